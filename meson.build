@@ -1,0 +1,13 @@
+project(
+  'activeqp', 'c', 'cython',
+  version: '0.1.0',
+  meson_version: '>=1.3',
+  default_options: ['buildtype=release', 'c_std=gnu11,c11'],
+)
+
+python = import('python').find_installation(pure: false)
+
+subdir('qpcore')
+install_subdir('src/activeqp', install_dir: python.get_install_dir(), exclude_directories: [
+  '__pycache__', '_files/__pycache__', 'interfaces/__pycache__',
+])

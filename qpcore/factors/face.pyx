@@ -1,0 +1,125 @@
+"""The minimizer on a working set, from sparse KKT factors."""
+
+cimport cython
+from libc.math cimport INFINITY, sqrt
+
+from qpcore.matrix.kernels cimport axpy, dot, largest
+from qpcore.support.memory cimport copy
+
+from libc.stdlib cimport getenv, atof
+cdef double T(const char* name, double default) noexcept nogil:
+    cdef char* v = getenv(name)
+    return atof(v) if v != NULL else default
+from libc.stdio cimport printf
+cdef double DBG = T("DBG", 0)
+
+cdef double REGULARIZATION = T("FREG", 1e-8)
+cdef double DREG = T("FDREG", 1e-12)
+cdef double SOLVED = 1e-14
+cdef double GOOD_ENOUGH = 1e-13
+
+cdef enum:
+    MOST_REFINEMENTS = 12
+
+
+@cython.final
+cdef class Face(Arena):
+    def __cinit__(self, KKT kkt not None):
+        cdef int total = kkt.problem.total
+        self.kkt, self.problem, self.regularization = kkt, kkt.problem, REGULARIZATION
+        self.side, self.factored = self.flags(total), self.flags(total)
+        self.point, self.product, self.residual = self.doubles(total), self.doubles(total), self.doubles(total)
+
+    cdef int solve(self, Control control) except -1 nogil:
+        cdef int j, n = self.problem.n
+        for j in range(self.problem.total):
+            self.has_factors &= self.factored[j] == (self.side[j] != 0)
+            if j < n and self.side[j]:
+                self.point[j] = self.problem.lower[j] if self.side[j] < 0 else self.problem.upper[j]
+            elif j >= n and not self.side[j]:
+                self.point[j] = 0
+        if not self.has_factors and not self.factorize(control):
+            return False
+        self.refine(control)
+        if self.error > GOOD_ENOUGH:
+            self.accelerate(control)
+        return not control.expired()
+
+    cdef int factorize(self, Control control) except -1 nogil:
+        cdef int j, n = self.problem.n
+        cdef double dual = DREG if self.kkt.range_space else self.regularization
+        for j in range(self.problem.total):
+            self.factored[j] = self.side[j] != 0
+            self.kkt.shift[j] = (self.regularization if j < n else dual) if self.factored[j] == (j >= n) else -1
+        self.has_factors = self.kkt.factorize(control)
+        return self.has_factors
+
+    cdef void measure(self) noexcept nogil:
+        cdef int j, n = self.problem.n, m = self.problem.m
+        self.kkt.multiply(self.point, self.product)
+        for j in range(n):
+            self.residual[j] = 0 if self.side[j] else -self.problem.c[j] - self.product[j]
+        for j in range(n, n + m):
+            self.residual[j] = (self.problem.lower[j] - self.product[j] if self.side[j] < 0
+                                else self.problem.upper[j] - self.product[j] if self.side[j] else 0)
+        self.primal_size = max(largest(n, self.point), 1e-3)
+        self.dual_size = max(largest(n, self.problem.c), largest(m, self.point + n), largest(n, self.product), 1e-3)
+        self.error = largest(n, self.residual) / self.dual_size + largest(m, self.residual + n) / self.primal_size
+        if DBG > 1:
+            printf("     face %.1e %.1e sizes %.1e %.1e repl %d\n", largest(n, self.residual), largest(m, self.residual + n), self.dual_size, self.primal_size, self.kkt.solver.replaced)
+
+    cdef int refine(self, Control control) except -1 nogil:
+        cdef double before = INFINITY
+        cdef int step
+        self.measure()
+        for step in range(MOST_REFINEMENTS):
+            if self.error <= SOLVED or step > 1 and not self.error < 0.1 * before or control.expired():
+                break
+            before = self.error
+            self.kkt.solver.solve(self.residual)
+            axpy(self.problem.total, 1, self.residual, self.point)
+            self.measure()
+        return 0
+
+    cdef int accelerate(self, Control control) except -1 nogil:
+        """Conjugate residuals, for when eigenvalues smaller than the regularization slow refinement."""
+        cdef int i, j, k, idle = 0, n = self.problem.n, total = self.problem.total
+        cdef double* direction
+        cdef double* image
+        cdef double overlap, before, length
+        cdef double balance = self.dual_size / self.primal_size
+        for j in range(n, total):
+            self.residual[j] *= balance
+        cdef double size = sqrt(dot(total, self.residual, self.residual))
+        cdef double wanted = size * SOLVED / self.error
+        for k in range(MOST_DIRECTIONS):
+            if self.directions[k] == NULL:
+                self.directions[k] = self.doubles(2 * <Py_ssize_t>total)
+            direction, image = self.directions[k], self.directions[k] + total
+            copy(total, self.residual, direction)
+            for j in range(n, total):
+                direction[j] /= balance
+            self.kkt.solver.solve(direction)
+            self.kkt.multiply(direction, image)
+            for j in range(total):
+                image[j] *= 0.0 if self.factored[j] == (j < n) else 1.0 if j < n else balance
+            before = sqrt(dot(total, image, image))
+            for i in range(k):
+                overlap = dot(total, image, self.directions[i] + total)
+                axpy(2 * total, -overlap, self.directions[i], direction)
+            length = sqrt(dot(total, image, image))
+            if not length > 1e-8 * before or not before > 1e-7 * size:  # the equations have no solution
+                break
+            for j in range(2 * total):
+                direction[j] /= length
+            overlap = dot(total, image, self.residual)
+            axpy(total, overlap, direction, self.point)
+            axpy(total, -overlap, image, self.residual)
+            before, size = size, sqrt(dot(total, self.residual, self.residual))
+            idle = idle + 1 if size > 0.9 * before else 0
+            if DBG > 1:
+                printf("       gcr %.1e\n", size)
+            if size <= wanted or idle == 2 or control.expired():
+                break
+        self.measure()
+        return 0

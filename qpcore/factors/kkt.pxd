@@ -1,0 +1,28 @@
+cimport cython
+
+from qpcore.matrix.ldl cimport SymmetricSolver
+from qpcore.problem.scaling cimport Scaled
+from qpcore.support.control cimport Control
+from qpcore.support.memory cimport Arena
+
+
+@cython.final
+cdef class KKT(Arena):
+    # Factors of  [ Q + diag(shift[:n])   A'                ]
+    #             [ A                     -diag(shift[n:])  ]
+    #
+    # Shifts are positive; a negative one leaves that variable or row out. One ordering serves
+    # every choice. In the range-space form it takes the small blocks of Q first, so that what
+    # remains to factor is A Q^-1 A', bordered by the dense columns.
+    cdef Scaled problem
+    cdef readonly SymmetricSolver solver
+    cdef readonly bint range_space
+    cdef double* hessian_diagonal
+    cdef double* shift
+
+    # Returns False if the control expires. So does `factorize`, which uses up `shift`.
+    cdef int analyze(self, Control control) except -1
+    cdef int factorize(self, Control control) except -1 nogil
+    # out = (Q x + A'y, A x) for vector = (x, y)
+    cdef void multiply(self, const double* vector, double* out) noexcept nogil
+    cdef int group_blocks(self, int* group) except -1 nogil

@@ -1,0 +1,112 @@
+"""The sparse KKT system of the block method."""
+
+cimport cython
+
+from qpcore.matrix.sparse cimport (
+    Compressed,
+    discard_compressed,
+    entries,
+    line_dot,
+    line_length,
+    new_compressed,
+)
+from qpcore.support.memory cimport fill
+
+cdef enum:
+    LARGEST_BLOCK = 8  # of Q, that the range-space form inverts
+    # A column is dense if it is longer than both this and DENSE_RATIO times the average.
+    SHORT_COLUMN = 12
+    DENSE_RATIO = 4
+
+
+@cython.final
+cdef class KKT(Arena):
+    def __cinit__(self, Scaled problem not None, SymmetricSolver solver not None):
+        self.problem, self.solver = problem, solver
+        self.hessian_diagonal, self.shift = self.doubles(problem.n), self.doubles(problem.total)
+
+    cdef int analyze(self, Control control) except -1:
+        cdef const Compressed* Q = &self.problem.hessian
+        cdef const Compressed* lines
+        cdef Compressed graph
+        cdef int j, e, count = 0, n = self.problem.n
+        cdef int* group = self.ints(self.problem.total)
+        with nogil:
+            new_compressed(self, &graph, self.problem.total, entries(Q) + 2 * self.problem.columns.start[n])
+            lines = &self.problem.columns
+            for j in range(n):
+                for e in range(Q.start[j], Q.start[j + 1]):
+                    if Q.index[e] == j:
+                        self.hessian_diagonal[j] = Q.value[e]
+                    else:
+                        graph.index[count], graph.value[count] = Q.index[e], Q.value[e]
+                        count += 1
+                for e in range(lines.start[j], lines.start[j + 1]):
+                    graph.index[count], graph.value[count] = n + lines.index[e], lines.value[e]
+                    count += 1
+                graph.start[j + 1] = count
+            lines = &self.problem.rows
+            for j in range(self.problem.m):
+                for e in range(lines.start[j], lines.start[j + 1] - 1):
+                    graph.index[count], graph.value[count] = lines.index[e], lines.value[e]
+                    count += 1
+                graph.start[n + j + 1] = count
+            self.range_space = self.group_blocks(group)
+        try:
+            return self.solver.analyze(&graph, group if self.range_space else NULL, control)
+        finally:
+            discard_compressed(self, &graph)
+            self.discard(group)
+
+    cdef int group_blocks(self, int* group) except -1 nogil:
+        """Mark the blocks of Q that are small, have curvature or bounds to make them invertible,
+        and lie in short columns. Returns whether eliminating them first is likely to pay."""
+        cdef const Compressed* Q = &self.problem.hessian
+        cdef int n = self.problem.n, root, head, tail, j, e, length, grouped = 0
+        cdef int* queue = self.ints(n)
+        cdef double longest = max(<double>SHORT_COLUMN, DENSE_RATIO * <double>self.problem.columns.start[n] / n)
+        cdef bint suitable
+        fill(self.problem.total, group, -2)
+        for root in range(n):
+            if group[root] != -2:
+                continue
+            queue[0], group[root], head, tail, length, suitable = root, root, 0, 1, 0, True
+            while head < tail:
+                j = queue[head]
+                head += 1
+                length += line_length(&self.problem.columns, j)
+                suitable &= self.hessian_diagonal[j] > 0 or self.problem.lower[j] > -1e300 \
+                    or self.problem.upper[j] < 1e300
+                for e in range(Q.start[j], Q.start[j + 1]):
+                    if group[Q.index[e]] == -2:
+                        queue[tail], group[Q.index[e]] = Q.index[e], root
+                        tail += 1
+            if suitable and tail <= LARGEST_BLOCK and length <= longest:
+                grouped += tail
+            else:
+                for head in range(tail):
+                    group[queue[head]] = -1
+        self.discard(queue)
+        return 2 * <Py_ssize_t>grouped >= n and 0 < self.problem.m <= 1.2 * n
+
+    cdef int factorize(self, Control control) except -1 nogil:
+        cdef double* diagonal = self.shift
+        cdef int j
+        for j in range(self.problem.n):
+            diagonal[j] = diagonal[j] + self.hessian_diagonal[j] if diagonal[j] > 0 else 0
+        for j in range(self.problem.n, self.problem.total):
+            diagonal[j] = -diagonal[j] if diagonal[j] > 0 else 0
+        control.factorizations += 1
+        return self.solver.factorize(diagonal, control)
+
+    cdef void multiply(self, const double* vector, double* out) noexcept nogil:
+        cdef Compressed Q = self.problem.hessian, columns = self.problem.columns, rows = self.problem.rows
+        cdef int j, e, n = self.problem.n
+        cdef double total
+        for j in range(n):
+            out[j] = line_dot(&Q, j, vector) + line_dot(&columns, j, vector + n)
+        for j in range(self.problem.m):
+            total = 0
+            for e in range(rows.start[j], rows.start[j + 1] - 1):
+                total += rows.value[e] * vector[rows.index[e]]
+            out[n + j] = total

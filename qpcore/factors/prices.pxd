@@ -1,0 +1,49 @@
+cimport cython
+
+from qpcore.support.memory cimport Arena
+
+
+cdef enum:  # the state of a constraint; bit 0 says its value may rise, bit 1 that it may fall
+    PINNED = 0  # an equality
+    AT_LOWER = 1
+    AT_UPPER = 2
+    TEMPORARY = 3  # held where it is, only to keep the reduced Hessian definite
+    INACTIVE = 4
+
+cdef enum Rule:  # in the order of activeqp's option
+    DANTZIG
+    DEVEX
+    STEEPEST_EDGE
+
+
+@cython.final
+cdef class Prices(Arena):
+    # The working set, and what each of its constraints would gain if released.
+    #
+    # rate[j] is the derivative of the objective in v[j], the rest of the working set held: the
+    # negative of the caller's multiplier. weight[j] estimates the squared length of that move.
+    # Whoever changes a state, rate or weight calls `rescore`.
+    cdef int total
+    cdef Rule rule
+    cdef double tolerance  # smaller rates count as zero
+    cdef signed char* state
+    cdef double* rate
+    cdef double* weight
+    cdef float* score
+
+    cdef void rescore_all(self) noexcept nogil
+    cdef void reset_weights(self) noexcept nogil
+    # The constraint with the best score, or with the least index; -1 if none would gain.
+    cdef int best(self) noexcept nogil
+    cdef int first(self) noexcept nogil
+
+
+cdef inline double gain(signed char state, double rate) noexcept nogil:
+    """How fast the objective falls if the constraint leaves its bound the better way."""
+    return max(-rate * (state & 1), rate * (state >> 1 & 1))
+
+
+cdef inline void rescore(Prices prices, int j) noexcept nogil:
+    cdef double slope = gain(prices.state[j], prices.rate[j])
+    prices.score[j] = (<float>(slope * slope) / <float>prices.weight[j] + <float>1e-35) * (
+        slope > prices.tolerance)

@@ -1,0 +1,43 @@
+cimport cython
+
+from qpcore.matrix.storage cimport Matrix
+from qpcore.matrix.triangular cimport Triangular
+from qpcore.support.control cimport Control
+from qpcore.support.memory cimport Arena
+
+
+@cython.final
+cdef class RangeSpace(Arena):
+    # Factors for a dense strictly convex problem: Q = R'R, and G'G = N N' = W Q^-1 W', where the
+    # rows of W are the normals of the working set and those of N are R^-T times them.
+    cdef int n, size
+    cdef Matrix Q, A
+    cdef double* root  # R, by rows; only its diagonal blocks are used
+    cdef int* block_end  # by the block's first index
+    cdef bint diagonal
+    cdef double* inverse_root  # 1 / sqrt(Q[j, j])
+    cdef const double* rows  # A, dense
+    cdef double* dense_copy
+    cdef double* inverse_length  # of each normal, in the metric of Q's diagonal
+    cdef Triangular gram  # G
+    cdef double* normals  # N, in no particular order
+    cdef int* slot  # where each member's row of N is
+    cdef int* member  # the constraints, in the order of G's columns
+    cdef double* by_slot
+    cdef double* column
+
+    # Both empty the working set. `set_hessian` returns False unless Q is safely positive definite.
+    cdef int set_hessian(self, Matrix Q, Control control) except -1
+    cdef int set_rows(self, Matrix A) except -1
+    # x = R^-1 x and x = R^-T x
+    cdef void solve(self, double* x) noexcept nogil
+    cdef void solve_transposed(self, double* x) noexcept nogil
+    # out = N u, and out += sign N' weight
+    cdef void multiply(self, const double* u, double* out) noexcept nogil
+    cdef void combine(self, const double* weight, double sign, double* out) noexcept nogil
+    # Make j the last member. Its pivot is 0 if it depends on the others.
+    cdef int append(self, int j) except -1 nogil
+    cdef void remove(self, int position) noexcept nogil
+    # The combination of the other members that comes nearest the last. Returns the squared distance.
+    cdef double dependence(self, double* out) noexcept nogil
+    cdef bint factor_blocks(self, Control control) noexcept nogil

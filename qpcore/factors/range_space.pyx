@@ -1,0 +1,177 @@
+"""Range-space factors for the dual method."""
+
+cimport cython
+from libc.math cimport sqrt
+from libc.string cimport memmove
+
+from qpcore.matrix.blas cimport cholesky
+from qpcore.matrix.kernels cimport (
+    combine_rows,
+    dot,
+    multiply_rows,
+    solve_upper,
+    solve_upper_transposed,
+    weighted_squares,
+)
+from qpcore.matrix.triangular cimport pivot_of, row_of
+from qpcore.support.memory cimport copy, zero
+
+cdef double LEAST_PIVOT = 1e-11  # of Q, beside its diagonal entry
+# A pivot of G is a difference of squares. Below CANCELLED times them it is measured again from the
+# residual vector, and below DEPENDENT it counts as zero.
+cdef double CANCELLED = 1e-7
+cdef double DEPENDENT = 1e-20
+
+
+@cython.final
+cdef class RangeSpace(Arena):
+    def __cinit__(self, int n, int m):
+        cdef Py_ssize_t square = <Py_ssize_t>n * n
+        self.n, self.gram = n, Triangular(0)
+        self.root = self.doubles(square + 4 * n + m + 2)
+        self.inverse_root = self.root + square
+        self.inverse_length = self.inverse_root + n
+        self.by_slot = self.inverse_length + n + m
+        self.column = self.by_slot + n + 1
+        self.block_end = self.ints(3 * n + 2)
+        self.slot = self.block_end + n
+        self.member = self.slot + n + 1
+
+    cdef int set_hessian(self, Matrix Q, Control control) except -1:
+        cdef bint definite
+        self.Q = self.A = None
+        with nogil:
+            if Q.dense == NULL:
+                zero(<Py_ssize_t>self.n * self.n, self.root)
+            Q.write_dense(self.root, self.n)
+            definite = self.factor_blocks(control)
+        control.factorizations += 1
+        if definite:
+            self.Q, Q.semidefinite = Q, True
+        return definite
+
+    cdef bint factor_blocks(self, Control control) noexcept nogil:
+        cdef Py_ssize_t n = self.n
+        cdef int i, j, first = 0, end = 0
+        self.diagonal = True
+        for i in range(self.n):
+            if not self.root[i * (n + 1)] > 0:
+                return False
+            self.inverse_root[i] = 1 / sqrt(self.root[i * (n + 1)])
+        for i in range(self.n):
+            j = self.n
+            while j > end and self.root[i * n + j - 1] == 0:
+                j -= 1
+            end = j
+            if end == i + 1:
+                self.block_end[first] = end
+                self.diagonal &= end == first + 1
+                if not cholesky(end - first, self.root + first * (n + 1), self.n, self.column, control):
+                    return False
+                first = end
+        for i in range(self.n):
+            if (self.root[i * (n + 1)] * self.inverse_root[i]) ** 2 < LEAST_PIVOT:
+                return False
+        return True
+
+    cdef int set_rows(self, Matrix A) except -1:
+        cdef Py_ssize_t n = self.n
+        cdef int i
+        self.A, self.size, self.gram.size, self.rows = None, 0, 0, A.dense
+        if A.dense == NULL:
+            self.discard(self.dense_copy)
+            self.dense_copy = NULL
+            self.rows = self.dense_copy = self.doubles(A.height * n)
+            A.write_dense(self.dense_copy, n)
+        for i in range(self.n):
+            self.inverse_length[i] = 1 / self.inverse_root[i]
+        weighted_squares(A.height, self.n, self.rows, self.inverse_root, self.inverse_length + n)
+        for i in range(self.n, self.n + A.height):
+            self.inverse_length[i] = 1 / sqrt(self.inverse_length[i]) if self.inverse_length[i] else 1e100
+        self.A = A
+        return 0
+
+    cdef void solve(self, double* x) noexcept nogil:
+        cdef int j = 0
+        if self.diagonal:
+            for j in range(self.n):
+                x[j] *= self.inverse_root[j]
+            return
+        while j < self.n:
+            solve_upper(self.block_end[j] - j, self.root + j * (<Py_ssize_t>self.n + 1), self.n, x + j)
+            j = self.block_end[j]
+
+    cdef void solve_transposed(self, double* x) noexcept nogil:
+        cdef int j = 0
+        if self.diagonal:
+            self.solve(x)
+            return
+        while j < self.n:
+            solve_upper_transposed(self.block_end[j] - j, self.root + j * (<Py_ssize_t>self.n + 1), self.n, x + j)
+            j = self.block_end[j]
+
+    cdef void multiply(self, const double* u, double* out) noexcept nogil:
+        cdef int i
+        multiply_rows(self.size, self.n, self.normals, self.n, u, self.by_slot)
+        for i in range(self.size):
+            out[i] = self.by_slot[self.slot[i]]
+
+    cdef void combine(self, const double* weight, double sign, double* out) noexcept nogil:
+        cdef int i
+        for i in range(self.size):
+            self.by_slot[self.slot[i]] = weight[i]
+        combine_rows(self.size, self.n, self.normals, self.n, self.by_slot, sign, out)
+
+    cdef int append(self, int j) except -1 nogil:
+        cdef Py_ssize_t n = self.n
+        cdef int last = self.size
+        if self.normals == NULL:
+            self.normals = self.doubles((n + 2) * n)
+        self.gram.reserve(last + 1)
+        cdef double* normal = self.normals + last * n
+        cdef double* rest = self.normals + (n + 1) * n
+        cdef double* weight = self.gram.work
+        if j < n:
+            zero(n, normal)
+            normal[j] = 1
+        else:
+            copy(n, self.rows + (j - n) * n, normal)
+        self.solve_transposed(normal)
+        self.multiply(normal, self.column)
+        self.gram.solve_transposed(last, self.column)
+        cdef double square = dot(self.n, normal, normal), pivot = square - dot(last, self.column, self.column)
+        if pivot < CANCELLED * square and last < n:
+            copy(n, normal, rest)
+            copy(last, self.column, weight)
+            self.gram.solve(last, weight)
+            self.combine(weight, -1, rest)
+            self.multiply(rest, weight)  # once more, for what the first projection missed
+            self.gram.solve_transposed(last, weight)
+            self.gram.solve(last, weight)
+            self.combine(weight, -1, rest)
+            pivot = dot(self.n, rest, rest)
+        self.gram.append(self.column, sqrt(pivot) if pivot > DEPENDENT * square and last < n else 0)
+        self.member[last], self.slot[last], self.size = j, last, last + 1
+        return 0
+
+    cdef void remove(self, int position) noexcept nogil:
+        cdef Py_ssize_t n = self.n
+        cdef int i, freed = self.slot[position]
+        self.gram.delete(position)
+        self.size -= 1
+        memmove(self.member + position, self.member + position + 1, (self.size - position) * sizeof(int))
+        memmove(self.slot + position, self.slot + position + 1, (self.size - position) * sizeof(int))
+        for i in range(self.size):
+            if self.slot[i] == self.size:
+                copy(n, self.normals + self.size * n, self.normals + freed * n)
+                self.slot[i] = freed
+
+    cdef double dependence(self, double* out) noexcept nogil:
+        cdef int i, last = self.size - 1
+        for i in range(last):
+            out[i] = row_of(self.gram, i)[last]
+        cdef double distance = pivot_of(self.gram, last) ** 2
+        if distance <= DEPENDENT * dot(last, out, out):
+            distance = 0
+        self.gram.solve(last, out)
+        return distance

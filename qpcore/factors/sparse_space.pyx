@@ -1,0 +1,284 @@
+"""The null space from a sparse LU basis, as in BQPD and MINOS.
+
+The inactive columns of M = [A -I] are split into a basis B and the superbasic columns S.
+Z = [-B^-1 S; I] is never formed.
+"""
+
+cimport cython
+from libc.math cimport fabs
+from libc.string cimport memmove
+
+from qpcore.factors.null_space cimport NullSpace
+from qpcore.factors.prices cimport DANTZIG, DEVEX, INACTIVE, PINNED, STEEPEST_EDGE, TEMPORARY, rescore
+from qpcore.matrix.lu cimport BasisLU
+from qpcore.matrix.sparse cimport (
+    Compressed,
+    Vector,
+    clear,
+    gather,
+    line_dot,
+    new_vector,
+    push,
+    reindex,
+    scatter,
+    scatter_sparse,
+)
+from qpcore.support.memory cimport copy
+
+# The pivot of an exchange is known from its row and from its column. Their relative difference ...
+cdef double SUSPECT = 1e-9  # ... calls for a new factorization after the exchange
+cdef double UNUSABLE = 1e-4  # ... forbids the exchange
+cdef double GROWTH = 100  # an entry of Z above this calls for another choice of superbasic
+cdef double DEVEX_DRIFT = 9  # the ratio of a weight to its true value at which all are reset
+cdef double STRICT_THRESHOLD = 0.5  # for LU pivots, when columns are being selected or updates go wrong
+
+
+@cython.final
+cdef class SparseSpace(NullSpace):
+    cdef BasisLU lu
+    cdef const Compressed* columns
+    cdef const Compressed* rows
+    cdef int* superbasic
+    cdef int* chosen
+    cdef signed char* reference  # the coordinates in which pricing weights measure length
+    cdef int solved  # the column whose `edge` and spike are current, or -1
+    cdef bint suspect
+    cdef double threshold
+    cdef Vector by_row, pivot_row, projected, overlap
+    cdef double* multiple
+
+    def __cinit__(self, *_):
+        cdef int m = self.problem.m, total = self.problem.total
+        self.columns, self.rows = &self.problem.columns, &self.problem.rows
+        self.lu = BasisLU(m, total)
+        self.lu.matrix, self.threshold = self.columns, self.lu.elimination.threshold
+        self.superbasic, self.chosen = self.ints(self.problem.n), self.ints(total)
+        self.reference, self.multiple = self.flags(total), self.doubles(self.problem.n)
+        new_vector(self, &self.by_row, m)
+        new_vector(self, &self.overlap, m)
+        new_vector(self, &self.pivot_row, total)
+        new_vector(self, &self.projected, total)
+
+    cdef int factorize(self) except -1 nogil:
+        cdef signed char* state = self.prices.state
+        cdef int j, count = 0
+        for j in range(self.problem.total - 1, -1, -1):  # rows first: an inactive row stays so
+            if state[j] == INACTIVE:
+                self.chosen[count] = j
+                count += 1
+        self.lu.elimination.threshold = STRICT_THRESHOLD if count > self.problem.m else self.threshold
+        self.lu.factorize(self.chosen, count, self.control)
+        for j in range(self.problem.total):
+            if self.lu.slot_of[j] >= 0:
+                state[j] = INACTIVE
+            elif state[j] == INACTIVE:
+                state[j] = TEMPORARY
+        self.dimension, self.solved, self.suspect = 0, -1, False
+        self.reset_reference()
+        return 0
+
+    cdef int refresh(self) except -1 nogil:
+        cdef int slot, count = 0
+        for slot in range(self.lu.slots):
+            if self.lu.column_in[slot] >= 0:
+                self.chosen[count] = self.lu.column_in[slot]
+                count += 1
+        if self.suspect and self.lu.slots - count < 5:
+            self.threshold = STRICT_THRESHOLD
+        self.lu.elimination.threshold = self.threshold
+        self.solved, self.suspect = -1, False
+        return self.lu.factorize(self.chosen, count, self.control) == count
+
+    cdef bint is_worn(self) noexcept nogil:
+        return self.suspect or self.lu.is_worn()
+
+    cdef bint is_fresh(self) noexcept nogil:
+        return self.lu.slots == self.lu.height
+
+    cdef void reset_reference(self) noexcept nogil:
+        cdef int j
+        for j in range(self.problem.total):
+            self.reference[j] = self.lu.slot_of[j] < 0
+        self.prices.reset_weights()
+
+    cdef void restore(self, double* v) noexcept nogil:
+        cdef int k
+        gather(self.rows, v, self.by_row.value)
+        reindex(&self.by_row)
+        self.lu.solve(&self.by_row, -1, &self.projected)
+        for k in range(self.projected.count):
+            v[self.projected.index[k]] += self.projected.value[self.projected.index[k]]
+        clear(&self.projected)
+
+    cdef void compute_rates(self, const double* gradient, bint refine) noexcept nogil:
+        """Subtract the combination of the rows of M that clears the basic entries."""
+        cdef Vector rates = Vector(self.problem.total, 0, self.chosen, self.prices.rate)
+        cdef int slot, _
+        copy(self.problem.total, gradient, rates.value)
+        for slot in range(self.lu.slots):
+            if self.lu.column_in[slot] >= 0:
+                rates.index[rates.count] = self.lu.column_in[slot]
+                rates.count += 1
+        for _ in range(1 + refine):
+            self.lu.solve_transposed(&rates, 1, &self.by_row)
+            scatter(self.rows, self.by_row.value, -1, rates.value)
+            clear(&self.by_row)
+        for slot in range(rates.count):
+            rates.value[rates.index[slot]] = 0
+        self.prices.rescore_all()
+
+    cdef void update_rates(self, const double* gradient, Vector* change) noexcept nogil:
+        cdef double* rate = self.prices.rate
+        cdef int j, k
+        if change.count == 0:
+            return
+        self.lu.solve_transposed(change, -1, &self.by_row)
+        scatter_sparse(self.rows, &self.by_row, change)
+        clear(&self.by_row)
+        for k in range(change.count):
+            j = change.index[k]
+            rate[j] += change.value[j]  # that of a basic column is never read
+            change.value[j] = 0
+            rescore(self.prices, j)
+        change.count = 0
+
+    cdef void reduce(self, const Vector* vector, double* out) noexcept nogil:
+        cdef int i
+        self.lu.solve_transposed(vector, 1, &self.by_row)
+        for i in range(self.dimension):
+            out[i] = vector.value[self.superbasic[i]]
+        if self.by_row.count:
+            for i in range(self.dimension):
+                out[i] -= line_dot(self.columns, self.superbasic[i], self.by_row.value)
+            clear(&self.by_row)
+
+    cdef void expand(self, const double* u, Vector* out) noexcept nogil:
+        cdef int i
+        clear(out)
+        for i in range(self.dimension):
+            if u[i] != 0:
+                push(out, self.superbasic[i], u[i])
+        scatter_sparse(self.columns, out, &self.by_row)
+        self.lu.solve(&self.by_row, -1, out)
+
+    cdef void solve_edge(self, int j) noexcept nogil:
+        clear(&self.edge)
+        self.lu.solve_column(j, &self.edge)
+        push(&self.edge, j, 1)
+        self.solved = j
+
+    cdef int release(self, int j) except -1 nogil:
+        self.solve_edge(j)
+        self.superbasic[self.dimension] = j
+        self.dimension += 1
+        self.set_state(j, INACTIVE)
+        return 0
+
+    cdef int retract(self, int j, signed char state) except -1 nogil:
+        self.dimension -= 1
+        self.set_state(j, state)
+        return 0
+
+    cdef inline void set_state(self, int j, signed char state) noexcept nogil:
+        self.prices.state[j] = state
+        rescore(self.prices, j)
+
+    cdef int better_coordinate(self) noexcept nogil:
+        cdef double most = GROWTH
+        cdef int k, best = -1
+        for k in range(self.edge.count):
+            if fabs(self.edge.value[self.edge.index[k]]) > most:
+                best = self.edge.index[k]
+                most = fabs(self.edge.value[best])
+        return best
+
+    cdef int hold(self, int j, signed char state) except -1 nogil:
+        cdef int position = 0
+        cdef bint basic = self.lu.slot_of[j] >= 0
+        if basic:
+            position = self.exchange(j)
+            if position < 0:
+                return False
+        else:
+            while self.superbasic[position] != j:
+                position += 1
+        self.set_state(j, state)
+        self.hessian.eliminate(position, self.multiple if basic else NULL)
+        self.dimension -= 1
+        memmove(self.superbasic + position, self.superbasic + position + 1,
+                (self.dimension - position) * sizeof(int))
+        while self.dimension > self.hessian.factor.size:
+            self.retract(self.superbasic[self.dimension - 1], TEMPORARY)
+        return True
+
+    cdef int exchange(self, int leaving) except -2 nogil:
+        """Replace a basic column by the superbasic one with the largest pivot.
+
+        Returns that one's position, or -1, and sets `multiple` for the change in Z.
+        """
+        cdef int i, position = 0
+        self.lu.solve_row(leaving, &self.by_row)
+        for i in range(self.dimension):
+            self.multiple[i] = line_dot(self.columns, self.superbasic[i], self.by_row.value)
+            if fabs(self.multiple[i]) > fabs(self.multiple[position]):
+                position = i
+        cdef int entering = self.superbasic[position]
+        cdef double pivot = self.multiple[position]
+        if self.solved != entering:
+            self.solve_edge(entering)
+        cdef double mismatch = fabs(pivot + self.edge.value[leaving])
+        if not mismatch < UNUSABLE * fabs(pivot):
+            self.suspect = not self.is_fresh()
+            clear(&self.by_row)
+            return -1
+        for i in range(self.dimension):
+            self.multiple[i] /= -pivot
+        scatter_sparse(self.rows, &self.by_row, &self.pivot_row)
+        clear(&self.by_row)
+        cdef bint drifted = self.update_prices(leaving, entering, pivot)
+        self.suspect = self.lu.replace(leaving, entering, pivot) > SUSPECT or mismatch > SUSPECT * fabs(pivot)
+        self.solved = -1
+        if drifted:
+            self.reset_reference()
+            self.prices.rescore_all()
+        return position
+
+    cdef bint update_prices(self, int leaving, int entering, double pivot) noexcept nogil:
+        """Goldfarb and Reid's recurrence for the weights, or Harris's bound on it, in one pass over
+        the pivot row with the rates. Returns whether the weights have drifted too far to be of use."""
+        cdef double* rate = self.prices.rate
+        cdef double* weight = self.prices.weight
+        cdef double* row = self.pivot_row.value
+        cdef const signed char* state = self.prices.state
+        cdef const int* slot_of = self.lu.slot_of
+        cdef int j, k, rule = self.prices.rule
+        cdef double ratio, length = 0, inverse = 1 / pivot, entering_rate = rate[entering]
+        if rule != DANTZIG:
+            for k in range(self.edge.count):
+                j = self.edge.index[k]
+                length += self.reference[j] * self.edge.value[j] ** 2
+                if rule == STEEPEST_EDGE and self.reference[j]:
+                    push(&self.projected, j, self.edge.value[j])
+        if rule == STEEPEST_EDGE:
+            self.lu.solve_transposed(&self.projected, 2, &self.overlap)
+            clear(&self.projected)
+        cdef bint drifted = rule == DEVEX and weight[entering] > DEVEX_DRIFT * max(length, 1)
+        cdef double own = self.reference[entering]
+        for k in range(self.pivot_row.count):
+            j = self.pivot_row.index[k]
+            ratio, row[j] = row[j] * inverse, 0
+            if slot_of[j] >= 0 or state[j] == PINNED or fabs(ratio) < 1e-15:
+                continue
+            rate[j] -= ratio * entering_rate
+            if rule == STEEPEST_EDGE:
+                weight[j] = max(
+                    weight[j] + ratio * (ratio * length + line_dot(self.columns, j, self.overlap.value)),
+                    self.reference[j] + own * ratio * ratio, 1e-6)
+            elif rule == DEVEX:
+                weight[j] = max(weight[j], ratio * ratio * length)
+            rescore(self.prices, j)
+        self.pivot_row.count = 0
+        clear(&self.overlap)
+        rate[leaving] = -entering_rate * inverse
+        weight[leaving] = max(length * inverse * inverse, 1e-6 if rule == STEEPEST_EDGE else 1)
+        return drifted

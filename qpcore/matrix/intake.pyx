@@ -1,0 +1,313 @@
+"""Validation and copying of a caller's vectors and matrices."""
+
+import numpy as np
+from scipy.sparse import issparse
+
+cimport numpy as cnp
+from libc.math cimport fabs, isfinite, sqrt
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcmp
+
+from qpcore.matrix.kernels cimport all_finite
+from qpcore.matrix.sparse cimport Compressed, discard_compressed, entries, new_compressed, transpose
+from qpcore.support.memory cimport copy
+
+cnp.import_array()
+
+# Both leave room, in 32-bit indices, for the sums of sizes that the solvers form.
+MOST_LINES = 2**28
+MOST_ENTRIES = 2**29
+
+# Asymmetry up to this, relative to the entries and their diagonal, is rounding and is averaged out.
+cdef double ASYMMETRY = 1e-8
+cdef double SINGLE_PRECISION_ASYMMETRY = 1e-5
+
+
+cdef cnp.ndarray real_array(object given, str name):
+    if cnp.PyArray_CheckExact(given) and cnp.PyArray_TYPE(given) == cnp.NPY_DOUBLE \
+            and cnp.PyArray_ISCARRAY_RO(given):
+        return <cnp.ndarray>given
+    if np.ma.is_masked(given):
+        raise ValueError(f"{name} has masked entries; fill them in first")
+    try:
+        array = np.asarray(given.toarray() if issparse(given) else given)
+        if array.size > MOST_ENTRIES:
+            raise ValueError(f"it has {array.size:,} entries and the limit is {MOST_ENTRIES:,}")
+        if array.dtype.kind not in "biufO":
+            raise ValueError(f"its type is {array.dtype}")
+        return np.require(array, np.float64, "CA")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(f"{name} must be a rectangular array of real numbers: {error}") from None
+
+
+cdef int read_vector(object given, str name, Py_ssize_t size, bint scalar, double* out) except -1:
+    cdef cnp.ndarray array = real_array(given, name)
+    cdef const double* values = <double*>cnp.PyArray_DATA(array)
+    cdef int dimensions = cnp.PyArray_NDIM(array)
+    cdef Py_ssize_t k
+    if dimensions == 0 and (scalar or size == 1):
+        for k in range(size):
+            out[k] = values[0]
+    elif dimensions == 1 and cnp.PyArray_DIM(array, 0) == size \
+            or dimensions == 2 and (<object>array).shape in ((size, 1), (1, size)):
+        copy(size, values, out)
+    else:
+        raise ValueError(f"{name} must be a vector of length {size}{' or a scalar' if scalar else ''}, "
+                         f"but has shape {(<object>array).shape}")
+    return 0
+
+
+cdef object not_finite(str name, str where, double value):
+    return ValueError(f"{name}[{where}] is {value}; every entry of {name} must be a finite number")
+
+
+cdef int require_finite(const double* values, Py_ssize_t size, str name) except -1:
+    cdef Py_ssize_t k = 0
+    if all_finite(size, values):
+        return 0
+    while isfinite(values[k]):
+        k += 1
+    raise not_finite(name, str(k), values[k])
+
+
+cdef Matrix zero_matrix(int height, int width):
+    cdef Matrix matrix = Matrix.__new__(Matrix)
+    matrix.height, matrix.width = height, width
+    new_compressed(matrix, &matrix.columns, width, 0)
+    return matrix
+
+
+cdef Matrix shaped(str name, Py_ssize_t height, Py_ssize_t width, int expected):
+    if expected >= 0 and width != expected:
+        raise ValueError(f"{name} must have {expected} columns, one for each variable, "
+                         f"but has shape ({height}, {width})")
+    if max(height, width) > <Py_ssize_t>MOST_LINES:
+        raise ValueError(f"{name} has shape ({height}, {width}); the limit is {MOST_LINES:,} each way")
+    cdef Matrix matrix = Matrix.__new__(Matrix)
+    matrix.height, matrix.width = <int>height, <int>width
+    return matrix
+
+
+cpdef Matrix read_matrix(object given, str name, int width):
+    if not cnp.PyArray_CheckExact(given) and issparse(given):
+        return read_sparse(given, name, width)
+    cdef cnp.ndarray array = real_array(given, name)
+    cdef Py_ssize_t k = 0, size = cnp.PyArray_SIZE(array)
+    cdef Matrix matrix
+    if cnp.PyArray_NDIM(array) == 2:
+        matrix = shaped(name, cnp.PyArray_DIM(array, 0), cnp.PyArray_DIM(array, 1), width)
+    elif cnp.PyArray_NDIM(array) > 2:
+        raise ValueError(f"{name} must be a matrix, but has shape {(<object>array).shape}")
+    elif size == 0:
+        return zero_matrix(0, max(width, 0))
+    else:
+        matrix = shaped(name, 1, size, width)
+    if size > <Py_ssize_t>MOST_ENTRIES:
+        raise ValueError(f"{name} has {size:,} entries and the limit is {MOST_ENTRIES:,}; pass it as sparse")
+    matrix.dense = matrix.doubles(size)
+    copy(size, <double*>cnp.PyArray_DATA(array), matrix.dense)
+    if not all_finite(size, matrix.dense):
+        while isfinite(matrix.dense[k]):
+            k += 1
+        raise not_finite(name, f"{k // matrix.width}, {k % matrix.width}", matrix.dense[k])
+    return matrix
+
+
+cdef object corrupt(str name, str cause):
+    return ValueError(f"{name} is a corrupt sparse matrix: {cause}; build it again from its entries")
+
+
+cdef int read_indices(object given, Py_ssize_t count, Py_ssize_t limit, int* out, str name,
+                      str part) except -1:
+    """Copy the first `count` indices, each of which must lie in [0, limit)."""
+    cdef cnp.ndarray array = np.ascontiguousarray(given)
+    if not cnp.PyArray_ISINTEGER(array) or cnp.PyArray_NDIM(array) != 1 or cnp.PyArray_SIZE(array) < count:
+        raise corrupt(name, f"its {part} are not a vector of {count} integers")
+    cdef bint narrow = cnp.PyArray_TYPE(array) == cnp.NPY_INT32 and cnp.PyArray_ISCARRAY_RO(array)
+    if not narrow:
+        array = np.require(array, np.int64, "CA")
+    cdef const void* data = cnp.PyArray_DATA(array)
+    cdef Py_ssize_t k
+    cdef int64_t index
+    for k in range(count):
+        index = (<int32_t*>data)[k] if narrow else (<int64_t*>data)[k]
+        if not 0 <= index < limit:
+            raise corrupt(name, f"its {part} hold {index}, which is out of range")
+        out[k] = <int>index
+    return 0
+
+
+cdef Matrix read_sparse(object given, str name, int width):
+    if len(given.shape) != 2:
+        given = given.reshape(1, -1)
+    cdef Matrix matrix = shaped(name, given.shape[0], given.shape[1], width)
+    cdef Compressed rows
+    layout = given.format
+    if layout == "csc":
+        if not read_compressed(matrix, given, name, matrix.width, matrix.height, &matrix.columns):
+            transpose(matrix, &matrix.columns, matrix.height, &rows)
+            discard_compressed(matrix, &matrix.columns)
+            sort_into_columns(matrix, &rows)
+    else:
+        if layout == "csr":
+            read_compressed(matrix, given, name, matrix.height, matrix.width, &rows)
+        else:
+            read_triplets(matrix, as_triplets(given, name), name, &rows)
+        sort_into_columns(matrix, &rows)
+    cdef int j, e
+    if not all_finite(entries(&matrix.columns), matrix.columns.value):
+        for j in range(matrix.width):
+            for e in range(matrix.columns.start[j], matrix.columns.start[j + 1]):
+                if not isfinite(matrix.columns.value[e]):
+                    raise not_finite(name, f"{matrix.columns.index[e]}, {j}", matrix.columns.value[e])
+    return matrix
+
+
+cdef object as_triplets(object given, str name):
+    try:
+        if given.format == "bsr":  # SciPy's converter trusts the block structure
+            given = given.copy()
+            given.check_format(full_check=True)
+        elif given.format == "lil" and any([len(r) != len(d) for r, d in zip(given.rows, given.data)]):
+            raise ValueError("a row has more or fewer values than indices")
+        return given.tocoo()
+    except (ValueError, IndexError) as error:
+        raise corrupt(name, str(error)) from None
+
+
+cdef bint read_compressed(Matrix matrix, object given, str name, int lines, int across,
+                          Compressed* out) except -1:
+    """Returns whether the lines are sorted and free of duplicates and zeros."""
+    cdef cnp.ndarray values = real_array(given.data, name)
+    cdef int k, e
+    if len(given.indptr) != lines + 1:
+        raise corrupt(name, f"its indptr has {len(given.indptr)} entries instead of {lines + 1}")
+    out.lines, out.start = lines, matrix.ints(lines + 1)
+    read_indices(given.indptr, lines + 1, min(cnp.PyArray_SIZE(values), MOST_ENTRIES) + 1, out.start,
+                 name, "indptr entries")
+    for k in range(lines):
+        if out.start[k] > out.start[k + 1]:
+            raise corrupt(name, f"its indptr decreases at position {k + 1}")
+    if out.start[0] != 0:
+        raise corrupt(name, "its indptr does not begin with 0")
+    out.index, out.value = matrix.ints(entries(out)), matrix.doubles(entries(out))
+    copy(entries(out), <double*>cnp.PyArray_DATA(values), out.value)
+    read_indices(given.indices, entries(out), across, out.index, name, "indices")
+    for k in range(lines):
+        for e in range(out.start[k], out.start[k + 1]):
+            if out.value[e] == 0 or e > out.start[k] and out.index[e] <= out.index[e - 1]:
+                return False
+    return True
+
+
+cdef int read_triplets(Matrix matrix, object given, str name, Compressed* rows) except -1:
+    cdef cnp.ndarray values = real_array(given.data, name)
+    cdef Py_ssize_t e, count = cnp.PyArray_SIZE(values)
+    cdef Compressed single  # one line an entry, so that a transposition sorts the entries by row
+    if count > <Py_ssize_t>MOST_ENTRIES:
+        raise ValueError(f"{name} has {count:,} entries and the limit is {MOST_ENTRIES:,}")
+    new_compressed(matrix, &single, <int>count, count)
+    cdef int* column = matrix.ints(count)
+    copy(count, <double*>cnp.PyArray_DATA(values), single.value)
+    read_indices(given.row, count, matrix.height, single.index, name, "row indices")
+    read_indices(given.col, count, matrix.width, column, name, "column indices")
+    for e in range(count + 1):
+        single.start[e] = <int>e
+    transpose(matrix, &single, matrix.height, rows)
+    for e in range(count):
+        rows.index[e] = column[rows.index[e]]
+    matrix.discard(column)
+    discard_compressed(matrix, &single)
+    return 0
+
+
+cdef int sort_into_columns(Matrix matrix, Compressed* rows) except -1:
+    """Transpose and discard `rows`, summing duplicates and dropping zeros."""
+    cdef Compressed* columns = &matrix.columns
+    cdef int j, row, e = 0, kept = 0
+    cdef double total
+    transpose(matrix, rows, matrix.width, columns)
+    discard_compressed(matrix, rows)
+    for j in range(matrix.width):
+        while e < columns.start[j + 1]:
+            row, total = columns.index[e], 0
+            while e < columns.start[j + 1] and columns.index[e] == row:
+                total += columns.value[e]
+                e += 1
+            if total != 0:
+                columns.index[kept], columns.value[kept] = row, total
+                kept += 1
+        columns.start[j + 1] = kept
+    return 0
+
+
+cdef bint is_symmetric(Matrix matrix) except -1:
+    cdef Py_ssize_t i, j, n = matrix.width
+    cdef Compressed rows
+    cdef bint same = True
+    if matrix.dense != NULL:
+        for i in range(n):
+            for j in range(i):
+                same &= matrix.dense[i * n + j] == matrix.dense[j * n + i]
+        return same
+    transpose(matrix, &matrix.columns, matrix.height, &rows)
+    same = (memcmp(rows.start, matrix.columns.start, (n + 1) * sizeof(int)) == 0
+            and memcmp(rows.index, matrix.columns.index, entries(&rows) * sizeof(int)) == 0
+            and memcmp(rows.value, matrix.columns.value, entries(&rows) * sizeof(double)) == 0)
+    discard_compressed(matrix, &rows)
+    return same
+
+
+cdef object asymmetric(object given, str name, Py_ssize_t i, Py_ssize_t j, double here, double there):
+    from scipy.sparse import coo_array, tril, triu
+
+    stored = coo_array(given if issparse(given) else np.asarray(given, dtype=float))
+    if not tril(stored, -1).count_nonzero() or not triu(stored, 1).count_nonzero():
+        return ValueError(f"{name} holds only one triangle; pass the whole symmetric matrix, "
+                          f"{name} + {name}.T - diag({name})")
+    return ValueError(f"{name} is not symmetric: {name}[{i}, {j}] is {here} but {name}[{j}, {i}] is {there}; "
+                      f"pass ({name} + {name}.T) / 2")
+
+
+cdef Matrix read_symmetric(object given, str name, int order):
+    cdef Matrix matrix = read_matrix(given, name, -1)
+    if matrix.height != order or matrix.width != order:
+        raise ValueError(f"{name} must have shape ({order}, {order}), a row and a column for each variable, "
+                         f"but has shape ({matrix.height}, {matrix.width})")
+    if not is_symmetric(matrix):
+        single = getattr(getattr(given, "dtype", None), "itemsize", 8) < 8
+        tolerance = SINGLE_PRECISION_ASYMMETRY if single else ASYMMETRY
+        if matrix.dense != NULL:
+            average_dense(matrix, given, name, tolerance)
+        else:
+            matrix = average_sparse(given, name, tolerance)
+    matrix.symmetric = True
+    return matrix
+
+
+cdef int average_dense(Matrix matrix, object given, str name, double tolerance) except -1:
+    cdef Py_ssize_t i, j, n = matrix.width
+    cdef double* entry = matrix.dense
+    cdef double here, there
+    for i in range(n):
+        for j in range(i):
+            here, there = entry[i * n + j], entry[j * n + i]
+            if here == there:
+                continue
+            if fabs(here - there) > tolerance * (
+                    fabs(here) + sqrt(fabs(entry[i * n + i] * entry[j * n + j]))):
+                raise asymmetric(given, name, i, j, here, there)
+            entry[i * n + j] = entry[j * n + i] = 0.5 * here + 0.5 * there
+    return 0
+
+
+cdef Matrix average_sparse(object given, str name, double tolerance):
+    whole = given.astype(np.float64).tocsr(copy=True)
+    whole.sum_duplicates()
+    skew, root = (whole - whole.T).tocoo(), np.sqrt(abs(whole.diagonal()))
+    here = np.asarray(whole[skew.row, skew.col]).ravel()
+    wrong = np.flatnonzero(abs(skew.data) > tolerance * (abs(here) + root[skew.row] * root[skew.col]))
+    if wrong.size:
+        k = wrong[0]
+        raise asymmetric(given, name, skew.row[k], skew.col[k], here[k], here[k] - skew.data[k])
+    return read_sparse(0.5 * whole + 0.5 * whole.T, name, -1)

@@ -1,0 +1,216 @@
+#include "kernels.h"
+
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+/* Each kernel is compiled for AVX-512, AVX2 and the baseline; the loader picks one. */
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && __GNUC__ >= 12
+#define DISPATCHED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
+#define INLINED static inline __attribute__((always_inline))
+#else
+#define DISPATCHED
+#define INLINED static inline
+#endif
+
+#ifdef _MSC_VER
+#define SIMD(clauses)
+#define restrict __restrict
+#else
+#define PRAGMA(text) _Pragma(#text)
+#define SIMD(clauses) PRAGMA(omp simd clauses)
+#endif
+
+INLINED double dot(int n, const double *x, const double *y) {
+    double sum = 0;
+    SIMD(reduction(+ : sum))
+    for (int j = 0; j < n; j++) sum += x[j] * y[j];
+    return sum;
+}
+
+INLINED void axpy(int n, double alpha, const double *restrict x, double *restrict y) {
+    for (int j = 0; j < n; j++) y[j] += alpha * x[j];
+}
+
+/* Four rows at a time share the loads of x, and their sums hide one another's latency. */
+INLINED void dot4(int n, const double *a, ptrdiff_t stride, const double *x, double *out) {
+    const double *b = a + stride, *c = b + stride, *d = c + stride;
+    double s0 = 0, s1 = 0, s2 = 0, s3 = 0;
+    SIMD(reduction(+ : s0, s1, s2, s3))
+    for (int j = 0; j < n; j++) {
+        s0 += a[j] * x[j];
+        s1 += b[j] * x[j];
+        s2 += c[j] * x[j];
+        s3 += d[j] * x[j];
+    }
+    out[0] = s0, out[1] = s1, out[2] = s2, out[3] = s3;
+}
+
+INLINED void axpy4(int n, const double *restrict a, ptrdiff_t stride, double w0, double w1,
+                   double w2, double w3, double *restrict y) {
+    if (w0 == 0 && w1 == 0 && w2 == 0 && w3 == 0) return;
+    const double *b = a + stride, *c = b + stride, *d = c + stride;
+    for (int j = 0; j < n; j++) y[j] += w0 * a[j] + w1 * b[j] + w2 * c[j] + w3 * d[j];
+}
+
+INLINED void combine(int m, int n, const double *A, ptrdiff_t stride, const double *w, double sign,
+                     double *out) {
+    int i = 0;
+    for (; i + 4 <= m; i += 4)
+        axpy4(n, A + i * stride, stride, sign * w[i], sign * w[i + 1], sign * w[i + 2],
+              sign * w[i + 3], out);
+    for (; i < m; i++)
+        if (w[i] != 0) axpy(n, sign * w[i], A + i * stride, out);
+}
+
+DISPATCHED double qp_dot(int n, const double *x, const double *y) { return dot(n, x, y); }
+
+DISPATCHED void qp_axpy(int n, double alpha, const double *x, double *y) { axpy(n, alpha, x, y); }
+
+/* Without their sign, doubles order as their bits do, and NaN comes above infinity. */
+DISPATCHED double qp_largest(ptrdiff_t n, const double *x) {
+    int64_t most = 0;
+    for (ptrdiff_t j = 0; j < n; j++) {
+        int64_t bits;
+        memcpy(&bits, x + j, sizeof bits);
+        bits &= INT64_MAX;
+        most = bits > most ? bits : most;
+    }
+    double largest;
+    memcpy(&largest, &most, sizeof largest);
+    return largest;
+}
+
+int qp_all_finite(ptrdiff_t n, const double *x) { return isfinite(qp_largest(n, x)); }
+
+DISPATCHED int qp_best_score(int n, const float *score) {
+    enum { CHUNK = 128 };
+    int32_t best = 0, bits;
+    int where = -1;
+    for (int first = 0; first < n; first += CHUNK) {
+        int last = first + CHUNK < n ? first + CHUNK : n;
+        int32_t most = 0;
+        for (int j = first; j < last; j++) {
+            memcpy(&bits, score + j, sizeof bits);
+            most = bits > most ? bits : most;
+        }
+        if (most > best) best = most, where = first;
+    }
+    if (where < 0) return -1;
+    while (memcpy(&bits, score + where, sizeof bits), bits != best) where++;
+    return where;
+}
+
+/* The bits of a weighted violation, which order as it does if it is positive. */
+INLINED int64_t violation(double value, double lower, double upper, double weight) {
+    double below = lower - value, above = value - upper, most = below > above ? below : above;
+    double weighted = (most > 0 ? most : 0) * weight;
+    int64_t bits;
+    memcpy(&bits, &weighted, sizeof bits);
+    return bits;
+}
+
+DISPATCHED int qp_most_violated(int n, const double *value, const double *lower, const double *upper,
+                                const double *weight, double tolerance) {
+    int64_t least, most = 0;
+    memcpy(&least, &tolerance, sizeof least);
+    for (int j = 0; j < n; j++) {
+        int64_t bits = violation(value[j], lower[j], upper[j], weight[j]);
+        most = bits > most ? bits : most;
+    }
+    if (most <= least) return -1;
+    int where = 0;
+    for (int j = 0; j < n; j++) {
+        int candidate = violation(value[j], lower[j], upper[j], weight[j]) == most ? j : 0;
+        where = candidate > where ? candidate : where;
+    }
+    return where;
+}
+
+DISPATCHED void qp_weighted_squares(int m, int n, const double *A, const double *weight, double *out) {
+    for (int i = 0; i < m; i++, A += n) {
+        double sum = 0;
+        SIMD(reduction(+ : sum))
+        for (int j = 0; j < n; j++) sum += (A[j] * weight[j]) * (A[j] * weight[j]);
+        out[i] = sum;
+    }
+}
+
+DISPATCHED void qp_rotate(int n, double *restrict x, double *restrict y, double cosine, double sine) {
+    for (int j = 0; j < n; j++) {
+        double a = x[j], b = y[j];
+        x[j] = cosine * a + sine * b;
+        y[j] = cosine * b - sine * a;
+    }
+}
+
+DISPATCHED void qp_multiply_rows(int m, int n, const double *A, ptrdiff_t stride, const double *x,
+                                 double *out) {
+    int i = 0;
+    for (; i + 4 <= m; i += 4) dot4(n, A + i * stride, stride, x, out + i);
+    for (; i < m; i++) out[i] = dot(n, A + i * stride, x);
+}
+
+DISPATCHED void qp_measure_rows(int m, int n, const double *A, const double *x, double *out,
+                                double *size) {
+    for (int i = 0; i < m; i++, A += n) {
+        double sum = 0, total = 0;
+        SIMD(reduction(+ : sum, total))
+        for (int j = 0; j < n; j++) {
+            sum += A[j] * x[j];
+            total += fabs(A[j] * x[j]);
+        }
+        out[i] = sum, size[i] = total;
+    }
+}
+
+DISPATCHED void qp_combine_rows(int m, int n, const double *A, ptrdiff_t stride,
+                                const double *weight, double sign, double *out) {
+    combine(m, n, A, stride, weight, sign, out);
+}
+
+DISPATCHED void qp_solve_upper(int n, const double *R, ptrdiff_t stride, double *x) {
+    int i = n;
+    for (; i >= 4; i -= 4) {
+        const double *a = R + (i - 4) * (stride + 1), *b = a + stride, *c = b + stride, *d = c + stride;
+        double sum[4], *y = x + i - 4;
+        dot4(n - i, a + 4, stride, x + i, sum);
+        y[3] = (y[3] - sum[3]) * (1 / d[3]);
+        y[2] = (y[2] - sum[2] - c[3] * y[3]) * (1 / c[2]);
+        y[1] = (y[1] - sum[1] - b[3] * y[3] - b[2] * y[2]) * (1 / b[1]);
+        y[0] = (y[0] - sum[0] - a[3] * y[3] - a[2] * y[2] - a[1] * y[1]) * (1 / a[0]);
+    }
+    while (i-- > 0) {
+        const double *a = R + i * (stride + 1);
+        x[i] = (x[i] - dot(n - i - 1, a + 1, x + i + 1)) / a[0];
+    }
+}
+
+DISPATCHED void qp_solve_upper_transposed(int n, const double *R, ptrdiff_t stride, double *x) {
+    int i = 0;
+    for (; i < n % 4; i++) {
+        const double *a = R + i * (stride + 1);
+        if (x[i] != 0) axpy(n - i - 1, -(x[i] /= a[0]), a + 1, x + i + 1);
+    }
+    for (; i < n; i += 4) {
+        const double *a = R + i * (stride + 1), *b = a + stride, *c = b + stride, *d = c + stride;
+        double *y = x + i;
+        y[0] = y[0] * (1 / a[0]);
+        y[1] = (y[1] - a[1] * y[0]) * (1 / b[1]);
+        y[2] = (y[2] - a[2] * y[0] - b[2] * y[1]) * (1 / c[2]);
+        y[3] = (y[3] - a[3] * y[0] - b[3] * y[1] - c[3] * y[2]) * (1 / d[3]);
+        axpy4(n - i - 4, a + 4, stride, -y[0], -y[1], -y[2], -y[3], y + 4);
+    }
+}
+
+DISPATCHED int qp_cholesky(int n, double *R, ptrdiff_t stride, double *work) {
+    for (int i = 0; i < n; i++) {
+        double *row = R + i * (stride + 1);
+        for (int k = 0; k < i; k++) work[k] = R[k * stride + i];
+        combine(i, n - i, R + i, stride, work, -1, row);
+        if (!(row[0] > 0)) return i;
+        double inverse = 1 / sqrt(row[0]);
+        for (int j = 0; j < n - i; j++) row[j] *= inverse;
+    }
+    return n;
+}

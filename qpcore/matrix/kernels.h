@@ -1,0 +1,25 @@
+/* Dense kernels for sizes at which a BLAS call costs more than its arithmetic.
+ * Matrices are stored by rows, `stride` entries apart. kernels.pxd documents each. */
+#ifndef QPCORE_KERNELS_H
+#define QPCORE_KERNELS_H
+
+#include <stddef.h>
+
+double qp_dot(int n, const double *x, const double *y);
+double qp_largest(ptrdiff_t n, const double *x);
+int qp_all_finite(ptrdiff_t n, const double *x);
+int qp_best_score(int n, const float *score);
+int qp_most_violated(int n, const double *value, const double *lower, const double *upper,
+                     const double *weight, double tolerance);
+void qp_weighted_squares(int m, int n, const double *A, const double *weight, double *out);
+void qp_axpy(int n, double alpha, const double *x, double *y);
+void qp_rotate(int n, double *x, double *y, double cosine, double sine);
+void qp_multiply_rows(int m, int n, const double *A, ptrdiff_t stride, const double *x, double *out);
+void qp_measure_rows(int m, int n, const double *A, const double *x, double *out, double *size);
+void qp_combine_rows(int m, int n, const double *A, ptrdiff_t stride, const double *weight,
+                     double sign, double *out);
+void qp_solve_upper(int n, const double *R, ptrdiff_t stride, double *x);
+void qp_solve_upper_transposed(int n, const double *R, ptrdiff_t stride, double *x);
+int qp_cholesky(int n, double *R, ptrdiff_t stride, double *work);
+
+#endif

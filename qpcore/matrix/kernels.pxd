@@ -1,0 +1,37 @@
+# Vectorized dense kernels with runtime dispatch. Matrices are stored by rows.
+
+cdef extern from "qpcore/matrix/kernels.h" nogil:
+    double dot "qp_dot"(int n, const double* x, const double* y) noexcept
+    # max |x|; NaN if any entry is.
+    double largest "qp_largest"(Py_ssize_t n, const double* x) noexcept
+    bint all_finite "qp_all_finite"(Py_ssize_t n, const double* x) noexcept
+    # The first index of the largest positive score, or -1.
+    int best_score "qp_best_score"(int n, const float* score) noexcept
+    # The index at which weight times the distance outside [lower, upper] is largest, or -1 if
+    # none exceeds the tolerance.
+    int most_violated "qp_most_violated"(
+        int n, const double* value, const double* lower, const double* upper, const double* weight,
+        double tolerance) noexcept
+    # out[i] = sum of (A[i, j] weight[j])^2
+    void weighted_squares "qp_weighted_squares"(
+        int m, int n, const double* A, const double* weight, double* out) noexcept
+    # y += alpha x
+    void axpy "qp_axpy"(int n, double alpha, const double* x, double* y) noexcept
+    # (x, y) = (cosine x + sine y, cosine y - sine x)
+    void rotate "qp_rotate"(int n, double* x, double* y, double cosine, double sine) noexcept
+    # out = A x
+    void multiply_rows "qp_multiply_rows"(
+        int m, int n, const double* A, Py_ssize_t stride, const double* x, double* out) noexcept
+    # out = A x and size = |A| |x|
+    void measure_rows "qp_measure_rows"(
+        int m, int n, const double* A, const double* x, double* out, double* size) noexcept
+    # out += sign A' weight, skipping zero weights
+    void combine_rows "qp_combine_rows"(
+        int m, int n, const double* A, Py_ssize_t stride, const double* weight, double sign,
+        double* out) noexcept
+    # x = R^-1 x and x = R^-T x for an upper triangle R
+    void solve_upper "qp_solve_upper"(int n, const double* R, Py_ssize_t stride, double* x) noexcept
+    void solve_upper_transposed "qp_solve_upper_transposed"(
+        int n, const double* R, Py_ssize_t stride, double* x) noexcept
+    # Overwrite the upper triangle of H with R, R'R = H. Returns the number of positive pivots.
+    int small_cholesky "qp_cholesky"(int n, double* R, Py_ssize_t stride, double* work) noexcept

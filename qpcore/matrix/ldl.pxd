@@ -1,0 +1,45 @@
+from qpcore.matrix.sparse cimport Compressed
+from qpcore.matrix.symbolic cimport Supernode, Symbolic
+from qpcore.support.control cimport Control
+from qpcore.support.memory cimport Arena
+
+
+cdef class SymmetricSolver(Arena):
+    # Solves with a symmetric quasi-definite matrix whose entries off the diagonal never change.
+    cdef readonly int replaced  # pivots that the last factorization had to replace
+    cdef readonly double nonzeros, operations  # of L, and of one factorization
+
+    # As Symbolic.analyze.
+    cdef int analyze(self, const Compressed* matrix, const int* group, Control control) except -1
+    # Each pivot is expected to have the sign of its diagonal entry. A node whose diagonal entry
+    # is 0 is left out, and its unknown comes out 0. Returns False if the control expires.
+    cdef int factorize(self, const double* diagonal, Control control) except -1 nogil
+    cdef int solve(self, double* x) except -1 nogil
+
+
+cdef class SparseLDL(SymmetricSolver):
+    # Left-looking supernodal LDL' without pivoting. A pivot that has the wrong sign, or is lost
+    # in the rounding of its terms, is replaced by a small one of the right sign.
+    cdef Symbolic pattern
+    cdef bint strict  # give up at the first such pivot instead
+    cdef double* values
+    cdef double* pivot
+    cdef double* inverse_pivot
+    cdef double* magnitude  # sum of the absolute terms of each pivot
+    cdef double* diagonal
+    cdef double* work
+    cdef double* scaled
+    cdef double* update
+    cdef int* place  # of a row in the current panel
+    cdef int* relative
+    cdef int* waiting  # by supernode: the first of the earlier ones that update it next
+    cdef int* next_waiting
+    cdef int* progress  # by supernode: the first of its rows that it has not yet updated
+
+    cdef void assemble(self, const Supernode* node) noexcept nogil
+    cdef int update_from(self, const Supernode* source, int first, const Supernode* node) noexcept nogil
+    cdef void update_by_block(self, const Supernode* source, int first, int end,
+                              const Supernode* node) noexcept nogil
+    cdef void factorize_panel(self, const Supernode* node) noexcept nogil
+    cdef void forward(self, double* x) noexcept nogil
+    cdef void backward(self, double* x) noexcept nogil

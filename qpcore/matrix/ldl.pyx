@@ -1,0 +1,265 @@
+"""Sparse LDL' factorization of a quasi-definite matrix."""
+
+from libc.math cimport copysign, fabs
+
+from qpcore.matrix.blas cimport gemm
+from qpcore.matrix.kernels cimport combine_rows, multiply_rows, solve_upper, solve_upper_transposed
+from qpcore.matrix.symbolic cimport WIDEST_SUPERNODE
+from qpcore.support.memory cimport fill, zero
+
+# Both relative to the sum of the absolute terms of the pivot.
+cdef double LOST_PIVOT = 2e-16
+cdef double REPLACED_PIVOT = 1e-10
+
+cdef enum:
+    STRIP = 24  # columns of a panel between two matrix products
+    SCALAR_WIDTH = 2  # supernodes up to this wide, or ...
+    SCALAR_AREA = 48  # ... with no more entries than this, are worked in plain loops
+    LEAST_PRODUCT = 2000  # multiplications that make a BLAS call pay
+
+
+cdef class SymmetricSolver(Arena):
+    cdef int analyze(self, const Compressed* matrix, const int* group, Control control) except -1:
+        raise NotImplementedError
+
+    cdef int factorize(self, const double* diagonal, Control control) except -1 nogil:
+        raise NotImplementedError
+
+    cdef int solve(self, double* x) except -1 nogil:
+        raise NotImplementedError
+
+
+cdef inline bint is_small(const Supernode* node) noexcept nogil:
+    return node.width <= SCALAR_WIDTH or node.width * <Py_ssize_t>node.height <= SCALAR_AREA
+
+
+cdef inline void wait(SparseLDL ldl, int s, int row) noexcept nogil:
+    """Queue supernode s at the one that its next row belongs to."""
+    cdef const Supernode* node = ldl.pattern.supernode + s
+    cdef int target
+    if row < node.height:
+        target = ldl.pattern.supernode_of[ldl.pattern.rows[node.rows + row]]
+        ldl.progress[s], ldl.next_waiting[s], ldl.waiting[target] = row, ldl.waiting[target], s
+
+
+cdef class SparseLDL(SymmetricSolver):
+    cdef int analyze(self, const Compressed* matrix, const int* group, Control control) except -1:
+        cdef Symbolic pattern = Symbolic()
+        if not pattern.analyze(matrix, group, control):
+            return False
+        cdef int size = pattern.size, widest = min(pattern.tallest, <int>WIDEST_SUPERNODE)
+        self.pattern, self.nonzeros, self.operations = pattern, pattern.nonzeros, pattern.operations
+        self.pivot, self.inverse_pivot = self.doubles(size), self.doubles(size)
+        self.diagonal, self.magnitude = self.doubles(size), self.doubles(size)
+        self.work = self.magnitude  # one serves the solves, the other the factorization
+        self.scaled = self.doubles(widest * widest)
+        self.update = self.doubles(<Py_ssize_t>pattern.tallest * widest)
+        self.place, self.relative = self.ints(size), self.ints(pattern.tallest)
+        self.waiting, self.next_waiting = self.ints(pattern.supernodes), self.ints(pattern.supernodes)
+        self.progress = self.ints(pattern.supernodes)
+        return True
+
+    cdef int factorize(self, const double* diagonal, Control control) except -1 nogil:
+        cdef const Supernode* nodes = self.pattern.supernode
+        cdef int k, s, source, following
+        cdef Py_ssize_t checked = 0
+        if self.values == NULL:
+            self.values = self.doubles(self.pattern.storage)
+        self.replaced = 0
+        for k in range(self.pattern.size):
+            self.diagonal[k] = diagonal[self.pattern.order[k]]
+            self.magnitude[k] = fabs(self.diagonal[k])
+        fill(self.pattern.supernodes, self.waiting, -1)
+        for s in range(self.pattern.supernodes):
+            SparseLDL.assemble(self, nodes + s)
+            source = self.waiting[s]
+            while source >= 0:
+                following = self.next_waiting[source]
+                wait(self, source, SparseLDL.update_from(self, nodes + source, self.progress[source], nodes + s))
+                source = following
+                if nodes[s].height > 2000 and control.expired():
+                    return False
+            SparseLDL.factorize_panel(self, nodes + s)
+            if nodes[s].width > 1 or self.pivot[nodes[s].first] != 0:
+                wait(self, s, nodes[s].width)
+            if self.strict and self.replaced:
+                break
+            if nodes[s].values > checked + 50000:
+                checked = nodes[s].values
+                if control.expired():
+                    return False
+        return True
+
+    cdef void assemble(self, const Supernode* node) noexcept nogil:
+        cdef const Compressed* lower = &self.pattern.lower
+        cdef const int* rows = self.pattern.rows + node.rows
+        cdef double* column = self.values + node.values
+        cdef int i, j, e
+        for i in range(node.height):
+            self.place[rows[i]] = i
+            column[i] = 0
+        if node.width > 1:
+            zero(<Py_ssize_t>node.height * (node.width - 1), column + node.height)
+        for j in range(node.first, node.first + node.width):
+            column[j - node.first] = self.diagonal[j]
+            for e in range(lower.start[j], lower.start[j + 1]):
+                column[self.place[lower.index[e]]] = lower.value[e]
+            column += node.height
+
+    cdef int update_from(self, const Supernode* source, int first, const Supernode* node) noexcept nogil:
+        """Subtract the source's part of L D L' from the panel. Returns its first row beyond it."""
+        cdef const int* rows = self.pattern.rows + source.rows
+        cdef const int* place = self.place
+        cdef const double* column = self.values + source.values
+        cdef double* target
+        cdef double factor
+        cdef int i, j, k, height = source.height, end = first + 1
+        while end < height and rows[end] < node.first + node.width:
+            end += 1
+        if not is_small(source):
+            SparseLDL.update_by_block(self, source, first, end, node)
+            return end
+        for k in range(source.first, source.first + source.width):
+            for j in range(first, end):
+                factor = column[j] * self.pivot[k]
+                self.magnitude[rows[j]] += fabs(factor * column[j])
+                target = self.values + node.values + <Py_ssize_t>(rows[j] - node.first) * node.height
+                for i in range(j, height):
+                    target[place[rows[i]]] -= factor * column[i]
+            column += height
+        return end
+
+    cdef void update_by_block(self, const Supernode* source, int first, int end,
+                              const Supernode* node) noexcept nogil:
+        cdef const int* rows = self.pattern.rows + source.rows + first
+        cdef const double* block = self.values + source.values + first
+        cdef double* panel = self.values + node.values
+        cdef int* relative = self.relative
+        cdef int i, j, k, m = source.height - first, n = end - first, width = source.width
+        cdef double* target
+        cdef double* product
+        cdef double total, entry
+        for j in range(n):
+            total = 0
+            for k in range(width):
+                entry = block[<Py_ssize_t>k * source.height + j]
+                self.scaled[j * width + k] = entry * self.pivot[source.first + k]
+                total += fabs(entry * self.scaled[j * width + k])
+            self.magnitude[rows[j]] += total
+        cdef bint use_blas = n > 2 and <Py_ssize_t>m * n * width >= LEAST_PRODUCT
+        if use_blas and self.place[rows[m - 1]] - self.place[rows[0]] == m - 1:  # no scattering needed
+            target = panel + self.place[rows[0]] * (<Py_ssize_t>node.height + 1)
+            gemm(b"NN", m, n, width, -1, block, source.height, self.scaled, width, 1, target, node.height)
+            return
+        for i in range(m):
+            relative[i] = self.place[rows[i]]
+        if use_blas:
+            gemm(b"NN", m, n, width, 1, block, source.height, self.scaled, width, 0, self.update, m)
+        for j in range(n):
+            product = self.update + (<Py_ssize_t>j * m if use_blas else 0)
+            if not use_blas:
+                zero(m - j, product + j)
+                combine_rows(width, m - j, block + j, source.height, self.scaled + j * width, 1, product + j)
+            target = panel + <Py_ssize_t>relative[j] * node.height
+            for i in range(j, m):
+                target[relative[i]] -= product[i]
+
+    cdef void factorize_panel(self, const Supernode* node) noexcept nogil:
+        cdef double* panel = self.values + node.values
+        cdef double* pivot = self.pivot + node.first
+        cdef Py_ssize_t height = node.height
+        cdef int i, j, k, count, strip = 0
+        cdef double* column
+        cdef double value, inverse, size, sign
+        for j in range(node.width):
+            column = panel + j * height
+            if j == strip + STRIP:
+                strip, count = j, min(<int>STRIP, node.width - j)
+                for k in range(j):
+                    for i in range(count):
+                        value = panel[k * height + j + i]
+                        self.scaled[k * count + i] = value * pivot[k]
+                        self.magnitude[node.first + j + i] += fabs(value * value * pivot[k])
+                gemm(b"NT", node.height - j, count, j, -1, panel + j, node.height, self.scaled, count, 1,
+                     column + j, node.height)
+            size = self.magnitude[node.first + j]
+            if j > strip:
+                for k in range(strip, j):
+                    self.scaled[k - strip] = panel[k * height + j] * pivot[k]
+                    size += fabs(self.scaled[k - strip] * panel[k * height + j])
+                combine_rows(j - strip, node.height - j, panel + strip * height + j, height, self.scaled, -1,
+                             column + j)
+            value = inverse = 0
+            if self.diagonal[node.first + j] != 0:
+                value, sign = column[j], copysign(1, self.diagonal[node.first + j])
+                if not sign * value > LOST_PIVOT * size:
+                    value = sign * max(REPLACED_PIVOT * size, fabs(value))
+                    self.replaced += 1
+                inverse = 1 / value
+            pivot[j], self.inverse_pivot[node.first + j], column[j] = value, inverse, 1
+            for i in range(j + 1, node.height):
+                column[i] *= inverse
+
+    cdef int solve(self, double* x) except -1 nogil:
+        cdef const int* order = self.pattern.order
+        cdef int k
+        for k in range(self.pattern.size):
+            self.work[k] = x[order[k]]
+        SparseLDL.forward(self, self.work)
+        SparseLDL.backward(self, self.work)
+        for k in range(self.pattern.size):
+            x[order[k]] = self.work[k]
+        return 0
+
+    cdef void forward(self, double* x) noexcept nogil:
+        """x = D^-1 L^-1 x"""
+        cdef const Supernode* node = self.pattern.supernode
+        cdef const int* rows
+        cdef const double* column
+        cdef int _, i, j, below
+        cdef double value
+        for _ in range(self.pattern.supernodes):
+            rows, column = self.pattern.rows + node.rows, self.values + node.values
+            if is_small(node):
+                for j in range(node.width):
+                    value = x[node.first + j]
+                    x[node.first + j] = value * self.inverse_pivot[node.first + j]
+                    for i in range(j + 1, node.height):
+                        x[rows[i]] -= value * column[i]
+                    column += node.height
+            else:
+                below = node.height - node.width
+                solve_upper_transposed(node.width, column, node.height, x + node.first)
+                zero(below, self.update)
+                combine_rows(node.width, below, column + node.width, node.height, x + node.first, 1, self.update)
+                for i in range(below):
+                    x[rows[node.width + i]] -= self.update[i]
+                for j in range(node.first, node.first + node.width):
+                    x[j] *= self.inverse_pivot[j]
+            node += 1
+
+    cdef void backward(self, double* x) noexcept nogil:
+        """x = L^-T x, with 0 for the nodes left out"""
+        cdef const Supernode* node = self.pattern.supernode + self.pattern.supernodes
+        cdef const int* rows
+        cdef const double* column
+        cdef int _, i, j, below
+        cdef double value
+        for _ in range(self.pattern.supernodes):
+            node -= 1
+            rows = self.pattern.rows + node.rows
+            if is_small(node):
+                for j in range(node.width - 1, -1, -1):
+                    column = self.values + node.values + <Py_ssize_t>j * node.height
+                    value = x[node.first + j]
+                    for i in range(j + 1, node.height):
+                        value -= column[i] * x[rows[i]]
+                    x[node.first + j] = value
+            else:
+                column, below = self.values + node.values, node.height - node.width
+                for i in range(below):
+                    self.update[i] = x[rows[node.width + i]]
+                multiply_rows(node.width, below, column + node.width, node.height, self.update, self.scaled)
+                for j in range(node.width):
+                    x[node.first + j] -= self.scaled[j]
+                solve_upper(node.width, column, node.height, x + node.first)

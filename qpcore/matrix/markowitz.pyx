@@ -1,0 +1,270 @@
+"""Sparse LU factorization: two passes over singletons, then Markowitz's rule on what is left."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+
+from qpcore.matrix.lines cimport find, length, put, take
+from qpcore.matrix.sparse cimport line_length
+from qpcore.support.memory cimport fill
+
+# Both presume rows scaled to a largest entry near 1.
+cdef double SINGULAR = 1e-11  # no smaller entry is a pivot
+cdef double CANCELLED = 1e-15  # an entry that shrinks by this factor in one step is rounding error
+
+cdef enum:
+    SEARCHED_LINES = 4  # Zlatev's limit on the search for a pivot
+
+
+cdef inline void link(Buckets* lists, int item, int count) noexcept nogil:
+    cdef int head = lists.items + count, first = lists.next[head]
+    lists.next[head], lists.previous[item], lists.next[item] = item, head, first
+    if first >= 0:
+        lists.previous[first] = item
+
+
+cdef inline void unlink(Buckets* lists, int item) noexcept nogil:
+    lists.next[lists.previous[item]] = lists.next[item]
+    if lists.next[item] >= 0:
+        lists.previous[lists.next[item]] = lists.previous[item]
+
+
+@cython.final
+cdef class Markowitz(Arena):
+    def __cinit__(self, int height, int width):
+        cdef int longest = max(height, width) + 1
+        self.height, self.threshold = height, 0.1
+        self.pivot_row, self.pivot_column = self.ints(height), self.ints(height)
+        self.pivot, self.row_largest = self.doubles(height), self.doubles(height)
+        self.step_of_row, self.step_of_column = self.ints(height), self.ints(width)
+        self.row_count, self.column_count = self.ints(height), self.ints(width)
+        self.lower, self.upper = Lines(height), Lines(height)
+        self.rows, self.columns = Lines(height), Lines(width)
+        self.row_lists = Buckets(height, self.ints(height + longest), self.ints(height))
+        self.column_lists = Buckets(width, self.ints(width + longest), self.ints(width))
+        self.work, self.mark, self.queue = self.doubles(width), self.ints(width), self.ints(longest)
+
+    cdef int factorize(self, const Compressed* matrix, const int* chosen, int count,
+                       Control control) except -1 nogil:
+        cdef int row, column
+        self.rank = self.lower.used = self.upper.used = 0
+        self.load_rows(matrix, chosen, count)
+        self.take_column_singletons(matrix, chosen, count)
+        self.take_row_singletons(matrix)
+        if self.rank == min(self.height, count):
+            return 0
+        self.load_nucleus(chosen, count)
+        while self.rank < min(self.height, count) and self.search(&row, &column):
+            self.eliminate(row, column)
+            if self.rank % 64 == 0 and control.expired():
+                break
+        return 0
+
+    cdef int load_rows(self, const Compressed* matrix, const int* chosen, int count) except -1 nogil:
+        cdef int i, j, k, e
+        fill(self.height, self.row_count, 0)
+        fill(self.height, self.step_of_row, -1)
+        for k in range(count):
+            j = chosen[k]
+            self.step_of_column[j], self.column_count[j] = -1, line_length(matrix, j)
+            for e in range(matrix.start[j], matrix.start[j + 1]):
+                self.row_count[matrix.index[e]] += 1
+        self.rows.used = 0
+        for i in range(self.height):
+            self.rows.open(i, self.row_count[i])
+            self.row_largest[i] = -1
+        for k in range(count):
+            j = chosen[k]
+            for e in range(matrix.start[j], matrix.start[j + 1]):
+                put(self.rows, matrix.index[e], j, matrix.value[e])
+        return 0
+
+    cdef int take_column_singletons(self, const Compressed* matrix, const int* chosen,
+                                    int count) except -1 nogil:
+        """Columns earlier in `chosen` have the first claim on a row."""
+        cdef int i, j, k, e, other, head = 0, tail = 0
+        for k in range(count):
+            if self.column_count[chosen[k]] == 1:
+                self.queue[tail] = chosen[k]
+                tail += 1
+        while head < tail:
+            j = self.queue[head]
+            head += 1
+            if self.column_count[j] != 1:
+                continue
+            e = matrix.start[j]
+            while self.step_of_row[matrix.index[e]] >= 0:
+                e += 1
+            i = matrix.index[e]
+            # Nothing is eliminated, so a small pivot matters only if there is a choice.
+            if fabs(matrix.value[e]) < (self.least_pivot(i) if count > self.height else SINGULAR):
+                continue
+            self.upper.open(self.rank, length(self.rows, i) - 1)
+            for k in range(self.rows.start[i], self.rows.end[i]):
+                other = self.rows.index[k]
+                self.column_count[other] -= 1
+                if other != j:
+                    put(self.upper, self.rank, other, self.rows.value[k])
+                    if self.column_count[other] == 1:
+                        self.queue[tail] = other
+                        tail += 1
+            self.record(i, j, matrix.value[e], 0)
+        return 0
+
+    cdef int take_row_singletons(self, const Compressed* matrix) except -1 nogil:
+        cdef int i, j, e, other, head = 0, tail = 0
+        cdef double pivot
+        for i in range(self.height):
+            if self.row_count[i] == 1 and self.step_of_row[i] < 0:
+                self.queue[tail] = i
+                tail += 1
+        while head < tail:
+            i = self.queue[head]
+            head += 1
+            if self.row_count[i] != 1:
+                continue
+            e = self.rows.start[i]
+            while self.step_of_column[self.rows.index[e]] >= 0:
+                e += 1
+            j, pivot = self.rows.index[e], self.rows.value[e]
+            if fabs(pivot) < SINGULAR:
+                continue
+            self.upper.open(self.rank, 0)
+            self.record(i, j, pivot, self.column_count[j] - 1)
+            for e in range(matrix.start[j], matrix.start[j + 1]):
+                other = matrix.index[e]
+                if self.step_of_row[other] < 0:
+                    put(self.lower, self.rank - 1, other, matrix.value[e] / pivot)
+                    self.row_count[other] -= 1
+                    if self.row_count[other] == 1:
+                        self.queue[tail] = other
+                        tail += 1
+        return 0
+
+    cdef int load_nucleus(self, const int* chosen, int count) except -1 nogil:
+        cdef int i, j, k, e, end
+        fill(max(count, self.height) + 1, self.row_lists.next + self.row_lists.items, -1)
+        fill(max(count, self.height) + 1, self.column_lists.next + self.column_lists.items, -1)
+        self.columns.used = 0
+        for k in range(count):
+            j = chosen[k]
+            if self.step_of_column[j] < 0:
+                self.columns.open(j, self.column_count[j] + 4)
+                link(&self.column_lists, j, self.column_count[j])
+        for i in range(self.height):
+            if self.step_of_row[i] >= 0:
+                continue
+            end, self.rows.end[i] = self.rows.end[i], self.rows.start[i]
+            for e in range(self.rows.start[i], end):
+                j = self.rows.index[e]
+                if self.step_of_column[j] < 0:
+                    put(self.rows, i, j, self.rows.value[e])
+                    put(self.columns, j, i, 0)
+            self.row_largest[i] = -1
+            link(&self.row_lists, i, length(self.rows, i))
+        return 0
+
+    cdef double least_pivot(self, int row) noexcept nogil:
+        cdef double most = self.row_largest[row]
+        cdef int e
+        if most < 0:
+            for e in range(self.rows.start[row], self.rows.end[row]):
+                most = max(most, fabs(self.rows.value[e]))
+            self.row_largest[row] = most
+        return max(self.threshold * most, SINGULAR)
+
+    cdef bint search(self, int* row, int* column) noexcept nogil:
+        """Find an acceptable pivot with a low product of counts, looking at short lines first."""
+        cdef double cost, best = INFINITY
+        cdef int count, i, j, e, searched = 0
+        for count in range(1, self.column_lists.items + 1):
+            j = self.column_lists.next[self.column_lists.items + count] if count <= self.height else -1
+            while j >= 0:
+                for e in range(self.columns.start[j], self.columns.end[j]):
+                    i = self.columns.index[e]
+                    cost = (count - 1.0) * (length(self.rows, i) - 1)
+                    if cost < best and fabs(self.rows.value[find(self.rows, i, j)]) >= self.least_pivot(i):
+                        best, row[0], column[0] = cost, i, j
+                searched += 1
+                if best <= (count - 1.0) * (count - 1) or (searched >= SEARCHED_LINES and best < INFINITY):
+                    return True
+                j = self.column_lists.next[j]
+            i = self.row_lists.next[self.row_lists.items + count]
+            while i >= 0:
+                for e in range(self.rows.start[i], self.rows.end[i]):
+                    j = self.rows.index[e]
+                    cost = (count - 1.0) * (length(self.columns, j) - 1)
+                    if cost < best and fabs(self.rows.value[e]) >= self.least_pivot(i):
+                        best, row[0], column[0] = cost, i, j
+                searched += 1
+                if best <= (count - 1.0) * count or (searched >= SEARCHED_LINES and best < INFINITY):
+                    return True
+                i = self.row_lists.next[i]
+        return best < INFINITY
+
+    cdef int eliminate(self, int row, int column) except -1 nogil:
+        cdef int i, j, e, k, step = self.rank
+        cdef double multiplier, pivot = take(self.rows, row, column)
+        take(self.columns, column, row)
+        unlink(&self.row_lists, row)
+        unlink(&self.column_lists, column)
+        cdef int below = length(self.columns, column)
+        self.upper.open(step, length(self.rows, row))
+        self.record(row, column, pivot, below)
+        for e in range(self.rows.start[row], self.rows.end[row]):
+            j = self.rows.index[e]
+            put(self.upper, step, j, self.rows.value[e])
+            self.work[j], self.mark[j] = self.rows.value[e], 1
+            take(self.columns, j, row)
+        for k in range(below):
+            i = self.columns.index[self.columns.start[column] + k]
+            multiplier = take(self.rows, i, column) / pivot
+            put(self.lower, step, i, multiplier)
+            self.update_row(i, step, multiplier)
+            self.row_largest[i] = -1
+            unlink(&self.row_lists, i)
+            link(&self.row_lists, i, length(self.rows, i))
+        for e in range(self.upper.start[step], self.upper.end[step]):
+            j = self.upper.index[e]
+            self.work[j], self.mark[j] = 0, 0
+            unlink(&self.column_lists, j)
+            link(&self.column_lists, j, length(self.columns, j))
+        return 0
+
+    cdef int update_row(self, int row, int step, double multiplier) except -1 nogil:
+        """Subtract a multiple of the pivot row, which is spread over `work` and marked 1."""
+        cdef int j, e, missing = length(self.upper, step), end = self.rows.end[row]
+        cdef int* index = self.rows.index
+        cdef double* value = self.rows.value
+        cdef double change
+        cdef bint cancelled = False
+        for e in range(self.rows.start[row], end):  # no branch: most entries go either way
+            j = index[e]
+            change = multiplier * self.work[j]
+            value[e] -= change
+            cancelled |= fabs(value[e]) <= CANCELLED * fabs(change)
+            missing -= self.mark[j]
+            self.mark[j] *= 2
+        if cancelled:
+            for e in range(end - 1, self.rows.start[row] - 1, -1):
+                j = index[e]
+                if fabs(value[e]) <= CANCELLED * fabs(multiplier * self.work[j]) and self.mark[j]:
+                    take(self.rows, row, j)
+                    take(self.columns, j, row)
+        self.rows.make_room(row, missing)
+        for e in range(self.upper.start[step], self.upper.end[step]):
+            j = self.upper.index[e]
+            if self.mark[j] == 1:
+                put(self.rows, row, j, -multiplier * self.work[j])
+                if self.columns.end[j] == self.columns.limit[j]:
+                    self.columns.make_room(j, 1)
+                put(self.columns, j, row, 0)
+            self.mark[j] = 1
+        return 0
+
+    cdef int record(self, int row, int column, double pivot, int below) except -1 nogil:
+        cdef int step = self.rank
+        self.pivot_row[step], self.pivot_column[step], self.pivot[step] = row, column, pivot
+        self.step_of_row[row] = self.step_of_column[column] = step
+        self.lower.open(step, below)
+        self.rank += 1
+        return 0

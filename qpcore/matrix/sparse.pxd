@@ -1,0 +1,94 @@
+# Sparse vectors and compressed matrices: plain structs whose arrays belong to some Arena.
+
+from libc.math cimport fabs
+
+from qpcore.support.memory cimport Arena, zero
+
+
+cdef struct Vector:
+    # Values at full length, and the positions of the nonzeros in any order.
+    int size
+    int count
+    int* index
+    double* value
+
+cdef struct Compressed:
+    # Line k (a column or a row) is index[start[k]:start[k + 1]], with the values beside it.
+    int lines
+    int* start
+    int* index
+    double* value
+
+
+cdef int new_vector(Arena arena, Vector* vector, int size) except -1 nogil
+cdef int new_compressed(Arena arena, Compressed* matrix, int lines, Py_ssize_t entries) except -1 nogil
+cdef void discard_compressed(Arena arena, Compressed* matrix) noexcept nogil
+# The same matrix by its other kind of line, of which there are `lines`. Indices come out sorted.
+cdef int transpose(Arena arena, const Compressed* matrix, int lines, Compressed* out) except -1 nogil
+# out[k] = line k . x
+cdef void gather(const Compressed* matrix, const double* x, double* out) noexcept nogil
+# out += sign * (sum of weight[k] * line k)
+cdef void scatter(const Compressed* matrix, const double* weight, double sign, double* out) noexcept nogil
+# out += sum of weight[k] * line k, in time proportional to the lines that take part.
+# Entries of `weight` beyond the matrix's lines are ignored.
+cdef void scatter_sparse(const Compressed* matrix, const Vector* weight, Vector* out) noexcept nogil
+# Rebuild the index from the values.
+cdef void reindex(Vector* vector) noexcept nogil
+
+
+cdef inline int entries(const Compressed* matrix) noexcept nogil:
+    return matrix.start[matrix.lines]
+
+
+cdef inline int line_length(const Compressed* matrix, int line) noexcept nogil:
+    return matrix.start[line + 1] - matrix.start[line]
+
+
+cdef inline double line_dot(const Compressed* matrix, int line, const double* x) noexcept nogil:
+    cdef double total = 0
+    cdef int e
+    for e in range(matrix.start[line], matrix.start[line + 1]):
+        total += matrix.value[e] * x[matrix.index[e]]
+    return total
+
+
+cdef inline void clear(Vector* vector) noexcept nogil:
+    cdef int k
+    if 4 * <Py_ssize_t>vector.count > vector.size:
+        zero(vector.size, vector.value)
+    else:
+        for k in range(vector.count):
+            vector.value[vector.index[k]] = 0
+    vector.count = 0
+
+
+cdef inline void push(Vector* vector, int position, double value) noexcept nogil:
+    """Set an entry that is not yet in the index."""
+    vector.index[vector.count] = position
+    vector.value[position] = value
+    vector.count += 1
+
+
+cdef inline void accumulate(Vector* vector, int position, double value) noexcept nogil:
+    """Add to an entry. One that cancels keeps a negligible value, so it is not indexed twice."""
+    cdef double old = vector.value[position]
+    vector.index[vector.count] = position
+    vector.count += old == 0
+    old += value
+    vector.value[position] = old if old != 0 else 1e-100
+
+
+cdef inline double sparse_dot(const Vector* vector, const double* x) noexcept nogil:
+    cdef double total = 0
+    cdef int k
+    for k in range(vector.count):
+        total += vector.value[vector.index[k]] * x[vector.index[k]]
+    return total
+
+
+cdef inline double sparse_largest(const Vector* vector) noexcept nogil:
+    cdef double most = 0
+    cdef int k
+    for k in range(vector.count):
+        most = max(most, fabs(vector.value[vector.index[k]]))
+    return most

@@ -1,0 +1,27 @@
+cimport cython
+
+from qpcore.matrix.sparse cimport Compressed
+from qpcore.support.memory cimport Arena
+
+
+@cython.final
+cdef class Matrix(Arena):
+    # A private, validated and unchanging copy of a caller's matrix, dense or sparse as it came.
+    cdef readonly int height, width
+    cdef readonly bint symmetric
+    cdef public object semidefinite  # None until someone has tested it
+    cdef double* dense  # by rows; NULL if it came sparse
+    cdef Compressed columns  # sorted, without zeros; a dense matrix has them after `compress`
+
+    # Needs the GIL, which keeps two threads from doing it at once.
+    cdef int compress(self) except -1
+    # out = M x
+    cdef void multiply(self, const double* x, double* out) noexcept nogil
+    # out = M x and size = |M| |x|
+    cdef void measure(self, const double* x, double* out, double* size) noexcept nogil
+    # out += M' y
+    cdef void add_transposed(self, const double* y, double* out) noexcept nogil
+    # out = M' y and size = |M'| |y|
+    cdef void measure_transposed(self, const double* y, double* out, double* size) noexcept nogil
+    # Write the matrix by rows into an array of zeros.
+    cdef void write_dense(self, double* out, Py_ssize_t stride) noexcept nogil

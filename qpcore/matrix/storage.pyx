@@ -1,0 +1,109 @@
+"""A matrix in dense or sparse storage."""
+
+cimport cython
+from libc.math cimport fabs
+
+from qpcore.matrix.kernels cimport combine_rows, measure_rows, multiply_rows
+from qpcore.matrix.sparse cimport entries, gather, line_dot, new_compressed, scatter
+from qpcore.support.memory cimport copy, zero
+
+
+@cython.final
+cdef class Matrix(Arena):
+    @property
+    def is_dense(self):
+        return self.dense != NULL
+
+    @property
+    def nonzeros(self):
+        cdef Py_ssize_t k, count = 0
+        if self.columns.start != NULL:
+            return entries(&self.columns)
+        for k in range(<Py_ssize_t>self.height * self.width):
+            count += self.dense[k] != 0
+        return count
+
+    def contents(self):
+        """The entries as bytes: (values by rows,) if dense, else (values, indices, column starts)."""
+        if self.dense != NULL:
+            return ((<char*>self.dense)[:sizeof(double) * self.height * self.width],)
+        cdef Py_ssize_t count = entries(&self.columns)
+        return (
+            (<char*>self.columns.value)[:count * sizeof(double)],
+            (<char*>self.columns.index)[:count * sizeof(int)],
+            (<char*>self.columns.start)[:(self.width + 1) * sizeof(int)],
+        )
+
+    cdef int compress(self) except -1:
+        if self.columns.start != NULL:
+            return 0
+        cdef Compressed columns
+        cdef int i, j, count = 0
+        cdef double value
+        new_compressed(self, &columns, self.width, self.nonzeros)
+        for j in range(self.width):
+            for i in range(self.height):
+                value = self.dense[<Py_ssize_t>j * self.width + i if self.symmetric
+                                   else <Py_ssize_t>i * self.width + j]
+                if value != 0:
+                    columns.index[count], columns.value[count] = i, value
+                    count += 1
+            columns.start[j + 1] = count
+        self.columns = columns
+        return 0
+
+    cdef void multiply(self, const double* x, double* out) noexcept nogil:
+        if self.dense != NULL:
+            multiply_rows(self.height, self.width, self.dense, self.width, x, out)
+        elif self.symmetric:
+            gather(&self.columns, x, out)
+        else:
+            zero(self.height, out)
+            scatter(&self.columns, x, 1, out)
+
+    cdef void measure(self, const double* x, double* out, double* size) noexcept nogil:
+        if self.dense != NULL:
+            measure_rows(self.height, self.width, self.dense, x, out, size)
+            return
+        cdef int j, e
+        cdef double term
+        zero(self.height, out)
+        zero(self.height, size)
+        for j in range(self.width):
+            if x[j] != 0:
+                for e in range(self.columns.start[j], self.columns.start[j + 1]):
+                    term = self.columns.value[e] * x[j]
+                    out[self.columns.index[e]] += term
+                    size[self.columns.index[e]] += fabs(term)
+
+    cdef void add_transposed(self, const double* y, double* out) noexcept nogil:
+        cdef int j
+        if self.dense != NULL:
+            combine_rows(self.height, self.width, self.dense, self.width, y, 1, out)
+        else:
+            for j in range(self.width):
+                out[j] += line_dot(&self.columns, j, y)
+
+    cdef void measure_transposed(self, const double* y, double* out, double* size) noexcept nogil:
+        cdef int i, j, e
+        zero(self.width, out)
+        zero(self.width, size)
+        self.add_transposed(y, out)
+        if self.dense != NULL:
+            for i in range(self.height):
+                for j in range(self.width):
+                    size[j] += fabs(y[i] * self.dense[<Py_ssize_t>i * self.width + j])
+        else:
+            for j in range(self.width):
+                for e in range(self.columns.start[j], self.columns.start[j + 1]):
+                    size[j] += fabs(y[self.columns.index[e]] * self.columns.value[e])
+
+    cdef void write_dense(self, double* out, Py_ssize_t stride) noexcept nogil:
+        cdef int i, j, e
+        if self.dense != NULL:
+            for i in range(self.height):
+                copy(self.width, self.dense + <Py_ssize_t>i * self.width, out + i * stride)
+        else:
+            for j in range(self.width):
+                for e in range(self.columns.start[j], self.columns.start[j + 1]):
+                    out[self.columns.index[e] * stride + j] = self.columns.value[e]

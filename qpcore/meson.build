@@ -1,0 +1,58 @@
+compiler = meson.get_compiler('c')
+numpy_headers = run_command(python, '-c', 'import numpy; print(numpy.get_include())', check: true)
+
+c_arguments = ['-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION', '-I' + numpy_headers.stdout().strip()]
+c_arguments += compiler.get_supported_arguments('-fopenmp-simd', '-fno-math-errno')
+checked = get_option('checked') ? 'True' : 'False'
+cython_arguments = [
+  '-I', meson.project_source_root(),
+  '-X', 'language_level=3,cdivision=True,cpow=True,auto_pickle=False,binding=False,wraparound=False',
+  '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(checked),
+]
+root = include_directories('..')
+libm = compiler.find_library('m', required: false)
+
+kernels = static_library(
+  'kernels', 'matrix/kernels.c',
+  c_args: c_arguments + compiler.get_supported_arguments('-ffp-contract=fast', '-fno-trapping-math'),
+  gnu_symbol_visibility: 'hidden',
+  pic: true,
+)
+
+layers = {
+  'support': ['control', 'memory'],
+  'matrix': [
+    'blas', 'definite', 'intake', 'ldl', 'lines', 'lu', 'markowitz', 'ordering', 'sparse', 'storage',
+    'symbolic', 'triangular',
+  ],
+  'problem': ['check', 'model', 'scaling', 'solution'],
+  'factors': ['dense_space', 'face', 'kkt', 'null_space', 'prices', 'range_space', 'reduced_hessian', 'sparse_space'],
+  'methods': [
+    'block', 'crash', 'descent', 'dual', 'interior', 'iterate', 'least_squares', 'objective', 'primal',
+    'ratio_test', 'second_order',
+  ],
+}
+
+# The checkout has no __init__.py here, so that it never shadows the compiled package.
+package_init = configure_file(input: 'package_init.py.in', output: '__init__.py', copy: true)
+python.install_sources(package_init, 'py.typed', subdir: 'qpcore')
+
+fs = import('fs')
+foreach layer, modules : layers
+  python.install_sources(package_init, subdir: 'qpcore' / layer)
+  foreach module : modules
+    python.extension_module(
+      module, layer / module + '.pyx',
+      c_args: c_arguments,
+      cython_args: cython_arguments,
+      include_directories: root,
+      dependencies: libm,
+      link_with: kernels,
+      install: true,
+      subdir: 'qpcore' / layer,
+    )
+    if fs.exists(layer / module + '.pyi')
+      python.install_sources(layer / module + '.pyi', subdir: 'qpcore' / layer)
+    endif
+  endforeach
+endforeach

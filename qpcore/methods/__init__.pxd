@@ -1,0 +1,1 @@
+# The loops of the three methods, and their steps.

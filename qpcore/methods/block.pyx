@@ -1,0 +1,183 @@
+"""The block method: predict the working set, then add and drop many constraints a step."""
+
+cimport cython
+from libc.math cimport isfinite
+
+from qpcore.factors.face cimport Face
+from qpcore.factors.kkt cimport KKT
+from qpcore.matrix.kernels cimport all_finite
+from qpcore.matrix.ldl cimport SparseLDL, SymmetricSolver
+from qpcore.methods.interior cimport DIVERGED, HALTED, ON_TARGET, Interior
+from qpcore.problem.check cimport Checker
+from qpcore.problem.model cimport Model
+from qpcore.problem.scaling cimport Scaled
+from qpcore.problem.solution cimport Solution, new_solution
+from qpcore.support.control cimport CHECK, INACCURATE, OPTIMAL, OPTIMALITY, PREDICTION, Control
+from qpcore.support.memory cimport Arena, copy
+
+from libc.stdlib cimport getenv, atof
+cdef double T(const char* name, double default) noexcept nogil:
+    cdef char* v = getenv(name)
+    return atof(v) if v != NULL else default
+from libc.stdio cimport printf
+cdef double DBG = T("DBG", 0)
+
+cdef double FIRST_TARGET = T("FT", 1e-7)  # the predictor's error at the first attempt to finish
+cdef double LAST_TARGET = 1e-15
+cdef double CLOSER = T("CL", 0.01)  # from one attempt to the next
+cdef double VIOLATION = 1e-11  # beside the largest x, or the largest term of the gradient
+cdef double CONSISTENT = 1e-11  # the error at which a working set's equations count as solved
+
+cdef enum:
+    MOST_ROUNDS = 30
+
+
+@cython.final
+cdef class Block(Arena):
+    """For convex problems. Keeps its ordering, factors and working set from one solve to the next."""
+
+    cdef readonly Scaled problem
+    cdef readonly KKT kkt
+    cdef readonly bint diverged  # the last solve looked infeasible or unbounded
+    cdef Face face
+    cdef Interior interior
+    cdef Checker checker
+    cdef Control control
+    cdef bint analyzed, resumable
+
+    def __cinit__(self, Scaled problem not None, SymmetricSolver solver=None):
+        self.problem, self.kkt = problem, KKT(problem, SparseLDL() if solver is None else solver)
+        self.face, self.interior = Face(self.kkt), Interior(self.kkt)
+        self.checker = Checker(problem.n, problem.m)
+
+    def analyze(self, Control control not None):
+        """Order the KKT matrix, if that is still to do. Returns False if the control expires."""
+        self.analyzed = self.analyzed or self.kkt.analyze(control)
+        return self.analyzed
+
+    def solve(self, Model model not None, Control control not None, Solution start=None):
+        """As Primal.solve. An `inaccurate` solution is the best guess, for another method to start from."""
+        if not self.problem.load(model):
+            return None
+        cdef Solution solution = new_solution(model.n, model.m)
+        cdef bint solved = False, warm = self.resumable if start is None else start.has_sides
+        self.control = self.interior.control = control
+        self.resumable = self.diverged = False
+        if start is not None:
+            self.adopt(start)
+        if self.analyze(control):
+            with nogil:
+                solved = warm and self.finish(solution, True) or self.predict_and_finish(solution)
+        if not solved:
+            self.measure(solution)
+        solution.status = OPTIMAL if solved else control.status if control.expired() else INACCURATE
+        control.enter(CHECK)
+        self.resumable = solved
+        return solution
+
+    cdef void adopt(self, Solution start) noexcept:
+        cdef int j
+        for j in range(self.problem.total):
+            self.face.side[j] = start.side[j]
+            self.face.point[j] = (start.point[j] / self.problem.unit[j] if j < self.problem.n
+                                  else start.multiplier[j] * self.problem.unit[j] / self.problem.cost_unit)
+
+    cdef int predict_and_finish(self, Solution solution) except -1 nogil:
+        cdef double target = FIRST_TARGET
+        cdef int progress = HALTED
+        if self.control.expired():
+            return False
+        self.control.enter(PREDICTION)
+        self.face.has_factors = False
+        if self.interior.begin():
+            progress = ON_TARGET
+        while progress == ON_TARGET and target >= LAST_TARGET:
+            self.control.enter(PREDICTION)
+            progress = self.interior.approach(target)
+            self.face.has_factors = False
+            self.diverged = progress == DIVERGED or progress != HALTED and self.interior.best_error > 1e-4 and progress != ON_TARGET
+            if progress == HALTED or self.diverged:
+                break
+            self.take_prediction()
+            if self.finish(solution, progress != ON_TARGET):
+                return True
+            if self.interior.count == 0:
+                self.diverged = True
+                break
+            target = CLOSER * self.interior.error
+        self.take_prediction()
+        return False
+
+    cdef void take_prediction(self) noexcept nogil:
+        cdef int j
+        cdef bint finite = all_finite(self.problem.total, self.interior.point)
+        for j in range(self.problem.total):
+            self.face.side[j], self.face.point[j] = self.interior.guess[j], self.interior.point[j] if finite else 0
+
+    cdef int finish(self, Solution solution, bint patient) except -1 nogil:
+        """Solve on the working set, exchange what is wrong, and repeat while that gets better."""
+        cdef int changes, _, setbacks = 0, fewest = self.problem.total + 1
+        cdef double tolerance = VIOLATION
+        self.control.enter(OPTIMALITY)
+        self.repair_sides()
+        for _ in range(MOST_ROUNDS):
+            self.control.announce()
+            if not self.control.proceed() or not self.face.solve(self.control):
+                return False
+            changes = self.exchange(tolerance)
+            if DBG:
+                printf("   round error %.1e changes %d\n", self.face.error, changes)
+            if changes == 0:
+                if not self.face.error <= CONSISTENT:
+                    return False
+                if self.measure(solution):
+                    return True
+                tolerance *= 1e-4
+                changes = self.exchange(tolerance)
+                if DBG:
+                    printf("   check failed %.1e %.1e %.1e changes %d\n", solution.primal_residual, solution.dual_residual, solution.gap, changes)
+                if changes == 0:
+                    return False
+            setbacks += changes > (fewest if patient else 0.7 * fewest)
+            if setbacks > (3 if patient else 0) or not patient and changes > 10 + 0.05 * self.interior.count:
+                return False
+            fewest = min(fewest, changes)
+        return False
+
+    cdef void repair_sides(self) noexcept nogil:
+        cdef signed char* side = self.face.side
+        cdef int j
+        for j in range(self.problem.total):
+            if self.problem.lower[j] == self.problem.upper[j]:
+                side[j] = -1
+            elif not isfinite(self.problem.lower[j] if side[j] < 0 else self.problem.upper[j]):
+                side[j] = 0
+
+    cdef int exchange(self, double tolerance) noexcept nogil:
+        """Add every violated constraint and drop every wrongly signed one. Returns how many."""
+        cdef const double* lower = self.problem.lower
+        cdef const double* upper = self.problem.upper
+        cdef signed char* side = self.face.side
+        cdef double room = tolerance * self.face.primal_size, slope = tolerance * self.face.dual_size
+        cdef double value, multiplier
+        cdef int j, changes = 0, n = self.problem.n
+        for j in range(self.problem.total):
+            if side[j] == 0:
+                value = self.face.point[j] if j < n else self.face.product[j]
+                side[j] = (value > upper[j] + room) - (value < lower[j] - room)
+                changes += side[j] != 0
+            elif lower[j] < upper[j]:
+                multiplier = -self.problem.c[j] - self.face.product[j] if j < n else self.face.point[j]
+                if side[j] * multiplier < -slope:
+                    side[j] = 0
+                    changes += 1
+        return changes
+
+    cdef int measure(self, Solution solution) except -1 nogil:
+        cdef int j
+        self.control.enter(CHECK)
+        self.repair_sides()
+        for j in range(self.problem.total):
+            solution.side[j] = self.face.side[j]
+        self.problem.export(self.face.point, self.face.point + self.problem.n, solution)
+        return self.checker.is_stationary(self.problem.model, solution)

@@ -1,0 +1,142 @@
+"""The first working set of the primal method."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite
+
+from qpcore.factors.prices cimport AT_LOWER, AT_UPPER, INACTIVE, PINNED, TEMPORARY
+from qpcore.matrix.sparse cimport Compressed, line_dot, line_length
+from qpcore.support.memory cimport Arena, fill, zero
+
+cdef double TOUCHING = 1e-12  # a row of the caller's x0 this near its bound is active
+cdef double LEAST_PIVOT = 0.1  # of the largest entry in its column, and in its row
+
+
+cdef int choose_start(Scaled problem, Solution start, double* v, signed char* state) except -1:
+    cdef int j, n = problem.n
+    cdef bint guided = start is not None and (start.has_point or start.has_sides)
+    cdef double lower, upper
+    zero(problem.total, v)
+    for j in range(problem.total):
+        lower, upper = problem.lower[j], problem.upper[j]
+        if j >= n:
+            v[j] = line_dot(&problem.rows, j - n, v)
+        else:
+            v[j] = min(max(start.point[j] / problem.unit[j] if guided else 0, lower), upper)
+        if guided and start.has_sides:
+            state[j] = given_state(start.side[j], lower, upper)
+        elif j < n:
+            state[j] = (PINNED if lower == upper else AT_LOWER if v[j] == lower else AT_UPPER if v[j] == upper
+                        else INACTIVE if guided else TEMPORARY)
+        elif guided:
+            state[j] = (PINNED if lower == upper else AT_LOWER if fabs(v[j] - lower) <= TOUCHING
+                        else AT_UPPER if fabs(v[j] - upper) <= TOUCHING else INACTIVE)
+        else:
+            state[j] = INACTIVE
+    if not guided and problem.m:
+        Crash(problem).run(v, state)
+    return 0
+
+
+cdef inline signed char given_state(int side, double lower, double upper) noexcept nogil:
+    if side < 0 and isfinite(lower):
+        return AT_LOWER
+    return AT_UPPER if side > 0 and isfinite(upper) else INACTIVE
+
+
+@cython.final
+cdef class Crash(Arena):
+    """Puts equality rows into the working set, each freeing one variable, so that the basis stays
+    triangular. The row with the fewest candidate columns goes first, and uses them all up."""
+
+    cdef Scaled problem
+    cdef int* count  # of a waiting row's candidates; -1 for any other row
+    cdef int* head  # by count: a stack of rows, some of which have moved on since
+    cdef int* link
+    cdef int* listed_row
+    cdef int listed, least
+    cdef signed char* candidate
+    cdef double* column_largest
+
+    def __cinit__(self, Scaled problem):
+        cdef Py_ssize_t most = problem.rows.start[problem.m] + problem.m
+        self.problem, self.candidate = problem, self.flags(problem.total)
+        self.count, self.head = self.ints(problem.m), self.ints(problem.n + 2)
+        self.link, self.listed_row = self.ints(most), self.ints(most)
+        self.column_largest = self.doubles(problem.n)
+
+    cdef inline void enlist(self, int row) noexcept nogil:
+        self.link[self.listed], self.listed_row[self.listed] = self.head[self.count[row]], row
+        self.head[self.count[row]] = self.listed
+        self.listed += 1
+        self.least = min(self.least, self.count[row])
+
+    cdef int next_row(self) noexcept nogil:
+        cdef int item
+        while self.least <= self.problem.n:
+            item = self.head[self.least]
+            if item < 0:
+                self.least += 1
+                continue
+            self.head[self.least] = self.link[item]
+            if self.count[self.listed_row[item]] == self.least:
+                return self.listed_row[item]
+        return -1
+
+    cdef void run(self, const double* v, signed char* state) noexcept nogil:
+        cdef const Compressed* rows = &self.problem.rows
+        cdef const Compressed* columns = &self.problem.columns
+        cdef int i, j, e, n = self.problem.n
+        fill(n + 2, self.head, -1)
+        for j in range(n):
+            self.candidate[j] = state[j] != PINNED
+            for e in range(columns.start[j], columns.start[j + 1]):
+                self.column_largest[j] = max(self.column_largest[j], fabs(columns.value[e]))
+        for i in range(self.problem.m):
+            self.count[i] = -1
+            if self.problem.lower[n + i] == self.problem.upper[n + i]:
+                self.count[i] = 0
+                for e in range(rows.start[i], rows.start[i + 1]):
+                    self.count[i] += self.candidate[rows.index[e]]
+                self.enlist(i)
+        i = self.next_row()
+        while i >= 0:
+            self.count[i] = -1
+            j = self.best_column(i, v)
+            if j >= 0:
+                state[j], state[n + i] = INACTIVE, PINNED
+                self.use_up(i)
+            i = self.next_row()
+
+    cdef int best_column(self, int row, const double* v) noexcept nogil:
+        """Prefer few bounds, then a move that stays within them, then a short and cheap column."""
+        cdef const Compressed* rows = &self.problem.rows
+        cdef double penalty, entry, target, least = INFINITY
+        cdef double shortfall = self.problem.lower[self.problem.n + row] - v[self.problem.n + row]
+        cdef int j, e, best = -1
+        for e in range(rows.start[row], rows.start[row + 1]):
+            j, entry = rows.index[e], rows.value[e]
+            if not self.candidate[j] or fabs(entry) < LEAST_PIVOT * max(self.column_largest[j], LEAST_PIVOT):
+                continue
+            target = v[j] + shortfall / entry
+            penalty = (isfinite(self.problem.lower[j]) + isfinite(self.problem.upper[j])
+                       + 1.5 * (not self.problem.lower[j] <= target <= self.problem.upper[j])
+                       - 0.5 * fabs(entry) / self.column_largest[j]
+                       - 1.0 / line_length(&self.problem.columns, j)
+                       + 0.25 * self.problem.c[j] / (fabs(self.problem.c[j]) + fabs(entry)))
+            if penalty < least:
+                least, best = penalty, j
+        return best
+
+    cdef void use_up(self, int row) noexcept nogil:
+        cdef const Compressed* rows = &self.problem.rows
+        cdef const Compressed* columns = &self.problem.columns
+        cdef int i, j, e, k
+        for e in range(rows.start[row], rows.start[row + 1]):
+            j = rows.index[e]
+            if self.candidate[j]:
+                self.candidate[j] = False
+                for k in range(columns.start[j], columns.start[j + 1]):
+                    i = columns.index[k]
+                    if self.count[i] > 0:
+                        self.count[i] -= 1
+                        self.enlist(i)

@@ -1,0 +1,202 @@
+"""The objective |Tx - t|^2 / 2 + c'x for the primal method, without forming T'T.
+
+As in LSSOL (Gill, Hammarling, Murray, Saunders and Wright, 1986), the factor of the reduced Hessian
+is the R of T Z = U R. U is kept too, so steps and multipliers come from the residual vector, and
+their accuracy depends on the condition number of T and not on its square.
+"""
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, sqrt
+
+from qpcore.factors.null_space cimport NullSpace
+from qpcore.factors.reduced_hessian cimport ReducedHessian
+from qpcore.matrix.blas cimport gemm
+from qpcore.matrix.intake cimport read_vector
+from qpcore.matrix.kernels cimport axpy, combine_rows, dot, largest, multiply_rows
+from qpcore.matrix.sparse cimport Vector, clear, new_vector, reindex
+from qpcore.matrix.storage cimport Matrix
+from qpcore.matrix.triangular cimport Triangular, basis_of, row_of
+from qpcore.methods.objective cimport LARGEST_BATCH, Objective
+from qpcore.problem.scaling cimport Scaled
+from qpcore.support.memory cimport copy, zero
+
+cdef double LEAST_PIVOT = 1e-27  # a column of TZ within 3e-14 of the span of the others depends on them
+cdef double CANCELLED = 1e-4  # a column that shrinks this much, squared, within a batch leaves the batch
+cdef double NOISE = 4 * DBL_EPSILON
+
+cdef enum:
+    PATIENCE = 10  # minimizers in a row, none better than the best, before the tolerance grows
+
+
+@cython.final
+cdef class LeastSquares(Objective):
+    cdef int height, idle
+    cdef double* columns  # of T, scaled
+    cdef double* target
+    cdef double* residual
+    cdef double* overlap
+    cdef double[<int>LARGEST_BATCH] squares
+    cdef double longest_column, best_value, doubt
+    cdef Triangular factor
+
+    def __init__(self, Scaled problem not None, Matrix transposed not None):
+        """`transposed` is T', dense, in the caller's units."""
+        cdef Py_ssize_t i, j, height = transposed.width
+        if transposed.dense == NULL or transposed.height != problem.n:
+            raise ValueError("T' must be dense, with a row for each variable")
+        self.problem, self.height, self.projects = problem, transposed.width, True
+        self.hessian = ReducedHessian(problem.n, self.height, LEAST_PIVOT)
+        self.factor = self.hessian.factor
+        self.columns, self.column = self.doubles(problem.n * height), self.doubles(problem.n)
+        self.target, self.residual = self.doubles(height), self.doubles(height)
+        self.overlap = self.doubles((problem.n + 1) * <Py_ssize_t>min(problem.n, <int>LARGEST_BATCH))
+        self.diagonal_size = self.doubles(problem.n)
+        new_vector(self, &self.product, problem.total)
+        cdef double* column
+        cdef double factor
+        for j in range(problem.n):
+            column, factor = self.columns + j * height, problem.unit[j] / sqrt(problem.cost_unit)
+            for i in range(height):
+                column[i] = transposed.dense[j * height + i] * factor
+            self.diagonal_size[j] = dot(self.height, column, column)
+        self.longest_column = sqrt(largest(problem.n, self.diagonal_size))
+
+    def set_target(self, target):
+        cdef int i
+        read_vector(target, "target", self.height, False, self.target)
+        for i in range(self.height):
+            self.target[i] /= sqrt(self.problem.cost_unit)
+        self.best_value, self.idle, self.doubt = INFINITY, 0, 1
+
+    cdef void find_residual(self, const double* x) noexcept nogil:
+        cdef int i
+        for i in range(self.height):
+            self.residual[i] = -self.target[i]
+        combine_rows(self.problem.n, self.height, self.columns, self.height, x, 1, self.residual)
+
+    cdef double write_gradient(self, const double* x, double* gradient) noexcept nogil:
+        cdef int n = self.problem.n
+        cdef double square = dot(self.height, self.residual, self.residual)
+        multiply_rows(n, self.height, self.columns, self.height, self.residual, gradient)
+        axpy(n, 1, self.problem.c, gradient)
+        zero(self.problem.m, gradient + n)
+        self.noise = NOISE * (sqrt(square) * self.longest_column + largest(n, self.problem.c))
+        if square <= NOISE * NOISE * dot(self.height, self.target, self.target):  # all of it is rounding
+            self.noise += 4 * sqrt(square) * self.longest_column
+        return 0.5 * square + dot(n, self.problem.c, x)
+
+    cdef double evaluate(self, const double* x, double* gradient) noexcept nogil:
+        self.find_residual(x)
+        return self.write_gradient(x, gradient)
+
+    cdef void reduce_cost(self, NullSpace space, double* out) noexcept nogil:
+        """out = R^-T Z'c"""
+        zero(space.dimension, out)
+        if largest(self.problem.n, self.problem.c) > 0:
+            copy(self.problem.n, self.problem.c, self.product.value)
+            reindex(&self.product)
+            space.reduce(&self.product, out)
+            clear(&self.product)
+            self.factor.solve_transposed(space.dimension, out)
+
+    cdef void project_gradient(self, NullSpace space, const double* x, double* gradient) noexcept nogil:
+        cdef int _, size = space.dimension
+        self.find_residual(x)
+        self.reduce_cost(space, self.column)
+        for _ in range(2):
+            multiply_rows(size, self.height, self.factor.basis, self.height, self.residual, self.overlap)
+            axpy(size, 1, self.column, self.overlap)
+            combine_rows(size, self.height, self.factor.basis, self.height, self.overlap, -1, self.residual)
+        cdef double value = self.write_gradient(x, gradient)
+        self.idle = self.idle + 1 if value >= self.best_value else 0
+        self.best_value = min(self.best_value, value)
+        if self.idle > PATIENCE and self.doubt < 1e5:
+            self.idle, self.doubt = 0, 10 * self.doubt
+
+    cdef double rate_tolerance(self, double wanted) noexcept nogil:
+        return self.doubt * self.noise
+
+    cdef void newton(self, NullSpace space, const double* x, double* u) noexcept nogil:
+        cdef int i
+        self.find_residual(x)
+        self.reduce_cost(space, self.column)
+        multiply_rows(space.dimension, self.height, self.factor.basis, self.height, self.residual, u)
+        for i in range(space.dimension):
+            u[i] = -u[i] - self.column[i]
+        self.factor.solve(space.dimension, u)
+
+    cdef void apply(self, const Vector* p) noexcept nogil:
+        """Nothing needs T'T p: gradients are projected afresh, and a singular direction is flat."""
+        self.curvature = self.curvature_size = 0
+
+    cdef double map_edge(self, NullSpace space, double* out) noexcept nogil:
+        """out = T edge. Returns the size of its terms, squared."""
+        cdef const double* edge = space.edge.value
+        cdef double size = 0
+        cdef int j, k
+        zero(self.height, out)
+        for k in range(space.edge.count):
+            j = space.edge.index[k]
+            if j < self.problem.n:
+                axpy(self.height, edge[j], self.columns + <Py_ssize_t>j * self.height, out)
+                size += self.diagonal_size[j] * edge[j] * edge[j]
+        return size
+
+    cdef double orthogonalize(self, int first, int end, double* vector, double* weights) noexcept nogil:
+        """Gram-Schmidt, twice, against columns first..end-1 of U. Returns the square of what is left."""
+        cdef int _, count = end - first
+        cdef const double* basis = basis_of(self.factor, first)
+        zero(count, weights)
+        for _ in range(2):
+            multiply_rows(count, self.height, basis, self.height, vector, self.overlap)
+            combine_rows(count, self.height, basis, self.height, self.overlap, -1, vector)
+            axpy(count, 1, self.overlap, weights)
+        return dot(self.height, vector, vector)
+
+    cdef void normalize(self, double* vector, double square) noexcept nogil:
+        cdef double inverse = 1 / sqrt(square) if square else 0
+        cdef int i
+        for i in range(self.height):
+            vector[i] *= inverse
+
+    cdef int border(self, NullSpace space) except -1 nogil:
+        cdef double size = self.map_edge(space, self.factor.spare)
+        cdef double square = self.orthogonalize(0, self.factor.size, self.factor.spare, self.column)
+        if square <= LEAST_PIVOT * size or self.factor.size >= self.height:
+            square = 0
+        self.normalize(self.factor.spare, square)
+        self.apply(&space.edge)
+        self.coupled = True
+        return self.hessian.append(self.column, square, size)
+
+    cdef int stage(self, NullSpace space) except -1 nogil:
+        if space.dimension > self.height:
+            return False
+        self.squares[space.dimension - 1 - self.factor.size] = self.map_edge(
+            space, basis_of(self.factor, space.dimension - 1))
+        return True
+
+    cdef int border_staged(self, int count) noexcept nogil:
+        cdef int i, k, _, size = self.factor.size, height = self.height
+        cdef double* block = basis_of(self.factor, size)
+        cdef double before, square
+        for i in range(size):
+            zero(count, row_of(self.factor, i) + size)
+        for _ in range(2 if size and count else 0):
+            gemm(b"TN", count, size, height, 1, block, height, self.factor.basis, height, 0, self.overlap, count)
+            gemm(b"NT", height, count, size, -1, self.factor.basis, height, self.overlap, count, 1, block, height)
+            for i in range(size):
+                axpy(count, 1, self.overlap + i * count, row_of(self.factor, i) + size)
+        for k in range(count):
+            before = dot(height, block, block)
+            square = self.orthogonalize(size, size + k, block, self.column)
+            if square <= max(CANCELLED * before, LEAST_PIVOT * self.squares[k]):
+                return k
+            self.normalize(block, square)
+            self.column[k] = sqrt(square)
+            for i in range(k + 1):
+                row_of(self.factor, size + i)[size + k] = self.column[i]
+            self.factor.size += 1
+            block += height
+        return count

@@ -1,0 +1,259 @@
+"""Second-order conditions at a point with zero multipliers.
+
+Release the loose constraints and minimize over the null space. What is left is a quadratic form S
+in how far each leaves its bound. The point is a minimizer if S is copositive, which is NP-hard to
+decide, so the search is exhaustive only for a few constraints.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memcpy
+
+from qpcore.factors.prices cimport AT_LOWER, AT_UPPER, INACTIVE, PINNED, TEMPORARY
+from qpcore.matrix.blas cimport eigenvectors
+from qpcore.matrix.sparse cimport accumulate, clear, new_vector
+from qpcore.methods.ratio_test cimport Stop
+from qpcore.support.memory cimport copy, zero
+
+cdef double NEGATIVE = -1e-10  # an eigenvalue of S, whose entries are scaled to at most about 1
+cdef double REAL_STEP = 100  # times the tolerances, so that a move gains more than rounding can undo
+
+cdef enum:
+    MOST_LOOSE = 1000
+    MOST_EXHAUSTIVE = 10
+    MOST_SHRINKS = 6
+
+
+@cython.final
+cdef class SecondOrder(Arena):
+    def __cinit__(self, NullSpace space, Objective objective, RatioTest ratio):
+        cdef int total = space.problem.total, most = min(space.problem.n, <int>MOST_LOOSE)
+        self.space, self.objective, self.ratio, self.point = space, objective, ratio, ratio.point
+        new_vector(self, &self.direction, total)
+        new_vector(self, &self.part, total)
+        self.u, self.loose, self.support = self.doubles(space.problem.n), self.ints(most), self.ints(3 * most)
+        self.length, self.values, self.mix = self.doubles(most), self.doubles(most), self.doubles(most)
+
+    cdef bint is_loose(self, int j) noexcept nogil:
+        cdef signed char state = self.space.prices.state[j]
+        return state != INACTIVE and state != PINNED and (
+            state == TEMPORARY or fabs(self.space.prices.rate[j]) <= self.space.prices.tolerance)
+
+    cdef int conjugate_edge(self, int j) except -1 nogil:
+        """Release j, and apply the direction that raises it and stays at the subspace minimizer."""
+        self.space.release(j)
+        self.objective.border(self.space)
+        self.objective.hessian.conjugate(self.u)
+        self.space.expand(self.u, &self.part)
+        self.objective.apply(&self.part)
+        return 0
+
+    cdef int undo(self, int j, signed char state) except -1 nogil:
+        self.objective.hessian.truncate()
+        return self.space.retract(j, state)
+
+    cdef double room(self, const Vector* direction, double sign) noexcept nogil:
+        """The step along a direction of negative curvature, or 0 if it is too short to count."""
+        cdef Stop stop = self.ratio.first_bound(direction, sign, INFINITY)
+        if stop.index >= 0 and (
+                stop.step * fabs(direction.value[stop.index]) <= REAL_STEP * self.point.tolerance
+                or stop.step * -self.objective.curvature <= REAL_STEP * self.space.prices.tolerance):
+            return 0
+        return stop.step
+
+    cdef int release_one(self) except -2 nogil:
+        cdef int j, _, total = self.space.problem.total
+        cdef signed char state
+        cdef double up, down
+        for _ in range(total):
+            j = self.cursor = (self.cursor + 1) % total
+            if not self.is_loose(j):
+                continue
+            if self.space.control.expired():
+                break
+            state = self.space.prices.state[j]
+            self.conjugate_edge(j)
+            if not self.objective.hessian.definite and self.objective.curvature_sign() < 0:
+                up = self.room(&self.part, 1) if state != AT_UPPER else 0
+                down = self.room(&self.part, -1) if state != AT_LOWER else 0
+                if up or down:
+                    zero(self.space.dimension, self.objective.hessian.gradient)
+                    self.objective.hessian.gradient[self.space.dimension - 1] = (
+                        -self.space.prices.tolerance if up >= down else self.space.prices.tolerance)
+                    return j
+            self.undo(j, state)
+        return -1
+
+    cdef int examine(self) except -1 nogil:
+        if not self.build_schur():
+            return UNDECIDED
+        cdef int size = self.drop_harmless()
+        self.blocked = False
+        if size == 0 or not self.lowest_mode(size):
+            return UNDECIDED if self.blocked else MINIMIZER
+        if size > MOST_EXHAUSTIVE:
+            return self.try_likely_supports(size)
+        cdef int verdict = self.try_all_supports(size)
+        return MINIMIZER if verdict == UNDECIDED and not self.blocked else verdict
+
+    cdef int build_schur(self) except -1 nogil:
+        """Column j of S is the rates that Q times its edge would have as a gradient.
+        Returns False if there are too many."""
+        cdef signed char* state = self.space.prices.state
+        cdef int i, j, k, count = 0
+        cdef signed char was
+        for j in range(self.space.problem.total):
+            if not self.is_loose(j):
+                continue
+            was = state[j]
+            self.conjugate_edge(j)
+            self.undo(j, was)
+            if self.space.control.expired() or self.objective.product.count and count == MOST_LOOSE:
+                return False
+            if self.objective.product.count:
+                self.loose[count] = j
+                count += 1
+        self.count = count
+        self.schur = <double*>self.enlarge(self.schur, count * count * sizeof(double))
+        self.minor = <double*>self.enlarge(self.minor, count * count * sizeof(double))
+        for k in range(count):
+            j, was = self.loose[k], state[self.loose[k]]
+            self.conjugate_edge(j)
+            self.undo(j, was)
+            if self.space.control.expired() or not self.objective.curvature_size > 0:
+                return False
+            self.mix[k] = (-1 if was == AT_UPPER else 1) / sqrt(self.objective.curvature_size)
+            self.length[k] = self.mix[k] * self.part.value[j]
+            self.space.compute_rates(self.objective.product.value, False)
+            for i in range(count):
+                self.schur[k * count + i] = self.mix[k] * self.space.prices.rate[self.loose[i]]
+        for k in range(count):
+            for i in range(count):
+                self.schur[k * count + i] *= self.length[i]
+        return True
+
+    cdef int drop_harmless(self) noexcept nogil:
+        """Fill `support`, without the bounds whose row of S can only add to the form."""
+        cdef int i, k, size = self.count, before = -1
+        cdef double entry
+        cdef bint harmless
+        for k in range(size):
+            self.support[k] = k
+        while size != before:
+            before = size
+            for k in range(size - 1, -1, -1):
+                harmless = self.space.prices.state[self.loose[self.support[k]]] != TEMPORARY
+                for i in range(size):
+                    entry = self.schur[self.support[k] * self.count + self.support[i]]
+                    if self.space.prices.state[self.loose[self.support[i]]] == TEMPORARY:
+                        entry = -fabs(entry)
+                    harmless &= entry >= NEGATIVE / self.count
+                if harmless:
+                    size -= 1
+                    self.support[k] = self.support[size]
+        return size
+
+    cdef int lowest_mode(self, int size) except -1 nogil:
+        """Whether S is indefinite on the support. If so, `mix` has the lowest eigenvector."""
+        cdef int i, k
+        for k in range(size):
+            for i in range(size):
+                self.minor[k * size + i] = self.schur[self.support[k] * self.count + self.support[i]]
+        if not eigenvectors(self, size, self.minor, self.values):
+            self.blocked = True
+            return False
+        copy(size, self.minor, self.mix)
+        return self.values[0] < NEGATIVE
+
+    cdef int try_mode(self, int size, double sign) except -1 nogil:
+        """Move along the part of sign * mix that the bounds allow, if its curvature is negative."""
+        cdef signed char* state = self.space.prices.state
+        cdef double* amount = self.values
+        cdef double form = 0, step
+        cdef int i, j, k
+        cdef signed char was
+        for k in range(size):
+            amount[k] = sign * self.mix[k]
+            if state[self.loose[self.support[k]]] != TEMPORARY:
+                amount[k] = max(amount[k], 0)
+        for k in range(size):
+            for i in range(size):
+                form += amount[k] * amount[i] * self.schur[self.support[k] * self.count + self.support[i]]
+        if form >= NEGATIVE:
+            return UNDECIDED
+        clear(&self.direction)
+        for k in range(size):
+            j = self.loose[self.support[k]]
+            if amount[k] != 0:
+                was = state[j]
+                self.conjugate_edge(j)
+                self.undo(j, was)
+                step = amount[k] * self.length[self.support[k]] / self.part.value[j]
+                for i in range(self.part.count):
+                    accumulate(&self.direction, self.part.index[i], step * self.part.value[self.part.index[i]])
+        self.objective.apply(&self.direction)
+        step = self.room(&self.direction, 1) if self.objective.curvature_sign() < 0 else 0
+        if step == 0:
+            self.blocked = True
+            return UNDECIDED
+        if step == INFINITY:
+            return RAY
+        self.point.advance(&self.direction, step)
+        for k in range(size):
+            if amount[k] != 0:
+                state[self.loose[self.support[k]]] = TEMPORARY
+        return ESCAPED
+
+    cdef int try_support(self, int size) except -1 nogil:
+        if not self.lowest_mode(size):
+            return UNDECIDED
+        cdef int verdict = self.try_mode(size, 1)
+        return self.try_mode(size, -1) if verdict == UNDECIDED else verdict
+
+    cdef int try_all_supports(self, int size) except -1 nogil:
+        """If S is not copositive, the lowest eigenvector of some principal submatrix shows it."""
+        cdef int* everyone = self.support + self.count
+        cdef int subset, k, chosen, verdict = UNDECIDED
+        memcpy(everyone, self.support, size * sizeof(int))
+        for subset in range((1 << size) - 1, 0, -1):
+            chosen = 0
+            for k in range(size):
+                if subset >> k & 1:
+                    self.support[chosen] = everyone[k]
+                    chosen += 1
+            verdict = self.try_support(chosen)
+            if verdict != UNDECIDED:
+                break
+        return verdict
+
+    cdef int try_likely_supports(self, int size) except -1 nogil:
+        """Shrink the support to where the lowest eigenvector has one sign, then try the worst pairs."""
+        cdef int* everyone = self.support + self.count
+        cdef int i, k, _, kept, verdict, whole = size
+        cdef double balance
+        cdef const double* row
+        memcpy(everyone, self.support, size * sizeof(int))
+        for _ in range(MOST_SHRINKS):
+            verdict = self.try_support(size)
+            if verdict != UNDECIDED or self.space.control.expired():
+                return verdict
+            balance = kept = 0
+            for k in range(size):
+                balance += self.mix[k] * fabs(self.mix[k])
+            for k in range(size):
+                if balance * self.mix[k] > 0 or self.space.prices.state[self.loose[self.support[k]]] == TEMPORARY:
+                    self.support[kept] = self.support[k]
+                    kept += 1
+            if kept == 0 or kept == size:
+                break
+            size = kept
+        for k in range(whole):
+            row = self.schur + everyone[k] * self.count
+            self.support[0], self.support[1] = everyone[k], everyone[k == 0]
+            for i in range(whole):
+                if i != k and row[everyone[i]] < row[self.support[1]]:
+                    self.support[1] = everyone[i]
+            verdict = self.try_support(2)
+            if verdict != UNDECIDED or self.space.control.expired():
+                return verdict
+        return UNDECIDED

@@ -1,0 +1,1 @@
+# The problem, its scaled copy, and the check that stands behind every claim.

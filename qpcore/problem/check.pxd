@@ -1,0 +1,33 @@
+cimport cython
+
+from qpcore.problem.model cimport Model
+from qpcore.problem.solution cimport Solution
+from qpcore.support.memory cimport Arena
+
+
+@cython.final
+cdef class Checker(Arena):
+    # The tests that stand behind every status, on the caller's data. They take nothing on trust
+    # from the method that found the answer. docs/statuses.md gives the formulas.
+    cdef double* value  # (x, Ax)
+    cdef double* size  # (|x|, |A| |x|)
+    cdef double* product
+    cdef double* term
+    cdef double* term_size
+    cdef double* residual
+
+    # Put x exactly on its active bounds and inside the others; zero the multipliers that are inactive
+    # or wrongly signed; derive z; fill in the objective and the residuals. Returns whether the KKT
+    # conditions hold.
+    cdef int is_stationary(self, Model model, Solution solution) except -1 nogil
+    # Whether the solution's y, once rid of rounding noise, proves the constraints inconsistent.
+    # If so it is scaled to a largest entry near 1, and z = -A'y. Entry i times unit[i] must be
+    # comparable across rows.
+    cdef bint proves_infeasible(self, Model model, Solution solution, const double* unit) noexcept nogil
+    # Whether x is feasible and the objective falls without limit along the solution's ray.
+    cdef int proves_unbounded(self, Model model, Solution solution) except -1 nogil
+
+    cdef void tidy(self, Model model, Solution solution) noexcept nogil
+    cdef int add_least_squares(self, Model model, Solution solution, double* scale) except -1 nogil
+    cdef bint is_farkas(self, Model model, Solution solution) noexcept nogil
+    cdef bint is_descent_ray(self, Model model, Solution solution) noexcept nogil

@@ -1,0 +1,225 @@
+"""The checks behind every claim."""
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, fabs, ilogb, isfinite, ldexp
+
+from qpcore.matrix.intake cimport read_vector
+from qpcore.matrix.kernels cimport all_finite, dot, largest
+from qpcore.support.control cimport INFEASIBLE, UNBOUNDED
+from qpcore.support.memory cimport copy, zero
+
+# The relative KKT error of a minimizer. The promise is 1e-9; the margin covers a different
+# order of summation in whoever checks it again.
+cdef double EXACT = 5e-10
+# In a certificate, a sum counts as zero if it is this small beside its terms ...
+cdef double CANCELLATION = 1e-11
+# ... and as having a sign if it is this large.
+cdef double MARGIN = 1e-13
+# Curvature is quadratic in the error of a ray, so it has to vanish almost to rounding.
+cdef double FLAT = 1e-14
+# Entries of a certificate this small beside the largest may be noise. Each level is tried.
+cdef double[4] NOISE = [0, 1e-15, 1e-13, 1e-11]
+
+
+def measure(Model model not None, Solution solution not None):
+    """Fill in the objective and the residuals, and return whether the KKT conditions hold."""
+    return bool(Checker(model.n, model.m).is_stationary(model, solution))
+
+
+def certify_infeasible(Model model not None, Solution solution not None, y):
+    cdef Checker checker = Checker(model.n, model.m)
+    read_vector(y, "y", model.m, False, solution.multiplier + model.n)
+    if checker.proves_infeasible(model, solution, NULL):
+        solution.status = INFEASIBLE
+    return solution.status == INFEASIBLE
+
+
+def certify_unbounded(Model model not None, Solution solution not None, ray):
+    solution.reserve_ray()
+    read_vector(ray, "ray", model.n, False, solution.ray)
+    if Checker(model.n, model.m).proves_unbounded(model, solution):
+        solution.status = UNBOUNDED
+    return solution.status == UNBOUNDED
+
+
+cdef void normalize(int size, double* vector) noexcept nogil:
+    """Scale by a power of two, which rounds nothing."""
+    cdef double most = largest(size, vector)
+    cdef int k
+    if 0 < most < INFINITY:
+        for k in range(size):
+            vector[k] = ldexp(vector[k], -ilogb(most))
+
+
+@cython.final
+cdef class Checker(Arena):
+    def __cinit__(self, int n, int m):
+        cdef Py_ssize_t total = n + m
+        self.value = self.doubles(2 * total + 3 * n)
+        self.size = self.value + total
+        self.product = self.size + total
+        self.term = self.product + n
+        self.term_size = self.term + n
+
+    cdef void tidy(self, Model model, Solution solution) noexcept nogil:
+        cdef const double* lower = model.lower
+        cdef const double* upper = model.upper
+        cdef double* x = solution.point
+        cdef double* weight = solution.multiplier
+        cdef signed char* side = solution.side
+        cdef int j
+        for j in range(model.n):
+            x[j] = lower[j] if side[j] < 0 else upper[j] if side[j] > 0 else min(max(x[j], lower[j]), upper[j])
+        for j in range(model.n, model.n + model.m):
+            if side[j] * weight[j] <= 0:
+                if side[j] and lower[j] == upper[j] and weight[j] != 0:
+                    side[j] = -side[j]
+                else:
+                    weight[j] = 0
+
+    cdef int is_stationary(self, Model model, Solution solution) except -1 nogil:
+        cdef int j, n = model.n
+        cdef const double* x = solution.point
+        cdef double* weight = solution.multiplier
+        cdef signed char* side = solution.side
+        cdef double primal = 0, dual = 0, gap = 0, error, slack
+        self.tidy(model, solution)
+        model.Q.multiply(x, self.product)
+        cdef double linear = dot(n, model.c, x), quadratic = dot(n, x, self.product)
+        cdef double[2] scale = [max(largest(n, self.product), largest(n, model.c)),
+                                fabs(linear) + fabs(quadratic)]  # of the gradient, and of the objective
+        solution.objective = model.offset + linear + 0.5 * quadratic
+        if model.C is not None:
+            self.add_least_squares(model, solution, scale)
+
+        zero(n, self.term)
+        model.A.add_transposed(weight + n, self.term)
+        for j in range(n):
+            error = self.product[j] + model.c[j] + self.term[j]
+            if side[j] * error > 0 and model.lower[j] == model.upper[j]:
+                side[j] = -side[j]
+            weight[j] = -error if side[j] * error < 0 else 0
+            dual = max(dual, fabs(error + weight[j]))
+        scale[0] = max(scale[0], largest(n, self.term), largest(n, weight))
+
+        model.A.measure(x, self.value + n, self.size + n)
+        for j in range(n, n + model.m):
+            error = max(model.lower[j] - self.value[j], self.value[j] - model.upper[j])
+            if side[j]:
+                slack = fabs((model.upper[j] if side[j] > 0 else model.lower[j]) - self.value[j])
+                gap += fabs(weight[j]) * max(slack - 4 * DBL_EPSILON * (1 + self.size[j]), 0)
+                error = max(error, slack)
+            if error > 0:
+                primal = max(primal, error / (1 + self.size[j]))
+
+        if not (all_finite(2 * n + model.m, x) and isfinite(scale[0] + scale[1])
+                and all_finite(model.m, self.size + n)):
+            primal = dual = gap = NAN
+        solution.primal_residual = primal
+        solution.dual_residual = dual / (1 + scale[0])
+        solution.gap = gap / (1 + scale[1])
+        return primal <= EXACT and solution.dual_residual <= EXACT and solution.gap <= EXACT
+
+    cdef int add_least_squares(self, Model model, Solution solution, double* scale) except -1 nogil:
+        """Add C'(Cx - d) to the gradient. Its terms are as large as |C'| (|C| |x| + |d|)."""
+        cdef int i, rows = model.C.height
+        if self.residual == NULL:
+            self.residual = self.doubles(2 * <Py_ssize_t>rows)
+        cdef double* size = self.residual + rows
+        model.C.measure(solution.point, self.residual, size)
+        scale[1] += dot(rows, self.residual, self.residual) + fabs(dot(rows, self.residual, model.d))
+        for i in range(rows):
+            self.residual[i] -= model.d[i]
+            size[i] += fabs(model.d[i])
+        solution.objective += 0.5 * dot(rows, self.residual, self.residual)
+        model.C.add_transposed(self.residual, self.product)
+        zero(model.n, self.term)
+        model.C.add_transposed(size, self.term)
+        scale[0] = max(scale[0], largest(model.n, self.term), largest(model.n, self.product))
+        return 0
+
+    cdef bint proves_infeasible(self, Model model, Solution solution, const double* unit) noexcept nogil:
+        cdef double* y = solution.multiplier + model.n
+        cdef double* weighed = self.value
+        cdef double most
+        cdef int i, level
+        for i in range(model.m):
+            if not isfinite(model.upper[model.n + i] if y[i] > 0 else model.lower[model.n + i]):
+                y[i] = 0
+        normalize(model.m, y)
+        for i in range(model.m):
+            weighed[i] = fabs(y[i]) * (unit[i] if unit != NULL else 1)
+        most = largest(model.m, weighed)
+        for level in range(4):
+            for i in range(model.m):
+                if weighed[i] < NOISE[level] * most:
+                    y[i] = 0
+            if self.is_farkas(model, solution):
+                return True
+        return False
+
+    cdef bint is_farkas(self, Model model, Solution solution) noexcept nogil:
+        """With z = -A'y, any feasible x has 0 = y'Ax + z'x <= the sum of each weight times its bound."""
+        cdef double* weight = solution.multiplier
+        cdef double bound, total = 0, size = 0
+        cdef int j, n = model.n
+        model.A.measure_transposed(weight + n, self.term, self.term_size)
+        for j in range(n + model.m):
+            if j < n:
+                weight[j] = -self.term[j]
+            if weight[j] == 0:
+                continue
+            bound = model.upper[j] if weight[j] > 0 else model.lower[j]
+            if j < n and fabs(weight[j]) <= CANCELLATION * self.term_size[j]:
+                if not isfinite(bound) or fabs(weight[j]) <= 8 * DBL_EPSILON * self.term_size[j]:
+                    weight[j] = 0
+                    continue
+            total += weight[j] * bound
+            size += fabs(bound) * (self.term_size[j] if j < n else fabs(weight[j]))
+        return total < -MARGIN * size
+
+    cdef int proves_unbounded(self, Model model, Solution solution) except -1 nogil:
+        cdef double* ray = solution.ray
+        cdef int j, level
+        self.is_stationary(model, solution)
+        if not (solution.primal_residual <= EXACT and all_finite(model.n, ray)):
+            return False
+        for j in range(model.n):
+            if isfinite(model.upper[j] if ray[j] > 0 else model.lower[j]):
+                ray[j] = 0
+        normalize(model.n, ray)
+        for level in range(4):
+            for j in range(model.n):
+                if fabs(ray[j]) < NOISE[level]:
+                    ray[j] = 0
+            if self.is_descent_ray(model, solution):
+                return True
+        return False
+
+    cdef bint is_descent_ray(self, Model model, Solution solution) noexcept nogil:
+        cdef const double* ray = solution.ray
+        cdef double curvature = 0, curvature_size = 0, slope = 0, slope_size = 0
+        cdef int j, n = model.n
+        model.A.measure(ray, self.value + n, self.size + n)
+        for j in range(n, n + model.m):
+            if fabs(self.value[j]) > CANCELLATION * self.size[j] and isfinite(
+                    model.upper[j] if self.value[j] > 0 else model.lower[j]):
+                return False
+        if model.C is not None:
+            model.C.measure(ray, self.residual, self.residual + model.C.height)
+            for j in range(model.C.height):
+                if fabs(self.residual[j]) > CANCELLATION * self.residual[model.C.height + j]:
+                    return False
+        model.Q.measure(ray, self.term, self.term_size)
+        for j in range(n):
+            curvature += ray[j] * self.term[j]
+            curvature_size += fabs(ray[j]) * self.term_size[j]
+            slope += ray[j] * model.c[j]
+            slope_size += fabs(ray[j] * model.c[j])
+            if fabs(self.term[j]) > CANCELLATION * self.term_size[j]:  # else (Q ray)[j] counts as zero
+                slope += solution.point[j] * self.term[j]
+                slope_size += fabs(solution.point[j]) * self.term_size[j]
+        if curvature < -CANCELLATION * curvature_size:
+            return True
+        return curvature <= FLAT * curvature_size and slope < -CANCELLATION * slope_size

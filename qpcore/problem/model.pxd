@@ -1,0 +1,23 @@
+cimport cython
+
+from qpcore.matrix.storage cimport Matrix
+from qpcore.support.memory cimport Arena
+
+
+@cython.final
+cdef class Model(Arena):
+    # minimize offset + c'x + x'Qx / 2 + |Cx - d|^2 / 2  subject to  lower <= (x, Ax) <= upper
+    #
+    # Bounds and rows are numbered alike, 0..n+m-1. C is None except in a least-squares problem.
+    # A model never changes: an update makes a new one that shares the matrices it keeps.
+    cdef readonly int n, m
+    cdef readonly Matrix Q, A, C
+    cdef readonly double offset
+    cdef readonly int crossed  # a constraint that no number satisfies, or -1
+    cdef double* c
+    cdef double* lower
+    cdef double* upper
+    cdef double* d
+
+    cdef int reserve(self) except -1
+    cdef int set_vectors(self, c, row_lower, row_upper, lower, upper) except -1

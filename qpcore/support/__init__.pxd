@@ -1,0 +1,1 @@
+# Memory, time and the few things that differ between platforms.

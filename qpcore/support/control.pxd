@@ -1,0 +1,46 @@
+cimport cython
+
+
+cdef enum Status:  # in the order of activeqp.Status
+    OPTIMAL
+    LOCAL_OPTIMAL
+    STATIONARY
+    INFEASIBLE
+    UNBOUNDED
+    ITERATION_LIMIT
+    TIME_LIMIT
+    INTERRUPTED
+    INACCURATE
+    RUNNING
+
+cdef enum Phase:  # in the order of PHASES
+    SETUP
+    FEASIBILITY
+    OPTIMALITY
+    PREDICTION
+    CHECK
+    PHASE_COUNT
+
+
+@cython.final
+cdef class Control:
+    # The limits, counters and log of one solve, shared by every method that takes part in it.
+    cdef readonly long long iterations, factorizations
+    cdef readonly Status status  # RUNNING, or why the solve has to stop
+    cdef readonly object error  # what a signal handler or the observer raised
+    cdef readonly double objective, infeasibility  # progress, kept current by the running method
+    cdef long long iteration_limit
+    cdef double started, deadline, next_visit, phase_started
+    cdef double[<int>PHASE_COUNT] seconds
+    cdef Phase phase
+    cdef object observer
+    cdef bint observed
+
+    # Whether the time is up or the user has interrupted. Cheap enough for any outer loop.
+    cdef bint expired(self) noexcept nogil
+    # Count one iteration, or return False if a limit forbids it.
+    cdef bint proceed(self) noexcept nogil
+    cdef void enter(self, Phase phase) noexcept nogil
+    # Show the progress to the observer now.
+    cdef void announce(self) noexcept nogil
+    cdef void visit_python(self) noexcept

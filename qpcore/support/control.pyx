@@ -1,0 +1,81 @@
+"""Limits, interruption and progress of a solve."""
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from libc.limits cimport LLONG_MAX
+from libc.math cimport INFINITY, NAN
+
+from qpcore.support.platform cimport clock
+
+PHASES = ("setup", "feasibility", "optimality", "prediction", "check")
+
+# Seconds between visits to Python. Each takes the GIL, which another thread may hold for 5 ms.
+cdef double VISIT_INTERVAL = 0.1
+
+
+@cython.final
+cdef class Control:
+    """`observer(control)` is called as the solve goes on, and stops it by returning True."""
+
+    def __cinit__(self, time_limit=None, iteration_limit=None, observer=None):
+        self.status = RUNNING
+        self.started = self.phase_started = clock()
+        self.deadline = INFINITY if time_limit is None else self.started + <double>time_limit
+        self.iteration_limit = LLONG_MAX if iteration_limit is None else min(iteration_limit, LLONG_MAX)
+        self.next_visit = self.started + VISIT_INTERVAL
+        self.objective = self.infeasibility = NAN
+        self.observer = observer
+        self.observed = observer is not None
+
+    @property
+    def elapsed(self):
+        return clock() - self.started
+
+    @property
+    def phase_name(self):
+        return PHASES[self.phase]
+
+    @property
+    def phase_seconds(self):
+        return {name: self.seconds[i] for i, name in enumerate(PHASES)}
+
+    def stopped(self):
+        return self.expired()
+
+    cdef bint expired(self) noexcept nogil:
+        if self.status != RUNNING:
+            return True
+        cdef double now = clock()
+        if now >= self.deadline:
+            self.status = TIME_LIMIT
+        elif now >= self.next_visit:
+            self.next_visit = now + VISIT_INTERVAL
+            with gil:
+                self.visit_python()
+        return self.status != RUNNING
+
+    cdef bint proceed(self) noexcept nogil:
+        if self.status == RUNNING and self.iterations >= self.iteration_limit:
+            self.status = ITERATION_LIMIT
+        if self.expired():
+            return False
+        self.iterations += 1
+        return True
+
+    cdef void enter(self, Phase phase) noexcept nogil:
+        cdef double now = clock()
+        self.seconds[<int>self.phase] += now - self.phase_started
+        self.phase, self.phase_started = phase, now
+
+    cdef void announce(self) noexcept nogil:
+        if self.observed and self.status == RUNNING:
+            with gil:
+                self.visit_python()
+
+    cdef void visit_python(self) noexcept:
+        try:
+            PyErr_CheckSignals()
+            if self.observed and self.observer(self):
+                self.status = INTERRUPTED
+        except BaseException as error:
+            self.status, self.error = INTERRUPTED, error

@@ -1,0 +1,61 @@
+"""Ownership of C arrays."""
+
+from libc.stdlib cimport calloc, free
+
+from qpcore.support.platform cimport ALIGNMENT
+
+
+cdef int out_of_memory(size_t size) except -1 with gil:
+    raise MemoryError(f"activeqp could not allocate {size / 2.0**20:,.1f} MiB")
+
+
+cdef class Arena:
+    def __dealloc__(self):
+        cdef Block* block
+        while self.blocks != NULL:
+            block = self.blocks
+            self.blocks = block.next
+            free(block.base)
+
+    cdef void* allocate(self, size_t size) except NULL nogil:
+        cdef char* base = NULL
+        if size < (<size_t>-1) // 2:
+            base = <char*>calloc(1, size + sizeof(Block) + ALIGNMENT - 1)
+        if base == NULL:
+            out_of_memory(size)
+        cdef char* array = base + sizeof(Block)
+        array += (ALIGNMENT - <size_t>array % ALIGNMENT) % ALIGNMENT
+        cdef Block* block = <Block*>array - 1
+        block[0] = Block(NULL, self.blocks, base, size)
+        if self.blocks != NULL:
+            self.blocks.previous = block
+        self.blocks = block
+        return array
+
+    cdef double* doubles(self, Py_ssize_t count) except NULL nogil:
+        return <double*>self.allocate(count * sizeof(double))
+
+    cdef int* ints(self, Py_ssize_t count) except NULL nogil:
+        return <int*>self.allocate(count * sizeof(int))
+
+    cdef signed char* flags(self, Py_ssize_t count) except NULL nogil:
+        return <signed char*>self.allocate(count)
+
+    cdef void* enlarge(self, void* array, size_t size) except NULL nogil:
+        cdef void* larger = self.allocate(size)
+        if array != NULL:
+            memcpy(larger, array, min(size, (<Block*>array - 1).size))
+            self.discard(array)
+        return larger
+
+    cdef void discard(self, void* array) noexcept nogil:
+        if array == NULL:
+            return
+        cdef Block* block = <Block*>array - 1
+        if block.previous != NULL:
+            block.previous.next = block.next
+        else:
+            self.blocks = block.next
+        if block.next != NULL:
+            block.next.previous = block.previous
+        free(block.base)

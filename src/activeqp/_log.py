@@ -1,0 +1,50 @@
+"""The iteration log, and the caller's callback."""
+
+import math
+
+from activeqp._options import Options, Progress
+from activeqp._problem import Problem
+from activeqp._result import Result
+from qpcore.support.control import Control
+
+_HEADER = f"{'phase':12} {'iteration':>10} {'objective':>20} {'infeasibility':>14} {'seconds':>9}"
+_QUIET_SECONDS = 0.5  # between two lines of one phase
+
+
+class Observer:
+    """Called by the kernels: ten times a second, and at each phase and each costly iteration."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.verbose, self.callback = options.verbose, options.callback
+        self.sign = -1 if problem.maximize else 1
+        self.last = Progress("", 0, math.nan, math.nan, 0.0)
+        if self.verbose:
+            print(f"activeqp: {repr(problem)[1:-1]}\n{_HEADER}", flush=True)
+
+    def __call__(self, control: Control) -> bool:
+        now = Progress(
+            control.phase_name,
+            control.iterations,
+            self.sign * control.objective,
+            control.infeasibility,
+            control.elapsed,
+        )
+        if self.verbose and (
+            now.phase != self.last.phase
+            or (now.phase == "prediction" and now.iterations > self.last.iterations)
+            or now.seconds > self.last.seconds + _QUIET_SECONDS
+        ):
+            self.last = now
+            print(format_line(now), flush=True)
+        return self.callback is not None and bool(self.callback(now))
+
+    def finish(self, result: Result) -> None:
+        if self.verbose:
+            last = Progress("end", result.iterations, result.objective, result.residuals.primal, result.solve_time)
+            print(f"{format_line(last)}\n{result.status}: {result.message}", flush=True)
+
+
+def format_line(progress: Progress) -> str:
+    objective = "" if math.isnan(progress.objective) else f"{progress.objective:.12g}"
+    infeasibility = "" if math.isnan(progress.infeasibility) else f"{progress.infeasibility:.2e}"
+    return f"{progress.phase:12} {progress.iterations:10} {objective:>20} {infeasibility:>14} {progress.seconds:9.3f}"

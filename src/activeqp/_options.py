@@ -1,0 +1,85 @@
+"""The options of a solve, and their validation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+CHOICES = {
+    "method": ("auto", "primal", "dual", "block"),
+    "backend": ("auto", "dense", "sparse"),
+    "pricing": ("dantzig", "devex", "steepest-edge"),  # in the order of the kernels' codes
+    "linear_solver": ("auto", "builtin", "cholmod"),
+}
+
+
+class Progress(NamedTuple):
+    """What a callback is told. A figure that the phase does not track is NaN."""
+
+    phase: str
+    iterations: int
+    objective: float
+    infeasibility: float
+    seconds: float
+
+
+@dataclass(frozen=True, slots=True)
+class Options:
+    method: str = "auto"
+    backend: str = "auto"
+    pricing: str = "steepest-edge"
+    linear_solver: str = "auto"
+    time_limit: float | None = None
+    iteration_limit: int | None = None
+    verbose: bool = False
+    callback: Callable[[Progress], bool | None] | None = None
+    convex: bool | None = None
+    convexify: bool = False
+    starts: int = 1
+    seed: int = 0
+    workers: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            check_choice(name, getattr(self, name), choices)
+        if (self.method, self.backend) in (("dual", "sparse"), ("block", "dense")):
+            raise ValueError(f"method={self.method!r} has no {self.backend} backend; leave backend='auto'")
+        if self.time_limit is not None and not (isinstance(self.time_limit, Real) and self.time_limit >= 0):
+            raise ValueError(f"time_limit must be None or at least 0 seconds, not {self.time_limit!r}")
+        if self.iteration_limit is not None:
+            check_count("iteration_limit", self.iteration_limit, 0)
+        if self.workers is not None:
+            check_count("workers", self.workers, 1)
+        check_count("starts", self.starts, 1)
+        check_count("seed", self.seed, 0)
+        if self.callback is not None and not callable(self.callback):
+            raise ValueError(f"callback must be a function or None, not {self.callback!r}")
+        for name in ("convex", "convexify"):
+            if not isinstance(getattr(self, name), bool | np.bool_ | None):
+                raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}")
+
+
+def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def check_count(name: str, value: Any, least: int) -> None:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number, at least {least}, not {value!r}")
+
+
+DEFAULTS = Options()
+NAMES = tuple(field.name for field in fields(Options))
+
+
+def parse(given: dict[str, Any]) -> Options:
+    for name in given:
+        if name not in NAMES:
+            near = get_close_matches(name, NAMES, 1)
+            advice = f"did you mean {near[0]!r}?" if near else f"the options are {', '.join(NAMES)}"
+            raise TypeError(f"unknown option {name!r}; {advice}")
+    return Options(**given) if given else DEFAULTS

@@ -1,0 +1,230 @@
+"""What a solve returns."""
+
+from enum import StrEnum
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from activeqp._problem import Names, Problem, vectors
+from activeqp._types import Sides, Vector
+from qpcore.problem.model import Model
+from qpcore.problem.solution import Solution
+from qpcore.support.control import Control
+
+
+class Status(StrEnum):
+    """The first five are claims, each checked on the caller's data. The others claim nothing."""
+
+    OPTIMAL = "optimal"
+    LOCAL_OPTIMAL = "local_optimal"
+    STATIONARY = "stationary"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+    INACCURATE = "inaccurate"
+
+
+STATUSES = tuple(Status)  # by the kernels' codes
+OPTIMAL, LOCAL_OPTIMAL, STATIONARY, INFEASIBLE, UNBOUNDED = range(5)
+INTERRUPTED, INACCURATE = STATUSES.index(Status.INTERRUPTED), STATUSES.index(Status.INACCURATE)
+
+_MESSAGES = {
+    Status.OPTIMAL: "a global solution: the KKT conditions hold and the problem is convex",
+    Status.LOCAL_OPTIMAL: "a local solution: the KKT and second-order conditions hold",
+    Status.STATIONARY: "the KKT conditions hold; zero multipliers leave the second order undecided",
+    Status.INFEASIBLE: "no point satisfies the constraints",
+    Status.UNBOUNDED: "the objective improves without limit along the ray in `certificate`",
+    Status.ITERATION_LIMIT: "stopped at the iteration limit",
+    Status.TIME_LIMIT: "stopped at the time limit",
+    Status.INTERRUPTED: "stopped on request",
+    Status.INACCURATE: "rounding errors kept every answer from passing its check; see `residuals`",
+}
+
+
+class Residuals(NamedTuple):
+    """Relative errors in the KKT conditions."""
+
+    primal: float
+    dual: float
+    complementarity: float
+
+
+class Conflict(NamedTuple):
+    """One of the bounds that together admit no point."""
+
+    kind: str  # "row" or "variable"
+    position: int
+    name: str
+    side: str  # "lower" or "upper"
+    bound: float
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.name} {'>=' if self.side == 'lower' else '<='} {self.bound:.15g}"
+
+
+class Result:
+    """The outcome of a solve. Later solves never change it.
+
+    The multipliers satisfy Qx + c + A'y + z = 0: positive at an upper bound, negative at a lower one.
+    """
+
+    __slots__ = ("_answer", "_conflicts", "_gamma", "_problem", "_route", "_work")
+
+    def __init__(self, problem: Problem, model: Model, answer: Solution, work: Control, route: tuple[str, str]):
+        self._problem = problem
+        self._answer = answer
+        self._work = work
+        self._route = route
+        self._gamma = 0.0
+        self._conflicts = _find_conflicts(problem, model, answer) if answer.status == INFEASIBLE else ()
+
+    @property
+    def status(self) -> Status:
+        return STATUSES[self._answer.status]
+
+    @property
+    def success(self) -> bool:
+        """Whether `x` satisfies the KKT conditions: `optimal`, `local_optimal` or `stationary`."""
+        return self._answer.status <= STATIONARY
+
+    @property
+    def message(self) -> str:
+        if 0 < len(self._conflicts) <= 4:
+            return f"no point satisfies {' and '.join(map(str, self._conflicts))}"
+        return _MESSAGES[self.status]
+
+    @property
+    def x(self) -> Vector:
+        return self._answer.x
+
+    @property
+    def objective(self) -> float:
+        """The objective at `x`."""
+        return -self._answer.objective if self._problem.maximize else self._answer.objective
+
+    @property
+    def y(self) -> Vector:
+        """The multipliers of the rows."""
+        return self._answer.y
+
+    @property
+    def z(self) -> Vector:
+        """The multipliers of the bounds."""
+        return self._answer.z
+
+    @property
+    def working_set(self) -> Sides:
+        """For each variable and then each row: -1 at its lower bound, +1 at its upper, 0 if not in the set."""
+        return self._answer.sides
+
+    @property
+    def certificate(self) -> Vector | None:
+        """A Farkas vector over the rows if `infeasible`, a ray over the variables if `unbounded`."""
+        return self._answer.certificate
+
+    @property
+    def conflicts(self) -> tuple[Conflict, ...]:
+        """If `infeasible`, the bounds that the proof uses."""
+        return self._conflicts
+
+    @property
+    def residuals(self) -> Residuals:
+        return Residuals(self._answer.primal_residual, self._answer.dual_residual, self._answer.gap)
+
+    @property
+    def method(self) -> str:
+        """The method that finished the solve."""
+        return self._route[0]
+
+    @property
+    def backend(self) -> str:
+        return self._route[1]
+
+    @property
+    def gamma(self) -> float:
+        """What `convexify=True` added to the diagonal of Q."""
+        return self._gamma
+
+    @property
+    def iterations(self) -> int:
+        return self._work.iterations
+
+    @property
+    def refactorizations(self) -> int:
+        """Factorizations from scratch, the first among them."""
+        return self._work.factorizations
+
+    @property
+    def times(self) -> dict[str, float]:
+        """Seconds by phase."""
+        return dict(self._work.phase_seconds)
+
+    @property
+    def solve_time(self) -> float:
+        return sum(self._work.phase_seconds.values())
+
+    @property
+    def variable_names(self) -> Names:
+        return self._problem.variable_names
+
+    @property
+    def row_names(self) -> Names:
+        return self._problem.row_names
+
+    def __repr__(self) -> str:
+        fields = {
+            "status": f"{self.status} ({self.message})",
+            "objective": f"{self.objective:.12g}",
+            "x": np.array2string(self.x, precision=6, threshold=8, max_line_width=200),
+            "working set": f"{np.count_nonzero(self.working_set)} of {self.working_set.size} constraints",
+            "residuals": ", ".join(f"{name} {value:.1e}" for name, value in self.residuals._asdict().items()),
+            "method": f"{self.method} ({self.backend}), {self.iterations} iterations, {self.solve_time:.3g} s",
+        }
+        return "\n".join([type(self).__name__, *(f"  {name:12} {text}" for name, text in fields.items())])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain values in place of the compiled objects and of the problem."""
+        parts = {
+            "_answer": "status objective x y z sides certificate primal_residual dual_residual gap",
+            "_work": "iterations factorizations phase_seconds",
+            "_problem": "maximize variable_names row_names",
+        }
+        state: dict[str, Any] = {
+            part: SimpleNamespace(**{key: getattr(getattr(self, part), key) for key in keys.split()})
+            for part, keys in parts.items()
+        }
+        return state | {"_conflicts": self._conflicts, "_gamma": self._gamma, "_route": self._route}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for slot, value in state.items():
+            setattr(self, slot, value)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve. `result` has the status `interrupted` and the best point so far."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        return f"solve interrupted after {self.result.iterations} iterations"
+
+
+def _find_conflicts(problem: Problem, model: Model, answer: Solution) -> tuple[Conflict, ...]:
+    _, lower, upper = vectors(model)
+
+    def conflict(j: int, at_upper: bool) -> Conflict:
+        kind, position = ("variable", j) if j < model.n else ("row", j - model.n)
+        names = problem.variable_names if j < model.n else problem.row_names
+        name = names[position] if names else f"x[{j}]" if j < model.n else str(position)
+        return Conflict(kind, position, name, "upper" if at_upper else "lower", float((lower, upper)[at_upper][j]))
+
+    if model.crossed >= 0:
+        return conflict(model.crossed, False), conflict(model.crossed, True)
+    weights = np.r_[answer.z, answer.y]
+    used = np.r_[model.n + np.flatnonzero(answer.y), np.flatnonzero(answer.z)]
+    return tuple(conflict(int(j), bool(weights[j] > 0)) for j in used)

@@ -22,10 +22,10 @@ kernels = static_library(
 layers = {
   'support': ['control', 'memory'],
   'matrix': [
-    'blas', 'definite', 'intake', 'ldl', 'lines', 'lu', 'markowitz', 'ordering', 'sparse', 'storage',
-    'symbolic', 'triangular',
+    'blas', 'definite', 'foreign', 'intake', 'ldl', 'lines', 'lu', 'markowitz', 'ordering', 'sparse',
+    'storage', 'symbolic', 'triangular',
   ],
-  'problem': ['check', 'model', 'scaling', 'solution'],
+  'problem': ['check', 'model', 'scaling', 'solution', 'units'],
   'factors': ['dense_space', 'face', 'kkt', 'null_space', 'prices', 'range_space', 'reduced_hessian', 'sparse_space'],
   'methods': [
     'block', 'crash', 'descent', 'dual', 'interior', 'iterate', 'least_squares', 'objective', 'primal',
@@ -43,7 +43,7 @@ foreach layer, modules : layers
   foreach module : modules
     python.extension_module(
       module, layer / module + '.pyx',
-      c_args: c_arguments,
+      c_args: c_arguments + compiler.get_supported_arguments('-ffp-contract=off'),
       cython_args: cython_arguments,
       include_directories: root,
       dependencies: libm,

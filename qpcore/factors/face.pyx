@@ -13,7 +13,7 @@ cdef double T(const char* name, double default) noexcept nogil:
 from libc.stdio cimport printf
 cdef double DBG = T("DBG", 0)
 
-cdef double REGULARIZATION = T("FREG", 1e-8)
+cdef double REGULARIZATION = T("FREG", 1e-6)
 cdef double DREG = T("FDREG", 1e-12)
 cdef double SOLVED = 1e-14
 cdef double GOOD_ENOUGH = 1e-13
@@ -27,6 +27,7 @@ cdef class Face(Arena):
     def __cinit__(self, KKT kkt not None):
         cdef int total = kkt.problem.total
         self.kkt, self.problem, self.regularization = kkt, kkt.problem, REGULARIZATION
+        self.dual_regularization = DREG
         self.side, self.factored = self.flags(total), self.flags(total)
         self.point, self.product, self.residual = self.doubles(total), self.doubles(total), self.doubles(total)
 
@@ -47,7 +48,7 @@ cdef class Face(Arena):
 
     cdef int factorize(self, Control control) except -1 nogil:
         cdef int j, n = self.problem.n
-        cdef double dual = DREG if self.kkt.range_space else self.regularization
+        cdef double dual = min(DREG, self.dual_regularization) if self.kkt.range_space else T("FK", 1e-8)
         for j in range(self.problem.total):
             self.factored[j] = self.side[j] != 0
             self.kkt.shift[j] = (self.regularization if j < n else dual) if self.factored[j] == (j >= n) else -1

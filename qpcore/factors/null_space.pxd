@@ -14,6 +14,7 @@ cdef class NullSpace(Arena):
     cdef ReducedHessian hessian
     cdef Control control
     cdef int dimension
+    cdef double work  # done so far, in units of about one entry of a sparse solve's result
     cdef Vector edge  # the column that `release` added last
 
     # Start from scratch at a vertex: dependent constraints become INACTIVE, and TEMPORARY ones

@@ -15,8 +15,10 @@ from qpcore.matrix.sparse cimport (
     Compressed,
     Vector,
     clear,
+    entries,
     gather,
     line_dot,
+    line_length,
     new_vector,
     push,
     reindex,
@@ -31,6 +33,16 @@ cdef double UNUSABLE = 1e-4  # ... forbids the exchange
 cdef double GROWTH = 100  # an entry of Z above this calls for another choice of superbasic
 cdef double DEVEX_DRIFT = 9  # the ratio of a weight to its true value at which all are reset
 cdef double STRICT_THRESHOLD = 0.5  # for LU pivots, when columns are being selected or updates go wrong
+cdef double COLUMNWISE = 0.3  # the share of M in a pivot row's terms above which one pass by columns is faster
+cdef double NEGLIGIBLE = 1e-15  # an entry of a pivot row
+cdef double LEAST_WEIGHT = 1e-6
+
+
+cdef struct Exchange:  # of the entering column
+    double rate
+    double length  # of its edge, squared, in the reference coordinates
+    double reference
+    double inverse_pivot
 
 
 @cython.final
@@ -233,8 +245,6 @@ cdef class SparseSpace(NullSpace):
             return -1
         for i in range(self.dimension):
             self.multiple[i] /= -pivot
-        scatter_sparse(self.rows, &self.by_row, &self.pivot_row)
-        clear(&self.by_row)
         cdef bint drifted = self.update_prices(leaving, entering, pivot)
         self.suspect = self.lu.replace(leaving, entering, pivot) > SUSPECT or mismatch > SUSPECT * fabs(pivot)
         self.solved = -1
@@ -244,41 +254,83 @@ cdef class SparseSpace(NullSpace):
         return position
 
     cdef bint update_prices(self, int leaving, int entering, double pivot) noexcept nogil:
-        """Goldfarb and Reid's recurrence for the weights, or Harris's bound on it, in one pass over
-        the pivot row with the rates. Returns whether the weights have drifted too far to be of use."""
-        cdef double* rate = self.prices.rate
-        cdef double* weight = self.prices.weight
-        cdef double* row = self.pivot_row.value
-        cdef const signed char* state = self.prices.state
-        cdef const int* slot_of = self.lu.slot_of
+        """Update rates and weights along the pivot row, which `by_row` times M gives.
+        Returns whether the weights have drifted too far to be of use."""
+        cdef Exchange exchange = Exchange(self.prices.rate[entering], 0, self.reference[entering], 1 / pivot)
         cdef int j, k, rule = self.prices.rule
-        cdef double ratio, length = 0, inverse = 1 / pivot, entering_rate = rate[entering]
+        cdef Py_ssize_t work = 0
         if rule != DANTZIG:
             for k in range(self.edge.count):
                 j = self.edge.index[k]
-                length += self.reference[j] * self.edge.value[j] ** 2
-                if rule == STEEPEST_EDGE and self.reference[j]:
-                    push(&self.projected, j, self.edge.value[j])
-        if rule == STEEPEST_EDGE:
-            self.lu.solve_transposed(&self.projected, 2, &self.overlap)
-            clear(&self.projected)
-        cdef bint drifted = rule == DEVEX and weight[entering] > DEVEX_DRIFT * max(length, 1)
-        cdef double own = self.reference[entering]
-        for k in range(self.pivot_row.count):
-            j = self.pivot_row.index[k]
-            ratio, row[j] = row[j] * inverse, 0
-            if slot_of[j] >= 0 or state[j] == PINNED or fabs(ratio) < 1e-15:
-                continue
-            rate[j] -= ratio * entering_rate
+                self.projected.index[self.projected.count] = j
+                self.projected.value[j] = self.reference[j] * self.edge.value[j]
+                self.projected.count += self.reference[j]
+                exchange.length += self.projected.value[j] ** 2
             if rule == STEEPEST_EDGE:
-                weight[j] = max(
-                    weight[j] + ratio * (ratio * length + line_dot(self.columns, j, self.overlap.value)),
-                    self.reference[j] + own * ratio * ratio, 1e-6)
-            elif rule == DEVEX:
-                weight[j] = max(weight[j], ratio * ratio * length)
-            rescore(self.prices, j)
-        self.pivot_row.count = 0
+                self.lu.solve_transposed(&self.projected, 2, &self.overlap)
+            clear(&self.projected)
+        cdef bint drifted = rule == DEVEX and self.prices.weight[entering] > DEVEX_DRIFT * max(exchange.length, 1)
+        for k in range(self.by_row.count):
+            work += line_length(self.rows, self.by_row.index[k])
+        if work > COLUMNWISE * entries(self.rows):
+            self.price_by_columns(&exchange)
+        else:
+            self.price_by_rows(&exchange)
+        self.work += self.by_row.count + self.overlap.count + 0.25 * work
+        clear(&self.by_row)
         clear(&self.overlap)
-        rate[leaving] = -entering_rate * inverse
-        weight[leaving] = max(length * inverse * inverse, 1e-6 if rule == STEEPEST_EDGE else 1)
+        self.prices.rate[leaving] = -exchange.rate * exchange.inverse_pivot
+        self.prices.weight[leaving] = max(exchange.length * exchange.inverse_pivot ** 2,
+                                          LEAST_WEIGHT if rule == STEEPEST_EDGE else 1)
         return drifted
+
+    cdef void price_by_rows(self, const Exchange* exchange) noexcept nogil:
+        cdef double* row = self.pivot_row.value
+        cdef int* index = self.pivot_row.index
+        cdef const signed char* state = self.prices.state
+        cdef const int* slot_of = self.lu.slot_of
+        cdef bint steepest = self.prices.rule == STEEPEST_EDGE
+        cdef int j, k, kept, count = 0
+        scatter_sparse(self.rows, &self.by_row, &self.pivot_row)
+        for k in range(self.pivot_row.count):
+            j = index[count] = index[k]
+            kept = (slot_of[j] < 0) & (state[j] != PINNED) & (fabs(row[j]) > NEGLIGIBLE)
+            row[j] *= kept
+            count += kept
+        for k in range(count):
+            j = index[k]
+            self.reprice(j, exchange, row[j], line_dot(self.columns, j, self.overlap.value) if steepest else 0)
+            row[j] = 0
+        self.pivot_row.count = 0
+
+    cdef void price_by_columns(self, const Exchange* exchange) noexcept nogil:
+        cdef Compressed columns = self.columns[0]
+        cdef const double* by_row = self.by_row.value
+        cdef const double* overlap = self.overlap.value
+        cdef const signed char* state = self.prices.state
+        cdef const int* slot_of = self.lu.slot_of
+        cdef int* index = self.pivot_row.index
+        cdef double entry, product
+        cdef int j, k, e, count = 0
+        for j in range(columns.lines):
+            index[count] = j
+            count += (slot_of[j] < 0) & (state[j] != PINNED)
+        for k in range(count):
+            j = index[k]
+            entry = product = 0
+            for e in range(columns.start[j], columns.start[j + 1]):
+                entry += columns.value[e] * by_row[columns.index[e]]
+                product += columns.value[e] * overlap[columns.index[e]]
+            self.reprice(j, exchange, entry, product)
+
+    cdef inline void reprice(self, int j, const Exchange* exchange, double entry, double overlap) noexcept nogil:
+        """Goldfarb and Reid's recurrence for the weight, or Harris's bound on it."""
+        cdef double ratio = entry * exchange.inverse_pivot
+        cdef double* weight = self.prices.weight + j
+        self.prices.rate[j] = self.prices.rate[j] - ratio * exchange.rate
+        if self.prices.rule == STEEPEST_EDGE:
+            weight[0] = max(weight[0] + ratio * (ratio * exchange.length + overlap),
+                            self.reference[j] + exchange.reference * ratio * ratio, LEAST_WEIGHT)
+        else:
+            weight[0] = max(weight[0], ratio * ratio * exchange.length)
+        rescore(self.prices, j)

@@ -20,13 +20,19 @@ cdef class SymmetricSolver(Arena):
 cdef class SparseLDL(SymmetricSolver):
     # Left-looking supernodal LDL' without pivoting. A pivot that has the wrong sign, or is lost
     # in the rounding of its terms, is replaced by a small one of the right sign.
+    #
+    # Short single columns would spend more on bookkeeping than on arithmetic. They update the
+    # rest at once instead, through a list of destinations that is made in advance.
     cdef Symbolic pattern
     cdef bint strict  # give up at the first such pivot instead
     cdef double* values
+    cdef Py_ssize_t* destination  # in `values`, of each entry of the matrix
+    cdef unsigned int* plan  # in `values`, of each update by a short column
+    cdef int short_height
     cdef double* pivot
     cdef double* inverse_pivot
     cdef double* magnitude  # sum of the absolute terms of each pivot
-    cdef double* diagonal
+    cdef signed char* sign
     cdef double* work
     cdef double* scaled
     cdef double* update
@@ -36,7 +42,9 @@ cdef class SparseLDL(SymmetricSolver):
     cdef int* next_waiting
     cdef int* progress  # by supernode: the first of its rows that it has not yet updated
 
-    cdef void assemble(self, const Supernode* node) noexcept nogil
+    cdef int prepare(self) except -1 nogil
+    cdef void assemble(self, const double* diagonal) noexcept nogil
+    cdef const unsigned int* eliminate_short(self, const Supernode* node, const unsigned int* plan) noexcept nogil
     cdef int update_from(self, const Supernode* source, int first, const Supernode* node) noexcept nogil
     cdef void update_by_block(self, const Supernode* source, int first, int end,
                               const Supernode* node) noexcept nogil

@@ -1,9 +1,11 @@
 """Sparse LDL' factorization of a quasi-definite matrix."""
 
-from libc.math cimport copysign, fabs
+from libc.limits cimport UINT_MAX
+from libc.math cimport fabs
 
 from qpcore.matrix.blas cimport gemm
 from qpcore.matrix.kernels cimport combine_rows, multiply_rows, solve_upper, solve_upper_transposed
+from qpcore.matrix.sparse cimport entries
 from qpcore.matrix.symbolic cimport WIDEST_SUPERNODE
 from qpcore.support.memory cimport fill, zero
 
@@ -12,6 +14,8 @@ cdef double LOST_PIVOT = 2e-16
 cdef double REPLACED_PIVOT = 1e-10
 
 cdef enum:
+    SHORT = 20  # the greatest height of a short column
+    PLAN_ALLOWANCE = 1 << 21  # updates that may be planned beyond two for each entry of L
     STRIP = 24  # columns of a panel between two matrix products
     SCALAR_WIDTH = 2  # supernodes up to this wide, or ...
     SCALAR_AREA = 48  # ... with no more entries than this, are worked in plain loops
@@ -33,6 +37,31 @@ cdef inline bint is_small(const Supernode* node) noexcept nogil:
     return node.width <= SCALAR_WIDTH or node.width * <Py_ssize_t>node.height <= SCALAR_AREA
 
 
+cdef inline Py_ssize_t locate(Symbolic pattern, int row, int column) noexcept nogil:
+    """The place of an entry of L."""
+    cdef const Supernode* node = pattern.supernode + pattern.supernode_of[column]
+    cdef const int* rows = pattern.rows + node.rows
+    cdef int half, low = column - node.first, count = min(node.height - low, row - column + 1)
+    while count > 1:
+        half = count // 2
+        low += half if rows[low + half] <= row else 0
+        count -= half
+    return node.values + <Py_ssize_t>(column - node.first) * node.height + low
+
+
+cdef inline double choose_pivot(SparseLDL ldl, int j, double value, double size) noexcept nogil:
+    """Set pivot j from its computed value and the size of its terms, and return its inverse."""
+    cdef double sign = ldl.sign[j]
+    if not sign * value > LOST_PIVOT * size:
+        if sign == 0:
+            ldl.pivot[j] = ldl.inverse_pivot[j] = 0
+            return 0
+        value = sign * max(REPLACED_PIVOT * size, fabs(value))
+        ldl.replaced += 1
+    ldl.pivot[j], ldl.inverse_pivot[j] = value, 1 / value
+    return ldl.inverse_pivot[j]
+
+
 cdef inline void wait(SparseLDL ldl, int s, int row) noexcept nogil:
     """Queue supernode s at the one that its next row belongs to."""
     cdef const Supernode* node = ldl.pattern.supernode + s
@@ -50,7 +79,7 @@ cdef class SparseLDL(SymmetricSolver):
         cdef int size = pattern.size, widest = min(pattern.tallest, <int>WIDEST_SUPERNODE)
         self.pattern, self.nonzeros, self.operations = pattern, pattern.nonzeros, pattern.operations
         self.pivot, self.inverse_pivot = self.doubles(size), self.doubles(size)
-        self.diagonal, self.magnitude = self.doubles(size), self.doubles(size)
+        self.sign, self.magnitude = self.flags(size), self.doubles(size)
         self.work = self.magnitude  # one serves the solves, the other the factorization
         self.scaled = self.doubles(widest * widest)
         self.update = self.doubles(<Py_ssize_t>pattern.tallest * widest)
@@ -59,52 +88,118 @@ cdef class SparseLDL(SymmetricSolver):
         self.progress = self.ints(pattern.supernodes)
         return True
 
+    cdef int prepare(self) except -1 nogil:
+        """Allocate L and list the destinations. That waits until the caller has seen the fill."""
+        cdef const Compressed* lower = &self.pattern.lower
+        cdef const Supernode* node
+        cdef const int* rows
+        cdef Py_ssize_t[<int>SHORT + 1] columns
+        cdef Py_ssize_t planned = 0, more
+        cdef int s, i, j, e
+        for i in range(SHORT + 1):
+            columns[i] = 0
+        for s in range(self.pattern.supernodes):
+            node = self.pattern.supernode + s
+            if node.width == 1 and node.height <= SHORT:
+                columns[node.height] += 1
+        self.short_height = 0
+        while self.short_height < SHORT and self.pattern.storage <= UINT_MAX:
+            more = columns[self.short_height + 1] * (self.short_height * (self.short_height + 1) // 2)
+            if planned + more > 2 * self.pattern.storage + PLAN_ALLOWANCE:
+                break
+            planned += more
+            self.short_height += 1
+        cdef unsigned int* plan = <unsigned int*>self.ints(planned)
+        self.plan, self.destination = plan, <Py_ssize_t*>self.allocate(entries(lower) * sizeof(Py_ssize_t))
+        for s in range(self.pattern.supernodes):
+            node = self.pattern.supernode + s
+            rows = self.pattern.rows + node.rows
+            for i in range(node.height):
+                self.place[rows[i]] = i
+            for j in range(node.width):
+                for e in range(lower.start[node.first + j], lower.start[node.first + j + 1]):
+                    self.destination[e] = node.values + <Py_ssize_t>j * node.height + self.place[lower.index[e]]
+            if node.width == 1 and node.height <= self.short_height:
+                for j in range(1, node.height):
+                    for i in range(j, node.height):
+                        plan[0] = <unsigned int>locate(self.pattern, rows[i], rows[j])
+                        plan += 1
+        self.values = self.doubles(self.pattern.storage)
+        return 0
+
     cdef int factorize(self, const double* diagonal, Control control) except -1 nogil:
         cdef const Supernode* nodes = self.pattern.supernode
-        cdef int k, s, source, following
+        cdef const Supernode* node
+        cdef int i, s, source, following
         cdef Py_ssize_t checked = 0
         if self.values == NULL:
-            self.values = self.doubles(self.pattern.storage)
+            SparseLDL.prepare(self)
+        cdef const unsigned int* plan = self.plan
+        SparseLDL.assemble(self, diagonal)
         self.replaced = 0
-        for k in range(self.pattern.size):
-            self.diagonal[k] = diagonal[self.pattern.order[k]]
-            self.magnitude[k] = fabs(self.diagonal[k])
         fill(self.pattern.supernodes, self.waiting, -1)
         for s in range(self.pattern.supernodes):
-            SparseLDL.assemble(self, nodes + s)
-            source = self.waiting[s]
+            node, source = nodes + s, self.waiting[s]
+            if source >= 0:
+                for i in range(node.height):
+                    self.place[self.pattern.rows[node.rows + i]] = i
             while source >= 0:
                 following = self.next_waiting[source]
-                wait(self, source, SparseLDL.update_from(self, nodes + source, self.progress[source], nodes + s))
+                wait(self, source, SparseLDL.update_from(self, nodes + source, self.progress[source], node))
                 source = following
-                if nodes[s].height > 2000 and control.expired():
+                if node.height > 2000 and control.expired():
                     return False
-            SparseLDL.factorize_panel(self, nodes + s)
-            if nodes[s].width > 1 or self.pivot[nodes[s].first] != 0:
-                wait(self, s, nodes[s].width)
+            if node.width == 1 and node.height <= self.short_height:
+                plan = SparseLDL.eliminate_short(self, node, plan)
+                continue
+            SparseLDL.factorize_panel(self, node)
+            if node.width > 1 or self.sign[node.first]:
+                wait(self, s, node.width)
             if self.strict and self.replaced:
                 break
-            if nodes[s].values > checked + 50000:
-                checked = nodes[s].values
+            if node.values > checked + 50000:
+                checked = node.values
                 if control.expired():
                     return False
         return True
 
-    cdef void assemble(self, const Supernode* node) noexcept nogil:
-        cdef const Compressed* lower = &self.pattern.lower
+    cdef void assemble(self, const double* diagonal) noexcept nogil:
+        cdef const Supernode* node = self.pattern.supernode
+        cdef const int* order = self.pattern.order
+        cdef const double* entry = self.pattern.lower.value
+        cdef double* values = self.values
+        cdef double* magnitude = self.magnitude
+        cdef signed char* sign = self.sign
+        cdef int _, j, e
+        cdef double value
+        zero(self.pattern.storage, values)
+        for e in range(entries(&self.pattern.lower)):
+            values[self.destination[e]] = entry[e]
+        for _ in range(self.pattern.supernodes):
+            for j in range(node.width):
+                value = diagonal[order[node.first + j]]
+                values[node.values + j * (<Py_ssize_t>node.height + 1)] = value
+                magnitude[node.first + j], sign[node.first + j] = fabs(value), (value > 0) - (value < 0)
+            node += 1
+
+    cdef const unsigned int* eliminate_short(self, const Supernode* node, const unsigned int* plan) noexcept nogil:
+        """Returns the rest of the plan."""
         cdef const int* rows = self.pattern.rows + node.rows
-        cdef double* column = self.values + node.values
-        cdef int i, j, e
-        for i in range(node.height):
-            self.place[rows[i]] = i
-            column[i] = 0
-        if node.width > 1:
-            zero(<Py_ssize_t>node.height * (node.width - 1), column + node.height)
-        for j in range(node.first, node.first + node.width):
-            column[j - node.first] = self.diagonal[j]
-            for e in range(lower.start[j], lower.start[j + 1]):
-                column[self.place[lower.index[e]]] = lower.value[e]
-            column += node.height
+        cdef double* values = self.values
+        cdef double* column = values + node.values
+        cdef double factor, inverse = choose_pivot(self, node.first, column[0], self.magnitude[node.first])
+        cdef int i, j, height = node.height
+        if inverse == 0:
+            zero(height, column)
+            return plan + height * (height - 1) // 2
+        for j in range(1, height):
+            factor = column[j] * inverse
+            self.magnitude[rows[j]] += fabs(factor * column[j])
+            for i in range(j, height):
+                values[plan[0]] -= factor * column[i]
+                plan += 1
+            column[j] = factor
+        return plan
 
     cdef int update_from(self, const Supernode* source, int first, const Supernode* node) noexcept nogil:
         """Subtract the source's part of L D L' from the panel. Returns its first row beyond it."""
@@ -170,7 +265,7 @@ cdef class SparseLDL(SymmetricSolver):
         cdef Py_ssize_t height = node.height
         cdef int i, j, k, count, strip = 0
         cdef double* column
-        cdef double value, inverse, size, sign
+        cdef double value, inverse, size
         for j in range(node.width):
             column = panel + j * height
             if j == strip + STRIP:
@@ -189,14 +284,7 @@ cdef class SparseLDL(SymmetricSolver):
                     size += fabs(self.scaled[k - strip] * panel[k * height + j])
                 combine_rows(j - strip, node.height - j, panel + strip * height + j, height, self.scaled, -1,
                              column + j)
-            value = inverse = 0
-            if self.diagonal[node.first + j] != 0:
-                value, sign = column[j], copysign(1, self.diagonal[node.first + j])
-                if not sign * value > LOST_PIVOT * size:
-                    value = sign * max(REPLACED_PIVOT * size, fabs(value))
-                    self.replaced += 1
-                inverse = 1 / value
-            pivot[j], self.inverse_pivot[node.first + j], column[j] = value, inverse, 1
+            inverse, column[j] = choose_pivot(self, node.first + j, column[j], size), 1
             for i in range(j + 1, node.height):
                 column[i] *= inverse
 
@@ -220,7 +308,12 @@ cdef class SparseLDL(SymmetricSolver):
         cdef double value
         for _ in range(self.pattern.supernodes):
             rows, column = self.pattern.rows + node.rows, self.values + node.values
-            if is_small(node):
+            if node.width == 1:
+                value = x[node.first]
+                x[node.first] = value * self.inverse_pivot[node.first]
+                for i in range(1, node.height):
+                    x[rows[i]] -= value * column[i]
+            elif is_small(node):
                 for j in range(node.width):
                     value = x[node.first + j]
                     x[node.first + j] = value * self.inverse_pivot[node.first + j]
@@ -248,7 +341,12 @@ cdef class SparseLDL(SymmetricSolver):
         for _ in range(self.pattern.supernodes):
             node -= 1
             rows = self.pattern.rows + node.rows
-            if is_small(node):
+            if node.width == 1:
+                column, value = self.values + node.values, x[node.first]
+                for i in range(node.height - 1, 0, -1):  # the entry just computed comes last
+                    value -= column[i] * x[rows[i]]
+                x[node.first] = value
+            elif is_small(node):
                 for j in range(node.width - 1, -1, -1):
                     column = self.values + node.values + <Py_ssize_t>j * node.height
                     value = x[node.first + j]

@@ -35,6 +35,8 @@ cdef class BasisLU(Arena):
     cdef Lines lower_rows, upper_columns, etas
     cdef double* work
     cdef uint64_t* marks
+    cdef uint64_t* marking  # `marks`, or NULL in a solve that is expected to be dense
+    cdef double[4] density  # recent nonzeros in each kind of solve
     cdef uint64_t* lower_column_marks  # the slots whose line of L is not empty
     cdef uint64_t* lower_row_marks
     cdef Packed spike, eta
@@ -42,7 +44,7 @@ cdef class BasisLU(Arena):
 
     # Factorize a basis drawn from the chosen columns, completed from -I if they do not span.
     cdef int factorize(self, const int* chosen, int count, Control control) except -1 nogil
-    # out = scale B^-1 right, by column of M. `right` is left empty; `out` must be.
+    # out = scale B^-1 right, by column of M. `right` is left empty; `out` must have no basic entries.
     cdef void solve(self, Vector* right, double scale, Vector* out) noexcept nogil
     # out = -B^-1 (a column of M), which `replace` may then bring in.
     cdef void solve_column(self, int column, Vector* out) noexcept nogil

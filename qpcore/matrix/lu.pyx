@@ -10,6 +10,13 @@ from qpcore.support.memory cimport fill
 from qpcore.support.platform cimport highest_bit, lowest_bit
 
 cdef double NEGLIGIBLE = 1e-14
+cdef double DENSE = 0.3
+
+cdef enum Kind:
+    GENERAL
+    COLUMN
+    TRANSPOSED
+    ROW
 
 cdef enum:
     MOST_UPDATES = 400
@@ -24,13 +31,31 @@ cdef inline uint64_t bit(int slot) noexcept nogil:
 
 cdef inline void subtract_line(Lines lines, int line, double factor, double* work,
                                uint64_t* marks) noexcept nogil:
+    """`marks` is NULL if every slot is marked already."""
     cdef const int* index = lines.index
     cdef const double* value = lines.value
     cdef int e, slot
-    for e in range(lines.start[line], lines.end[line]):
-        slot = index[e]
-        work[slot] -= factor * value[e]
-        marks[slot >> 6] |= bit(slot)
+    if marks == NULL:
+        for e in range(lines.start[line], lines.end[line]):
+            work[index[e]] -= factor * value[e]
+    else:
+        for e in range(lines.start[line], lines.end[line]):
+            slot = index[e]
+            work[slot] -= factor * value[e]
+            marks[slot >> 6] |= bit(slot)
+
+
+cdef inline void begin(BasisLU lu, Kind kind) noexcept nogil:
+    """If solves of this kind have been coming out dense, mark every slot once and for all."""
+    lu.marking = lu.marks
+    if lu.density[<int>kind] > DENSE * lu.height:
+        lu.marking = NULL
+        memset(lu.marks, 0xff, lu.slots // 64 * sizeof(uint64_t))
+        lu.marks[lu.slots // 64] = bit(lu.slots) - 1
+
+
+cdef inline void note(BasisLU lu, Kind kind, int count) noexcept nogil:
+    lu.density[<int>kind] += 0.3 * (count - lu.density[<int>kind])
 
 
 @cython.final
@@ -111,8 +136,11 @@ cdef class BasisLU(Arena):
             self.marks[slot >> 6] |= bit(slot)
             right.value[right.index[k]] = 0
         right.count = 0
+        cdef int before = out.count
+        begin(self, GENERAL)
         self.solve_lower()
         self.solve_upper(scale * size, out)
+        note(self, GENERAL, out.count - before)
 
     cdef void solve_column(self, int column, Vector* out) noexcept nogil:
         cdef int e, slot
@@ -120,9 +148,11 @@ cdef class BasisLU(Arena):
             slot = self.slot_of_row[self.matrix.index[e]]
             self.work[slot] = self.matrix.value[e]
             self.marks[slot >> 6] |= bit(slot)
+        begin(self, COLUMN)
         self.solve_lower()
         self.pack(&self.spike)
         self.solve_upper(-1, out)
+        note(self, COLUMN, out.count)
 
     cdef void solve_transposed(self, const Vector* right, double scale, Vector* out) noexcept nogil:
         cdef double size = 0
@@ -138,16 +168,20 @@ cdef class BasisLU(Arena):
             if slot >= 0:
                 self.work[slot] = right.value[right.index[k]] * inverse
                 self.marks[slot >> 6] |= bit(slot)
+        begin(self, TRANSPOSED)
         self.solve_upper_transposed()
         self.solve_lower_transposed(scale * size, out)
+        note(self, TRANSPOSED, out.count)
 
     cdef void solve_row(self, int column, Vector* out) noexcept nogil:
         cdef int slot = self.slot_of[column]
         self.work[slot] = 1
         self.marks[slot >> 6] |= bit(slot)
+        begin(self, ROW)
         self.solve_upper_transposed()
         self.pack(&self.eta)
         self.solve_lower_transposed(1, out)
+        note(self, ROW, out.count)
 
     cdef void pack(self, Packed* packed) noexcept nogil:
         cdef int word, slot, count = 0
@@ -175,7 +209,7 @@ cdef class BasisLU(Arena):
                 slot = 64 * word + lowest_bit(waiting)
                 pending &= ~(waiting ^ (waiting - 1))
                 if fabs(work[slot]) > NEGLIGIBLE:
-                    subtract_line(self.elimination.lower, slot, work[slot], work, marks)
+                    subtract_line(self.elimination.lower, slot, work[slot], work, self.marking)
                 waiting = marks[word] & pending
         for update in range(self.slots - self.height):
             total = work[self.retired[update]]
@@ -202,7 +236,7 @@ cdef class BasisLU(Arena):
                 work[slot] = 0
                 if fabs(value) > NEGLIGIBLE:
                     push(&result, self.column_in[slot], scale * value)
-                    subtract_line(self.upper_columns, slot, value, work, marks)
+                    subtract_line(self.upper_columns, slot, value, work, self.marking)
                     if slot >= self.height:
                         wasted += length(self.upper_columns, slot)
         out.count = result.count
@@ -222,7 +256,7 @@ cdef class BasisLU(Arena):
                 value = work[slot] * self.inverse_pivot[slot]
                 if fabs(value) > NEGLIGIBLE:
                     work[slot] = value
-                    subtract_line(self.elimination.upper, slot, value, work, marks)
+                    subtract_line(self.elimination.upper, slot, value, work, self.marking)
                 else:
                     work[slot] = 0
                 waiting = marks[word] & pending
@@ -232,7 +266,7 @@ cdef class BasisLU(Arena):
         cdef uint64_t* marks = self.marks
         cdef Vector result = out[0]
         cdef uint64_t pending, waiting
-        cdef int word, slot, update
+        cdef int word, slot, update, kept
         cdef double value
         for update in range(self.slots - self.height - 1, -1, -1):
             slot = self.height + update
@@ -242,7 +276,7 @@ cdef class BasisLU(Arena):
                 slot = self.retired[update]
                 work[slot] = value
                 marks[slot >> 6] |= bit(slot)
-                subtract_line(self.etas, update, value, work, marks)
+                subtract_line(self.etas, update, value, work, self.marking)
                 self.wasted_work += 2 * length(self.etas, update)
         for word in range(self.height // 64, -1, -1):
             pending = self.lower_row_marks[word]
@@ -251,15 +285,17 @@ cdef class BasisLU(Arena):
                 slot = 64 * word + highest_bit(waiting)
                 pending &= bit(slot) - 1
                 if fabs(work[slot]) > NEGLIGIBLE:
-                    subtract_line(self.lower_rows, slot, work[slot], work, marks)
+                    subtract_line(self.lower_rows, slot, work[slot], work, self.marking)
                 waiting = marks[word] & pending
             waiting, marks[word] = marks[word], 0
             while waiting:
                 slot = 64 * word + lowest_bit(waiting)
                 waiting &= waiting - 1
                 value, work[slot] = work[slot], 0
-                if fabs(value) > NEGLIGIBLE:
-                    push(&result, self.row_in[slot], scale * value)
+                kept = fabs(value) > NEGLIGIBLE  # without a branch, which could not be predicted
+                result.index[result.count] = self.row_in[slot]
+                result.value[self.row_in[slot]] = scale * value * kept
+                result.count += kept
         out.count = result.count
 
     cdef double replace(self, int leaving, int entering, double pivot) except -1 nogil:

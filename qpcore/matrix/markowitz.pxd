@@ -23,7 +23,7 @@ cdef class Markowitz(Arena):
     #
     # Step k < rank has pivot[k] in pivot_row[k] and pivot_column[k]. Line k of `lower` holds its
     # multipliers by row, and line k of `upper` the rest of its row, by column of the matrix.
-    cdef int height, rank
+    cdef int height, rank, longest
     cdef int* pivot_row
     cdef int* pivot_column
     cdef double* pivot

@@ -28,6 +28,11 @@ cdef inline void unlink(Buckets* lists, int item) noexcept nogil:
         lists.previous[lists.next[item]] = lists.previous[item]
 
 
+cdef inline void relink(Buckets* lists, int item, int count) noexcept nogil:
+    unlink(lists, item)
+    link(lists, item, count)
+
+
 @cython.final
 cdef class Markowitz(Arena):
     def __cinit__(self, int height, int width):
@@ -142,8 +147,9 @@ cdef class Markowitz(Arena):
 
     cdef int load_nucleus(self, const int* chosen, int count) except -1 nogil:
         cdef int i, j, k, e, end
-        fill(max(count, self.height) + 1, self.row_lists.next + self.row_lists.items, -1)
-        fill(max(count, self.height) + 1, self.column_lists.next + self.column_lists.items, -1)
+        self.longest = max(count, self.height) - self.rank
+        fill(self.longest + 1, self.row_lists.next + self.row_lists.items, -1)
+        fill(self.longest + 1, self.column_lists.next + self.column_lists.items, -1)
         self.columns.used = 0
         for k in range(count):
             j = chosen[k]
@@ -173,21 +179,27 @@ cdef class Markowitz(Arena):
         return max(self.threshold * most, SINGULAR)
 
     cdef bint search(self, int* row, int* column) noexcept nogil:
-        """Find an acceptable pivot with a low product of counts, looking at short lines first."""
+        """Find an acceptable pivot with a low product of counts, looking at short lines first.
+
+        A line without one moves to list 0, which is not searched, until an elimination touches it.
+        """
         cdef double cost, best = INFINITY
-        cdef int count, i, j, e, searched = 0
-        for count in range(1, self.column_lists.items + 1):
-            j = self.column_lists.next[self.column_lists.items + count] if count <= self.height else -1
+        cdef int count, i, j, e, following, searched = 0
+        for count in range(1, self.longest + 1):
+            j = self.column_lists.next[self.column_lists.items + count]
             while j >= 0:
                 for e in range(self.columns.start[j], self.columns.end[j]):
                     i = self.columns.index[e]
                     cost = (count - 1.0) * (length(self.rows, i) - 1)
                     if cost < best and fabs(self.rows.value[find(self.rows, i, j)]) >= self.least_pivot(i):
                         best, row[0], column[0] = cost, i, j
-                searched += 1
-                if best <= (count - 1.0) * (count - 1) or (searched >= SEARCHED_LINES and best < INFINITY):
+                following = self.column_lists.next[j]
+                searched += best < INFINITY
+                if best == INFINITY:
+                    relink(&self.column_lists, j, 0)
+                elif best <= (count - 1.0) * (count - 1) or searched >= SEARCHED_LINES:
                     return True
-                j = self.column_lists.next[j]
+                j = following
             i = self.row_lists.next[self.row_lists.items + count]
             while i >= 0:
                 for e in range(self.rows.start[i], self.rows.end[i]):
@@ -195,10 +207,13 @@ cdef class Markowitz(Arena):
                     cost = (count - 1.0) * (length(self.columns, j) - 1)
                     if cost < best and fabs(self.rows.value[e]) >= self.least_pivot(i):
                         best, row[0], column[0] = cost, i, j
-                searched += 1
-                if best <= (count - 1.0) * count or (searched >= SEARCHED_LINES and best < INFINITY):
+                following = self.row_lists.next[i]
+                searched += best < INFINITY
+                if best == INFINITY:
+                    relink(&self.row_lists, i, 0)
+                elif best <= (count - 1.0) * count or searched >= SEARCHED_LINES:
                     return True
-                i = self.row_lists.next[i]
+                i = following
         return best < INFINITY
 
     cdef int eliminate(self, int row, int column) except -1 nogil:
@@ -221,13 +236,11 @@ cdef class Markowitz(Arena):
             put(self.lower, step, i, multiplier)
             self.update_row(i, step, multiplier)
             self.row_largest[i] = -1
-            unlink(&self.row_lists, i)
-            link(&self.row_lists, i, length(self.rows, i))
+            relink(&self.row_lists, i, length(self.rows, i))
         for e in range(self.upper.start[step], self.upper.end[step]):
             j = self.upper.index[e]
             self.work[j], self.mark[j] = 0, 0
-            unlink(&self.column_lists, j)
-            link(&self.column_lists, j, length(self.columns, j))
+            relink(&self.column_lists, j, length(self.columns, j))
         return 0
 
     cdef int update_row(self, int row, int step, double multiplier) except -1 nogil:

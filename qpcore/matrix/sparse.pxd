@@ -32,6 +32,8 @@ cdef void scatter(const Compressed* matrix, const double* weight, double sign, d
 # out += sum of weight[k] * line k, in time proportional to the lines that take part.
 # Entries of `weight` beyond the matrix's lines are ignored.
 cdef void scatter_sparse(const Compressed* matrix, const Vector* weight, Vector* out) noexcept nogil
+# first - line . x, as if computed in twice the precision
+cdef double precise_remainder(double first, const Compressed* matrix, int line, const double* x) noexcept nogil
 # Rebuild the index from the values.
 cdef void reindex(Vector* vector) noexcept nogil
 

@@ -23,6 +23,14 @@ cdef class Matrix(Arena):
             count += self.dense[k] != 0
         return count
 
+    @property
+    def nonempty_columns(self):
+        cdef int j, count = 0
+        self.compress()
+        for j in range(self.width):
+            count += self.columns.start[j] < self.columns.start[j + 1]
+        return count
+
     def contents(self):
         """The entries as bytes: (values by rows,) if dense, else (values, indices, column starts)."""
         if self.dense != NULL:

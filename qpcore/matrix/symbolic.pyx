@@ -7,7 +7,7 @@ from qpcore.matrix.sparse cimport entries, new_compressed
 from qpcore.support.memory cimport fill
 
 cdef enum:
-    LEAST_BLOCK_HEIGHT = 12  # a lower panel gains nothing from dense kernels
+    LEAST_BLOCK_HEIGHT = 14  # a lower panel gains nothing from dense kernels
     NARROW = 16
 
 
@@ -133,6 +133,8 @@ cdef class Symbolic(Arena):
             while (end < self.size and self.parent[end - 1] == end and end - first < WIDEST_SUPERNODE
                    and self.count[end - 1] == self.count[end] + 1):
                 end += 1
+            if self.count[first] + 1 < LEAST_BLOCK_HEIGHT:
+                end = first + 1
             below = self.count[end - 1]
             nonzeros = trapezoid(end - first, below)
             while top > 0 and first > 0:

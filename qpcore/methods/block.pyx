@@ -99,6 +99,7 @@ cdef class Block(Arena):
             if progress == HALTED or self.diverged:
                 break
             self.take_prediction()
+            self.face.dual_regularization = self.interior.dual_regularization * 10
             if self.finish(solution, progress != ON_TARGET):
                 return True
             if self.interior.count == 0:

@@ -9,6 +9,8 @@ from qpcore.support.memory cimport Arena, fill, zero
 
 cdef double TOUCHING = 1e-12  # a row of the caller's x0 this near its bound is active
 cdef double LEAST_PIVOT = 0.1  # of the largest entry in its column, and in its row
+cdef double MOST_GROWTH = 1e6  # of the bound on the inverse of the triangular basis
+cdef double MOST_UNSTABLE = 0.02  # the share of rows refused for growth at which the crash is given up
 
 
 cdef int choose_start(Scaled problem, Solution start, double* v, signed char* state) except -1:
@@ -32,8 +34,22 @@ cdef int choose_start(Scaled problem, Solution start, double* v, signed char* st
                         else AT_UPPER if fabs(v[j] - upper) <= TOUCHING else INACTIVE)
         else:
             state[j] = INACTIVE
-    if not guided and problem.m:
-        Crash(problem).run(v, state)
+    cdef int equalities = 0, interior = 0
+    for j in range(problem.total):
+        equalities += j >= n and problem.lower[j] == problem.upper[j]
+        interior += state[j] == TEMPORARY
+    if guided or equalities == 0:
+        return 0
+    cdef Crash crash = Crash(problem)
+    cdef bint roomy = interior >= equalities
+    if not roomy:
+        crash.run(v, state)
+    if roomy or crash.unstable > MOST_UNSTABLE * equalities:  # let the factorization pick the basis
+        for j in range(problem.total):
+            if j >= n and problem.lower[j] == problem.upper[j]:
+                state[j] = PINNED
+            elif state[j] == TEMPORARY or not roomy and state[j] != PINNED:
+                state[j] = INACTIVE
     return 0
 
 
@@ -56,13 +72,15 @@ cdef class Crash(Arena):
     cdef int listed, least
     cdef signed char* candidate
     cdef double* column_largest
+    cdef double* growth  # of each basic variable under unit changes of the rows
+    cdef int unstable
 
     def __cinit__(self, Scaled problem):
         cdef Py_ssize_t most = problem.rows.start[problem.m] + problem.m
         self.problem, self.candidate = problem, self.flags(problem.total)
         self.count, self.head = self.ints(problem.m), self.ints(problem.n + 2)
         self.link, self.listed_row = self.ints(most), self.ints(most)
-        self.column_largest = self.doubles(problem.n)
+        self.column_largest, self.growth = self.doubles(problem.n), self.doubles(problem.total)
 
     cdef inline void enlist(self, int row) noexcept nogil:
         self.link[self.listed], self.listed_row[self.listed] = self.head[self.count[row]], row
@@ -102,7 +120,7 @@ cdef class Crash(Arena):
         while i >= 0:
             self.count[i] = -1
             j = self.best_column(i, v)
-            if j >= 0:
+            if j >= 0 and self.is_stable(i, j):
                 state[j], state[n + i] = INACTIVE, PINNED
                 self.use_up(i)
             i = self.next_row()
@@ -126,6 +144,20 @@ cdef class Crash(Arena):
             if penalty < least:
                 least, best = penalty, j
         return best
+
+    cdef bint is_stable(self, int row, int column) noexcept nogil:
+        cdef const Compressed* rows = &self.problem.rows
+        cdef double total = 1, pivot = 1
+        cdef int e
+        for e in range(rows.start[row], rows.start[row + 1]):
+            total += fabs(rows.value[e]) * self.growth[rows.index[e]]
+            if rows.index[e] == column:
+                pivot = fabs(rows.value[e])
+        if total > MOST_GROWTH * pivot:
+            self.unstable += 1
+            return False
+        self.growth[column] = total / pivot
+        return True
 
     cdef void use_up(self, int row) noexcept nogil:
         cdef const Compressed* rows = &self.problem.rows

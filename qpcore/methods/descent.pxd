@@ -17,6 +17,7 @@ cdef enum Outcome:
     NO_CANDIDATE  # no constraint is worth releasing
     ENDLESS  # nothing ends the step along `direction`
     BROKEN  # the factors can no longer be trusted
+    SPENT  # the budget
     STOPPED  # by the control
 
 
@@ -35,6 +36,8 @@ cdef class Descent(Arena):
 
     cdef double feasibility, optimality  # the tolerances asked for; rounding may force larger ones
     cdef double perturbation  # its size; 0 for the least-index rule instead
+    cdef double budget  # for `space.work`
+    cdef bint informed  # the temporary bounds stand where an earlier solve or the caller had none
     cdef bint feasible  # in phase 2
     cdef bint stationary  # at the minimizer on the working set
     cdef bint moved  # since `settle`
@@ -56,6 +59,8 @@ cdef class Descent(Arena):
     cdef int restart(self) except -1 nogil
     # Remove every perturbation and recompute point, gradient and rates, refined.
     cdef int settle(self) except -1 nogil
+    # One step of refinement of x and the rates with residuals in twice the precision. `saved` has m entries.
+    cdef void sharpen(self, double* saved) noexcept nogil
 
     cdef int refresh(self) except -1 nogil
     cdef int begin_feasibility(self, bint refine) except -1 nogil

@@ -8,15 +8,16 @@ which it has one.
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 
-from qpcore.factors.prices cimport AT_LOWER, AT_UPPER, PINNED, TEMPORARY, gain, rescore
-from qpcore.matrix.kernels cimport dot, largest
-from qpcore.matrix.sparse cimport clear, new_vector, reindex, sparse_dot, sparse_largest
+from qpcore.factors.prices cimport AT_LOWER, AT_UPPER, INACTIVE, PINNED, TEMPORARY, gain, rescore
+from qpcore.matrix.kernels cimport axpy, dot, largest
+from qpcore.matrix.sparse cimport clear, new_vector, precise_remainder, reindex, sparse_dot, sparse_largest
 from qpcore.methods.objective cimport LARGEST_BATCH
 from qpcore.support.control cimport FEASIBILITY, OPTIMALITY
 from qpcore.support.memory cimport copy
 
 cdef double ROUNDING = 2e-15  # no tolerance is smaller than this times the largest entry it judges
 cdef double DRIFT = 1e3  # times the tolerance: a violation that phase 2 lives with until it settles
+cdef double LONG_STEP = 1e-3  # beside x; a shorter one adds less error to Ax than `restore` would to x
 cdef double POOR_PIVOT = 1e-6  # other candidates are tried before a step that ends in one
 
 cdef enum:
@@ -61,6 +62,10 @@ cdef class Descent(Arena):
             if not (self.hold(&stop) if stop.index >= 0 else self.arrive()):
                 return BROKEN
             self.watch_progress(&stop)
+            self.space.work += 30 + self.direction.count + 0.2 * self.objective.product.count \
+                + 0.02 * self.space.dimension * self.space.dimension
+            if self.space.work > self.budget:
+                return SPENT
 
     # Releasing constraints
 
@@ -141,12 +146,17 @@ cdef class Descent(Arena):
         return count if kept == taken else members[kept] + 1
 
     cdef int release_temporaries(self) except -1 nogil:
-        """Open up as much of the null space as has positive curvature."""
-        cdef int j, size = 8, done = 0, count = 0, dealt
+        """Open up as much of the null space as has positive curvature, if it is likely to stay open."""
+        cdef int j, size = 8, done = 0, count = 0, obstacles = 0, dealt
         for j in range(self.problem.total):
             if self.prices.state[j] == TEMPORARY:
                 self.temporaries[count] = j
                 count += 1
+            if self.prices.state[j] >= TEMPORARY:
+                obstacles += isfinite(self.point.lower[j]) or isfinite(self.point.upper[j])
+        if not self.informed and obstacles > count // 4:
+            return 0
+        self.informed = True
         while done < count and not self.control.expired():
             size = min(size, count - done)
             dealt = self.release_batch(self.temporaries + done, size)
@@ -272,6 +282,7 @@ cdef class Descent(Arena):
     # Recomputing what the steps have only updated
 
     cdef int restart(self) except -1 nogil:
+        self.informed |= self.space.dimension > 0
         self.space.factorize()
         self.hessian.reset()
         self.feasible, self.stationary, self.batch = False, True, 0
@@ -316,10 +327,32 @@ cdef class Descent(Arena):
             if outside and self.point.worst_violation() > self.point.tolerance:
                 self.point.advance(&self.combined, -1)
                 return
-            if sparse_largest(&self.combined) > self.point.tolerance:
+            if sparse_largest(&self.combined) > LONG_STEP * largest(self.problem.n, self.point.v):
                 self.space.restore(self.point.v)
             self.recompute_gradient()
             before, outside = size, False
+
+    cdef void sharpen(self, double* saved) noexcept nogil:
+        cdef Vector* residual = &self.point.change
+        cdef double* row_rates = self.prices.rate + self.problem.n
+        cdef int j
+        self.recompute_gradient()
+        for j in range(self.problem.m):
+            saved[j] = row_rates[j] if self.prices.state[self.problem.n + j] != INACTIVE else 0
+        for j in range(self.problem.n):
+            residual.value[j] = precise_remainder(self.point.gradient[j], &self.problem.columns, j, saved)
+        reindex(residual)
+        self.space.reduce(residual, self.hessian.gradient)
+        self.hessian.newton(self.u)
+        self.space.expand(self.u, &self.combined)
+        if self.ratio.first_bound(&self.combined, 1, 1).index < 0:
+            self.objective.apply(&self.combined)
+            self.point.advance(&self.combined, 1)
+            self.point.shift_gradient(&self.objective.product, 1)
+        self.space.compute_rates(residual.value, True)
+        clear(residual)
+        axpy(self.problem.m, 1, saved, row_rates)
+        self.prices.rescore_all()
 
     cdef int refresh(self) except -1 nogil:
         if not self.space.refresh():
@@ -335,6 +368,7 @@ cdef class Descent(Arena):
     cdef int begin_feasibility(self, bint refine) except -1 nogil:
         self.control.enter(FEASIBILITY)
         if self.space.dimension:
+            self.informed = True
             self.space.factorize()
             self.hessian.reset()
         self.feasible, self.stationary, self.batch = False, True, 0

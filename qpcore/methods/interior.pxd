@@ -37,13 +37,12 @@ cdef class Interior(Arena):
     cdef double* residual  # of the equations for (x, y)
     cdef double* step  # in (x, y)
     cdef double* move  # in (x, s)
-    cdef double* weight  # sum of dual / slack
-    cdef double* right
-    cdef double* work
+    cdef double* weight  # sum of dual / slack; for a row, once factored, its inverse
     cdef signed char* kind
     cdef signed char* guess  # the predicted side of each constraint
-    cdef int undecided  # bounds whose prediction is still close to a toss-up
-    cdef double mu, error, best_error, infeasibility, regularization, primal_step, dual_step
+    cdef double mu, gap, infeasibility, error  # the last three are relative
+    cdef double best_error, best_infeasibility, dual_regularization
+    cdef double primal_step, dual_step  # to the boundary
     cdef int iterations, since_best
 
     cdef int begin(self) except -1 nogil
@@ -53,8 +52,11 @@ cdef class Interior(Arena):
     cdef void list_sides(self) noexcept nogil
     cdef void evaluate(self) noexcept nogil
     cdef int factorize(self) except -1 nogil
-    cdef int solve(self, bint refine) except -1 nogil
-    cdef int newton(self, bint refine) except -1 nogil
+    cdef bint is_stalled(self) noexcept nogil
+    cdef void weigh_sides(self) noexcept nogil
+    cdef void adapt_regularization(self) noexcept nogil
+    cdef int find_step(self) except -1 nogil
+    cdef int newton(self) except -1 nogil
     cdef double predict(self) noexcept nogil
     cdef int recenter(self, double mu) except -1 nogil
     cdef void advance(self) noexcept nogil

@@ -11,13 +11,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from qpcore.matrix.kernels cimport axpy, dot, largest
-from qpcore.matrix.sparse cimport line_dot
 from qpcore.support.memory cimport copy, zero
-
-from libc.stdlib cimport getenv, atof
-cdef double T(const char* name, double default) noexcept nogil:
-    cdef char* v = getenv(name)
-    return atof(v) if v != NULL else default
 
 cdef enum:  # kinds of constraint
     FREE
@@ -25,21 +19,21 @@ cdef enum:  # kinds of constraint
     EQUAL
 
 cdef enum:
-    MOST_ITERATIONS = 250
-    PATIENCE = 25  # iterations without a better error
-    MOST_REFINEMENTS = 3
+    MOST_ITERATIONS = 300
+    PATIENCE = 50  # iterations without progress
+    LAST_PATIENCE = 2  # the same, once complementarity has run far ahead of feasibility
+    MOST_CORRECTORS = 2
 
-cdef double LEAST_REGULARIZATION = T("REG", 1e-10)
-cdef double MOST_REGULARIZATION = 1e-6
-cdef double DREG = T("DREG", 1e-13)
-cdef double BOUNDARY = T("BD", 0.995)  # the share of the way to the boundary that a step takes
+cdef double PRIMAL_REGULARIZATION = 1e-13
+# The dual one starts high, for dependent rows. It falls while it holds back feasibility and
+# the pivots stay sound.
+cdef double MOST_DUAL_REGULARIZATION = 1e-12
+cdef double LEAST_DUAL_REGULARIZATION = 1e-18
+cdef double INTERIOR = 30  # the first slacks and duals, in units of the typical force on a bound
+cdef double BOUNDARY = 0.995  # the share of the way to the boundary that a long step takes
+cdef double MOST_CENTERING = 0.3
 cdef double DIVERGENCE = 1e15
-cdef double CORRECTOR_COST = T("CC", 40)  # operations per entry of L above which a centrality corrector pays
-cdef double REFTOL = T("RT", 1e-4)
-cdef double S0 = T("S0", 1)
-cdef double Z0 = T("Z0", 1)
-cdef double DBG = T("DBG", 0)
-from libc.stdio cimport printf
+cdef double CORRECTOR_COST = 40  # a factorization's operations, over a solve's, above which correctors pay
 
 
 cdef inline double value_of(Interior method, int j) noexcept nogil:
@@ -53,7 +47,7 @@ cdef class Interior(Arena):
         self.kkt, self.problem = kkt, kkt.problem
         self.point, self.activity = self.doubles(total), self.doubles(self.problem.m)
         self.residual, self.step, self.move = self.doubles(total), self.doubles(total), self.doubles(total)
-        self.weight, self.right, self.work = self.doubles(total), self.doubles(total), self.doubles(total)
+        self.weight = self.doubles(total)
         self.kind, self.guess = self.flags(total), self.flags(total)
         self.sides = <Side*>self.allocate(2 * sizeof(Side) * total)
 
@@ -76,10 +70,11 @@ cdef class Interior(Arena):
         """Minimize the objective plus the squared distance from the point of the box nearest 0.
         Then shift slacks and duals well inside, as Mehrotra does."""
         cdef int j, k, n = self.problem.n
-        cdef double nearest, force, primal = 0, dual = 0
+        cdef double nearest, shift = 0, squares = 0
         cdef Side* side
-        self.regularization = LEAST_REGULARIZATION
-        self.best_error, self.iterations, self.since_best = INFINITY, 0, 0
+        self.best_error = self.best_infeasibility = INFINITY
+        self.iterations = self.since_best = 0
+        self.dual_regularization = MOST_DUAL_REGULARIZATION
         self.list_sides()
         for j in range(self.problem.total):
             nearest = min(max(0.0, self.problem.lower[j]), self.problem.upper[j])
@@ -88,73 +83,85 @@ cdef class Interior(Arena):
                 self.activity[j - n] = nearest
         if self.count == 0:
             return True
-        self.mu = 1
         self.evaluate()
         if not self.factorize():
             return False
-        for j in range(self.problem.total):
-            self.right[j] = self.residual[j]
-        self.solve(False)
-        for j in range(self.problem.total):
-            self.point[j] += self.step[j]
-            if j >= n and self.kind[j] == BOUNDED:
+        copy(self.problem.total, self.residual, self.step)
+        self.kkt.solver.solve(self.step)
+        axpy(self.problem.total, 1, self.step, self.point)
+        for j in range(n, self.problem.total):
+            if self.kind[j] == BOUNDED:
                 self.activity[j - n] += self.step[j]
         for k in range(self.count):
             side = self.sides + k
-            side.slack = side.sign * (value_of(self, side.index) - side.bound)
             side.dual = max(-side.sign * self.step[side.index], 0)
-            primal, dual = primal + min(side.slack, 0) ** 2, dual + side.dual ** 2
-        force = 0
-        for k in range(self.count):
-            force += fabs(self.step[self.sides[k].index])
-        primal = dual = S0 * max(Z0 * sqrt(dual / self.count), force / self.count, 1e-2)
+            shift, squares = shift + fabs(self.step[side.index]), squares + side.dual ** 2
+        shift = INTERIOR * max(shift / self.count, sqrt(squares / self.count), 1e-2)
         for k in range(self.count):
             side = self.sides + k
-            side.slack = fabs(side.slack) + primal
-            side.dual = (side.dual + dual) * min(1, 1e3 * primal / side.slack)
+            side.slack = fabs(value_of(self, side.index) - side.bound) + shift
+            side.dual = (side.dual + shift) * min(1, 1e3 * shift / side.slack)  # a remote bound pulls less
         return True
 
     cdef int approach(self, double target) except -1 nogil:
-        cdef double centering
-        cdef int k
-        cdef Side* side
         while self.count:
             self.evaluate()
-            if DBG:
-                printf("%3d mu %.1e err %.1e inf %.1e steps %.2f %.2f und %d repl %d reg %.0e\n", self.iterations, self.mu, self.error, self.infeasibility, self.primal_step, self.dual_step, self.undecided, self.kkt.solver.replaced, self.regularization)
             if not largest(self.problem.total, self.point) < DIVERGENCE or not isfinite(self.error):
                 return DIVERGED
             if self.error <= target and self.iterations:
                 break
-            self.since_best += 1
-            if self.error < 0.9 * self.best_error:
-                self.best_error, self.since_best = self.error, 0
-            if self.iterations == MOST_ITERATIONS or self.since_best > (PATIENCE if self.best_error > 1e-8 else 3):
+            if self.is_stalled():
                 return STALLED
             self.control.announce()
+            self.weigh_sides()
             if not self.control.proceed() or not self.factorize():
                 return HALTED
             self.iterations += 1
-            for k in range(self.count):
-                self.sides[k].target = -self.sides[k].slack * self.sides[k].dual
-            self.newton(False)
-            centering = self.predict()
-            for k in range(self.count):
-                side = self.sides + k
-                side.target += centering * self.mu - side.slack_step * side.dual_step
-            self.newton(True)
-            if self.kkt.solver.operations > CORRECTOR_COST * (self.kkt.solver.nonzeros + 10.0 * self.problem.total):
-                for k in range(2):
-                    if not self.recenter(centering * self.mu):
-                        break
+            self.find_step()
+            self.adapt_regularization()
             self.advance()
         return ON_TARGET
+
+    cdef bint is_stalled(self) noexcept nogil:
+        cdef bint lagging = self.gap < 1e-5 * self.error or self.error < 1e-9
+        self.since_best += 1
+        if self.error < 0.9 * self.best_error or not lagging and self.infeasibility < 0.8 * self.best_infeasibility:
+            self.since_best = 0
+        self.best_error = min(self.best_error, self.error)
+        self.best_infeasibility = min(self.best_infeasibility, self.infeasibility)
+        return self.iterations >= MOST_ITERATIONS or self.since_best > (LAST_PATIENCE if lagging else PATIENCE)
+
+    cdef int find_step(self) except -1 nogil:
+        cdef int k, _
+        cdef Side* side
+        for k in range(self.count):
+            self.sides[k].target = -self.sides[k].slack * self.sides[k].dual
+        self.newton()
+        cdef double mu = self.mu * min(self.predict(), MOST_CENTERING)
+        # The second-order term is that of a whole affine step, and misleads if only a sliver is possible.
+        cdef double trust = min(1, 5 * self.primal_step, 5 * self.dual_step)
+        for k in range(self.count):
+            side = self.sides + k
+            side.target += mu - trust * side.slack_step * side.dual_step
+        self.newton()
+        if self.kkt.solver.operations > CORRECTOR_COST * (self.kkt.solver.nonzeros + 10.0 * self.problem.total):
+            for _ in range(MOST_CORRECTORS):
+                if not self.recenter(mu):
+                    break
+        return 0
+
+    cdef void adapt_regularization(self) noexcept nogil:
+        cdef double lag = self.dual_regularization * largest(self.problem.m, self.step + self.problem.n)
+        if self.kkt.solver.replaced:
+            self.dual_regularization = min(100 * self.dual_regularization, MOST_DUAL_REGULARIZATION)
+        elif lag > 1e-4 * self.infeasibility > 1e-16:
+            self.dual_regularization = max(0.01 * self.dual_regularization, LEAST_DUAL_REGULARIZATION)
 
     cdef void evaluate(self) noexcept nogil:
         """Residuals, with the sign of a right-hand side, and the largest relative error."""
         cdef const double* c = self.problem.c
         cdef double* residual = self.residual
-        cdef double* force = self.work
+        cdef double* force = self.move
         cdef int j, k, n = self.problem.n, total = self.problem.total
         cdef double gap = 0, primal = 0, dual = 0
         cdef Side* side
@@ -179,75 +186,47 @@ cdef class Interior(Arena):
             if self.kind[j] == BOUNDED:
                 dual = max(dual, fabs(self.point[j] + force[j]))
         self.mu, self.infeasibility = gap / self.count, primal / primal_size
-        self.error = max(self.infeasibility, dual / dual_size, gap / (1e-3 + fabs(linear) + fabs(quadratic)))
+        self.gap = gap / (1e-3 + fabs(linear) + fabs(quadratic))
+        self.error = max(self.infeasibility, dual / dual_size, self.gap)
         self.control.objective = self.problem.model.offset + self.problem.cost_unit * (linear + 0.5 * quadratic)
         self.control.infeasibility = self.infeasibility
 
+    cdef void weigh_sides(self) noexcept nogil:
+        cdef int k
+        zero(self.problem.total, self.weight)
+        for k in range(self.count):
+            self.weight[self.sides[k].index] += self.sides[k].dual / self.sides[k].slack
+
     cdef int factorize(self) except -1 nogil:
         cdef double* shift = self.kkt.shift
-        cdef int j, k, n = self.problem.n
-        cdef double dual_regularization = DREG if self.kkt.range_space else self.regularization
-        if self.iterations or self.best_error < INFINITY:
-            zero(self.problem.total, self.weight)
-            for k in range(self.count):
-                self.weight[self.sides[k].index] += self.sides[k].dual / self.sides[k].slack
+        cdef int j, n = self.problem.n
         for j in range(n):
-            shift[j] = self.weight[j] + self.regularization if self.kind[j] != EQUAL else -1
+            shift[j] = self.weight[j] + PRIMAL_REGULARIZATION if self.kind[j] != EQUAL else -1
         for j in range(n, self.problem.total):
-            shift[j] = (dual_regularization + 1 / self.weight[j] if self.kind[j] == BOUNDED
-                        else dual_regularization if self.kind[j] == EQUAL else -1)
+            self.weight[j] = 1 / self.weight[j] if self.kind[j] == BOUNDED else 0
+            shift[j] = self.weight[j] + self.dual_regularization if self.kind[j] != FREE else -1
         return self.kkt.factorize(self.control)
 
-    cdef int solve(self, bint refine) except -1 nogil:
-        """step = K^-1 right, refined against the equations without regularization while that helps."""
-        cdef double* error = self.work
-        cdef int j, n = self.problem.n, total = self.problem.total, round_
-        cdef double size, before = INFINITY
-        copy(total, self.right, self.step)
-        self.kkt.solver.solve(self.step)
-        if not refine:
-            return 0
-        cdef double wanted = max(REFTOL * self.error, 1e-15) * (1 + largest(total, self.point))
-        for round_ in range(MOST_REFINEMENTS + 1):
-            self.kkt.multiply(self.step, error)
-            for j in range(n):
-                error[j] = self.right[j] - error[j] - self.weight[j] * self.step[j] if self.kind[j] != EQUAL else 0
-            for j in range(n, total):
-                error[j] = (self.right[j] - error[j] + self.step[j] / self.weight[j] if self.kind[j] == BOUNDED
-                            else self.right[j] - error[j] if self.kind[j] == EQUAL else 0)
-            size = largest(total, error)
-            if DBG > 1:
-                printf("     ref %.1e wanted %.1e\n", size, wanted)
-            if not size < before and round_:
-                axpy(total, -1, self.move, self.step)
-                self.regularization = min(10 * self.regularization, MOST_REGULARIZATION)
-            if not wanted < size < 0.3 * before or round_ == MOST_REFINEMENTS:
-                break
-            self.kkt.solver.solve(error)
-            copy(total, error, self.move)
-            axpy(total, 1, error, self.step)
-            before = size
-        return 0
-
-    cdef int newton(self, bint refine) except -1 nogil:
+    cdef int newton(self) except -1 nogil:
         """The step that aims at each side's target, and how far it can go."""
-        cdef double* right = self.right
+        cdef double* step = self.step
         cdef double* move = self.move
         cdef int j, k, n = self.problem.n, total = self.problem.total
         cdef double primal = 1e-30, dual = 1e-30, inverse
         cdef Side* side
-        copy(n, self.residual, right)
-        copy(total - n, self.point + n, right + n)
+        copy(n, self.residual, step)
+        copy(total - n, self.point + n, step + n)
         for k in range(self.count):
             side = self.sides + k
             side.slack_step = side.sign * (value_of(self, side.index) - side.bound) - side.slack
-            right[side.index] += side.sign * (side.dual + (side.target - side.dual * side.slack_step) / side.slack)
-        for j in range(n, total):  # s is eliminated: its step is (right + the step in y) / weight
-            right[j] = self.residual[j] + (right[j] / self.weight[j] if self.kind[j] == BOUNDED else 0)
-        self.solve(refine)
-        copy(n, self.step, move)
+            step[side.index] += side.sign * (side.dual + (side.target - side.dual * side.slack_step) / side.slack)
+        for j in range(n, total):  # s is eliminated: its step is weight * (its right side + the step in y)
+            move[j] = self.weight[j] * step[j]
+            step[j] = self.residual[j] + move[j]
+        self.kkt.solver.solve(step)
+        copy(n, step, move)
         for j in range(n, total):
-            move[j] = right[j] - self.residual[j] + self.step[j] / self.weight[j] if self.kind[j] == BOUNDED else 0
+            move[j] += self.weight[j] * step[j]
         for k in range(self.count):
             side = self.sides + k
             inverse = 1 / (side.slack * side.dual)
@@ -267,7 +246,6 @@ cdef class Interior(Arena):
         cdef double gap = 0, primal = min(self.primal_step, 1), dual = min(self.dual_step, 1)
         cdef Side* side
         cdef int k
-        self.undecided = 0
         for k in range(self.count):
             self.guess[self.sides[k].index] = 0
         for k in range(self.count):
@@ -276,7 +254,6 @@ cdef class Interior(Arena):
             if side.slack_step < -0.5 * side.slack and not (
                     self.guess[side.index] and (side - 1).slack * side.dual < side.slack * (side - 1).dual):
                 self.guess[side.index] = -<signed char>side.sign
-            self.undecided += fabs(side.slack_step + 0.5 * side.slack) < 0.4 * side.slack
         return min(gap / (self.count * self.mu), 1) ** 3
 
     cdef int recenter(self, double mu) except -1 nogil:
@@ -293,18 +270,20 @@ cdef class Interior(Arena):
             product = (side.slack + primal * side.slack_step) * (side.dual + dual * side.dual_step)
             kept[k] = side.target
             side.target += max(min(max(product, 0.1 * mu), 10 * mu) - product, -10 * mu)
-        self.newton(True)
+        self.newton()
         cdef bint better = min(self.primal_step, 1) + min(self.dual_step, 1) > before
         if not better:
             for k in range(self.count):
                 self.sides[k].target = kept[k]
-            self.newton(True)
+            self.newton()
         self.discard(kept)
         return better
 
     cdef void advance(self) noexcept nogil:
         cdef double primal = min(BOUNDARY * self.primal_step, 1), dual = min(BOUNDARY * self.dual_step, 1)
         cdef int k, n = self.problem.n, m = self.problem.m
+        primal *= 0.9 + 0.1 * primal  # a short step is a sign of poor centering: stay further inside
+        dual *= 0.9 + 0.1 * dual
         axpy(n, primal, self.step, self.point)
         axpy(m, primal, self.move + n, self.activity)
         axpy(m, dual, self.step + n, self.point + n)

@@ -1,14 +1,14 @@
 """The primal method: iterate, recompute, check, and go on until a claim holds."""
 
 cimport cython
-from libc.math cimport isfinite
+from libc.math cimport INFINITY, isfinite
 
 from qpcore.factors.null_space cimport NullSpace
 from qpcore.factors.prices cimport AT_LOWER, AT_UPPER, PINNED, Prices, Rule
 from qpcore.matrix.kernels cimport all_finite
 from qpcore.matrix.sparse cimport Vector
 from qpcore.methods.crash cimport choose_start
-from qpcore.methods.descent cimport BROKEN, ENDLESS, STOPPED, Descent
+from qpcore.methods.descent cimport BROKEN, ENDLESS, SPENT, STOPPED, Descent
 from qpcore.methods.objective cimport Objective
 from qpcore.methods.second_order cimport ESCAPED, MINIMIZER, RAY
 from qpcore.problem.check cimport Checker
@@ -39,6 +39,7 @@ from qpcore.factors.sparse_space import SparseSpace
 cdef double FEASIBLE = 1e-9
 cdef double STATIONARY_RATE = 1e-10
 cdef double TIGHTEN = 0.01
+cdef double SUSPECT = 1e-10  # a residual above this may be why the check failed
 cdef double PERTURBATION = 1e-6  # each removal shrinks the next tenfold
 cdef double PIVOT_FLOOR = 1e-11
 
@@ -69,14 +70,19 @@ cdef class Primal(Arena):
         self.checker, self.row_multiplier = Checker(problem.n, problem.m), self.doubles(problem.m)
 
     @property
+    def work(self):
+        return self.descent.space.work
+
+    @property
     def curved_down(self):
         """Whether some direction that keeps the equalities had negative curvature."""
         return self.descent.curved_down
 
-    def solve(self, Model model not None, Control control not None, Solution start=None):
+    def solve(self, Model model not None, Control control not None, Solution start=None, double budget=INFINITY):
         """Solve from `start` or, without one, from where the last solve ended.
 
         Returns None if the model's matrices or scale are not those this object was made for.
+        The status is `inaccurate` once the work exceeds `budget`, a measure that is the same in every run.
         """
         if not self.problem.load(model):
             return None
@@ -87,8 +93,10 @@ cdef class Primal(Arena):
         self.descent.feasibility, self.descent.optimality = FEASIBLE, STATIONARY_RATE
         self.descent.perturbation, self.descent.ratio.floor = PERTURBATION, PIVOT_FLOOR
         self.descent.stalled = self.failed_checks = self.setbacks = self.perturbations = self.escapes = 0
+        self.descent.budget, self.descent.space.work = budget, 0
         if not resume:
-            self.descent.point.seed = 0
+            self.descent.point.seed = self.descent.space.dimension = 0
+            self.descent.informed = start is not None
             choose_start(self.problem, start, self.descent.point.v, self.descent.prices.state)
             if self.descent.second_order is not None:
                 self.descent.second_order.cursor = -1
@@ -112,7 +120,9 @@ cdef class Primal(Arena):
             outcome = self.descent.run()
             if outcome == STOPPED or self.descent.control.expired():
                 return self.descent.control.status
-            if outcome == ENDLESS:
+            if outcome == SPENT:
+                status = INACCURATE
+            elif outcome == ENDLESS:
                 status = self.judge_ray(solution, self.descent.direction, self.descent.scale)
             elif outcome == BROKEN:
                 status = self.start_over()
@@ -177,12 +187,22 @@ cdef class Primal(Arena):
             zero(self.problem.total, solution.multiplier)
         return self.checker.is_stationary(self.problem.model, solution)
 
+    cdef int sharpen(self, Solution solution) except -1 nogil:
+        """Where multipliers are far larger than the gradient, only residuals in extra precision get them right."""
+        cdef int _
+        if solution.primal_residual > SUSPECT or self.descent.objective.projects:
+            return False
+        for _ in range(2):
+            self.descent.sharpen(self.row_multiplier)
+            if self.measure(solution):
+                return True
+        return False
+
     cdef Status judge_minimizer(self, Solution solution) except? INACCURATE nogil:
-        if not self.measure(solution):
+        if not (self.measure(solution) or self.sharpen(solution)):
             self.descent.control.enter(OPTIMALITY)
-            if solution.primal_residual > solution.dual_residual:
-                return self.try_again(TIGHTEN, 1)
-            return self.try_again(1, TIGHTEN)
+            return self.try_again(TIGHTEN if max(solution.primal_residual, solution.gap) > SUSPECT else 1,
+                                  TIGHTEN if solution.dual_residual > SUSPECT else 1)
         if self.descent.second_order is None:
             return OPTIMAL
         cdef int verdict = self.descent.second_order.examine()
@@ -219,7 +239,7 @@ cdef class Primal(Arena):
             return UNBOUNDED
         if self.descent.point.perturbed:
             return self.start_over()
-        if isfinite(solution.primal_residual) and solution.primal_residual > 1e-10:
+        if isfinite(solution.primal_residual) and solution.primal_residual > SUSPECT:
             return self.try_again(TIGHTEN, 1)
         self.descent.ratio.floor *= TIGHTEN  # a constraint that barely moves may be what ends the ray
         return self.try_again(1, 10)

@@ -3,6 +3,7 @@
 cimport cython
 cimport numpy as cnp
 from libc.math cimport NAN
+from libc.string cimport memcpy
 
 from qpcore.matrix.intake cimport read_vector, require_finite
 from qpcore.support.control cimport INACCURATE, INFEASIBLE, UNBOUNDED
@@ -55,6 +56,12 @@ cdef class Solution(Arena):
         array = cnp.PyArray_SimpleNewFromData(1, &length, kind, data)
         cnp.set_array_base(array, self)
         return array
+
+    def copy(self):
+        """The point, multipliers and working set."""
+        cdef Solution other = new_solution(self.n, self.m)
+        memcpy(other.point, self.point, <char*>(self.side + self.n + self.m) - <char*>self.point)
+        return other
 
     @property
     def x(self):

@@ -42,6 +42,23 @@ cdef class Control:
     def stopped(self):
         return self.expired()
 
+    def finish(self):
+        """Count the time since the last phase began."""
+        self.enter(CHECK)
+
+    def interrupt(self, error):
+        self.status, self.error = INTERRUPTED, error
+
+    def part(self):
+        """A control for a search on another thread. It shares the deadline, and any interruption."""
+        cdef Control part = Control(None, self.iteration_limit, lambda _: self.status == INTERRUPTED)
+        part.deadline = self.deadline
+        return part
+
+    def absorb(self, Control part not None):
+        self.iterations += part.iterations
+        self.factorizations += part.factorizations
+
     cdef bint expired(self) noexcept nogil:
         if self.status != RUNNING:
             return True
@@ -78,4 +95,4 @@ cdef class Control:
             if self.observed and self.observer(self):
                 self.status = INTERRUPTED
         except BaseException as error:
-            self.status, self.error = INTERRUPTED, error
+            self.interrupt(error)

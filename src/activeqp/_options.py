@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from activeqp._cholmod import load_library
+
 CHOICES = {
     "method": ("auto", "primal", "dual", "block"),
     "backend": ("auto", "dense", "sparse"),
@@ -47,6 +49,8 @@ class Options:
             check_choice(name, getattr(self, name), choices)
         if (self.method, self.backend) in (("dual", "sparse"), ("block", "dense")):
             raise ValueError(f"method={self.method!r} has no {self.backend} backend; leave backend='auto'")
+        if self.linear_solver == "cholmod":
+            load_library()
         if self.time_limit is not None and not (isinstance(self.time_limit, Real) and self.time_limit >= 0):
             raise ValueError(f"time_limit must be None or at least 0 seconds, not {self.time_limit!r}")
         if self.iteration_limit is not None:

@@ -10,7 +10,7 @@ from activeqp import _nonconvex
 from activeqp._log import Observer
 from activeqp._options import DEFAULTS, Options, parse
 from activeqp._problem import Problem, negated
-from activeqp._result import Interrupted, Result
+from activeqp._result import LOCAL_OPTIMAL, STATIONARY, Interrupted, Result
 from activeqp._strategy import Strategy
 from activeqp._types import Bounds, MatrixLike
 from qpcore.problem.model import Model
@@ -145,8 +145,10 @@ def run(
         control, gamma = Control(options.time_limit, options.iteration_limit, observer), 0.0
         if options.convexify:
             model, gamma = _nonconvex.convexified(model, control)
-        search = _nonconvex.best_of_many if options.starts > 1 else type(strategy).solve
-        result = Result(problem, model, search(strategy, model, control, start), control, strategy.route)
+        answer = strategy.solve(model, control, start)
+        if options.starts > 1 and answer.status in (LOCAL_OPTIMAL, STATIONARY):
+            answer = _nonconvex.best_of_many(model, control, options, answer)
+        result = Result(problem, model, answer, control, strategy.route)
         result._gamma = gamma
         if observer is not None:
             observer.finish(result)

@@ -1,20 +1,179 @@
+"""The choice of method, and the handovers between methods."""
+
+from math import inf
+
+from activeqp import _certificates, _cholmod, _nonconvex
+from activeqp._options import CHOICES, Options
+from activeqp._result import INACCURATE, INFEASIBLE, LOCAL_OPTIMAL, OPTIMAL, STATIONARY
 from qpcore.matrix.definite import is_semidefinite
-from qpcore.methods.primal import Primal
 from qpcore.methods.block import Block
 from qpcore.methods.dual import Dual
+from qpcore.methods.primal import Primal
+from qpcore.problem.check import measure
+from qpcore.problem.model import Model
 from qpcore.problem.scaling import Scaled
-from activeqp._options import CHOICES
+from qpcore.problem.solution import Solution, new_start
+from qpcore.support.control import Control
+
+# docs/methods.md gives the reasons for these.
+SMALL = 160  # variables: dense factors win whatever the sparsity
+MEDIUM = 600  # variables: they still win on dense data
+MOST_DENSE_ENTRIES = 4_000_000
+TINY = 400  # variables and rows: the primal method ends before an ordering would pay
+LARGE = 20_000  # variables and rows: too many steps for one constraint at a time
+
+_DUAL = ("dual", "dense")
+
+
+def _block_cost(model: Model) -> float:
+    """About what a block solve with little fill costs, in the primal method's units of work."""
+    return 60.0 * (model.n + model.m + model.A.nonzeros) + 20.0 * model.Q.nonzeros
+
+
 class Strategy:
-    def __init__(self, options, repeated=False):
-        self.options=options
-    def solve(self, model, control, start):
-        o=self.options
-        self.route=(o.method,o.backend)
-        if o.method=="dual":
-            s=Dual(model).solve(model,control,start)
-            if s is not None: return s
-            self.route=("primal","")
-        if o.method=="block":
-            is_semidefinite(model.Q, control)
-            return Block(Scaled(model)).solve(model,control,start)
-        return Primal(Scaled(model), o.backend=="dense", CHOICES["pricing"].index(o.pricing), is_semidefinite(model.Q, control)).solve(model, control, start)
+    """Runs the methods for one problem or one sequence, and keeps what they can use again."""
+
+    __slots__ = ("_block", "_dual", "_last", "_primal", "options", "previous", "repeated", "route")
+
+    def __init__(self, options: Options, repeated: bool = False) -> None:
+        self.options = options
+        self.repeated = repeated
+        self.previous: Solution | None = None  # where to start if the factors cannot be kept
+        self.route = _DUAL  # the method and backend that gave the last answer
+        self._dual: Dual | None = None
+        self._primal: Primal | None = None
+        self._block: Block | None = None
+        self._last: object = None  # the one of these three that is at `previous`
+
+    def solve(self, model: Model, control: Control, start: Solution | None) -> Solution:
+        if model.crossed >= 0:
+            return self._refuse(model, control)
+        last, self._last = self._last, None  # stays so if anything is raised
+        if start is not None:
+            self.previous, last = start, None
+        answer = None
+        if (last is not None and last is self._dual) or self._suits_dual(model):
+            answer = self._solve_dual(model, control, last)
+        if answer is None or answer.status == INACCURATE:
+            warm = self.previous is not None
+            self.previous = answer or self.previous
+            answer = self._solve_sparse(model, control, last, answer is not None)
+            if answer.status == INACCURATE and warm:
+                self.previous = self._primal = self._block = None
+                answer = self._solve_sparse(model, control, None, False)
+        if self.repeated:
+            self.previous = answer.copy()  # the caller may write to the arrays of a result
+        return answer
+
+    def _refuse(self, model: Model, control: Control) -> Solution:
+        """Bounds that cross are their own proof."""
+        answer = new_start(model.n, model.m, None, "", None, None)
+        measure(model, answer)
+        answer.status = INFEASIBLE
+        if model.crossed >= model.n:
+            answer.y[model.crossed - model.n] = 1
+        self.route = ("none", "none")
+        control.finish()
+        return answer
+
+    def _suits_dual(self, model: Model) -> bool:
+        options, n = self.options, model.n
+        if options.method != "auto" or options.backend != "auto":
+            return options.method == "dual"
+        if n > MEDIUM or n * model.m > MOST_DENSE_ENTRIES or model.Q.semidefinite is False:
+            return False
+        return n <= SMALL or 5 * (model.Q.nonzeros + model.A.nonzeros) > n * (n + model.m)
+
+    def _solve_dual(self, model: Model, control: Control, last: object) -> Solution | None:
+        if last is None or last is not self._dual:
+            self._dual = Dual(model)
+            answer = self._dual.solve(model, control, self.previous)
+        else:
+            answer = self._dual.solve(model, control, None)
+        if answer is not None and answer.status != INACCURATE:
+            self.route, self._last = _DUAL, self._dual
+        return answer
+
+    def _solve_sparse(self, model: Model, control: Control, last: object, after_dual: bool) -> Solution:
+        options = self.options
+        convex = bool(options.convex) or is_semidefinite(model.Q, control)
+        if not convex or after_dual or options.backend == "dense" or options.method in ("primal", "dual"):
+            return self._solve_primal(model, control, last, convex, inf)
+        if options.method == "auto" and (budget := self._primal_budget(model, last)):
+            answer = self._solve_primal(model, control, last, convex, budget)
+            if answer.status != INACCURATE:
+                return answer
+        answer = self._solve_block(model, control, last)
+        if answer.status == INACCURATE:
+            return self._solve_primal(model, control, None, convex, inf)
+        if self.repeated and options.method == "auto" and last is None and self._suits_hot_primal(model, answer):
+            return self._cross_over(model, control, answer)
+        return answer
+
+    def _primal_budget(self, model: Model, last: object) -> float:
+        """The work that the primal method may do before the block method takes over."""
+        size, curved, cost = model.n + model.m, model.Q.nonempty_columns, _block_cost(model)
+        if last is not None:
+            return 4 * cost if last is self._primal else 0
+        if size <= TINY:
+            return 10 * cost + 10_000
+        return cost if size <= LARGE and (2 * curved < model.n or model.n <= MEDIUM > 20 * model.m > 0) else 0
+
+    def _suits_hot_primal(self, model: Model, answer: Solution) -> bool:
+        """Whether a step with the dense reduced Hessian costs much less than a KKT factorization."""
+        assert self._block is not None
+        freedom = max(model.n - int((answer.sides != 0).sum()), 0)
+        factor = self._block.kkt.solver
+        return (
+            answer.status == OPTIMAL
+            and model.n + model.m <= LARGE
+            and freedom**2 <= 0.05 * factor.operations + 20 * factor.nonzeros
+        )
+
+    def _cross_over(self, model: Model, control: Control, answer: Solution) -> Solution:
+        """Factor the answer's working set for the primal method, which then serves the later solves."""
+        route, self.previous = self.route, answer
+        crossed = self._solve_primal(model, control, None, True, 8 * _block_cost(model))
+        if crossed.status == OPTIMAL:
+            return crossed
+        self.route, self._last = route, self._block
+        return answer
+
+    def _scale(self, model: Model) -> Scaled:
+        for method in (self._primal, self._block):
+            if method is not None and method.problem.load(model):
+                return method.problem
+        return Scaled(model)
+
+    def _solve_primal(self, model: Model, control: Control, last: object, convex: bool, budget: float) -> Solution:
+        options, answer = self.options, None
+        if last is not None and last is self._primal:
+            answer = self._primal.solve(model, control, None, budget)
+        dense = options.backend == "dense"
+        if answer is None:
+            self._primal = Primal(self._scale(model), dense, CHOICES["pricing"].index(options.pricing), convex)
+            answer = self._primal.solve(model, control, self.previous, budget)
+        assert answer is not None and self._primal is not None
+        self.route, self._last = ("primal", "dense" if dense else "sparse"), self._primal
+        if (
+            answer.status in (LOCAL_OPTIMAL, STATIONARY)
+            and not self._primal.curved_down
+            and _nonconvex.is_convex_on_equalities(model, control)
+        ):
+            answer.status = OPTIMAL
+        return answer
+
+    def _solve_block(self, model: Model, control: Control, last: object) -> Solution:
+        answer = None
+        if self._block is not None:
+            answer = self._block.solve(model, control, None if last is self._block else self.previous)
+        if answer is None:
+            self._block = _cholmod.make_block(self._scale(model), self.options.linear_solver)
+            answer = self._block.solve(model, control, self.previous)
+        assert answer is not None and self._block is not None
+        self.route, self._last = ("block", "range-space" if self._block.kkt.range_space else "kkt"), self._block
+        if answer.status == INACCURATE:
+            self.previous = None if self._block.diverged else answer
+            if self._block.diverged and model.n + model.m > TINY:
+                return _certificates.find(model, control) or answer
+        return answer

@@ -22,8 +22,8 @@ kernels = static_library(
 layers = {
   'support': ['control', 'memory'],
   'matrix': [
-    'blas', 'definite', 'foreign', 'intake', 'ldl', 'lines', 'lu', 'markowitz', 'ordering', 'sparse',
-    'storage', 'symbolic', 'triangular',
+    'blas', 'definite', 'foreign', 'intake', 'ldl', 'lines', 'lu', 'markowitz', 'ordering', 'qr',
+    'sparse', 'storage', 'symbolic', 'triangular',
   ],
   'problem': ['check', 'model', 'scaling', 'solution', 'units'],
   'factors': ['dense_space', 'face', 'kkt', 'null_space', 'prices', 'range_space', 'reduced_hessian', 'sparse_space'],
@@ -31,6 +31,7 @@ layers = {
     'block', 'crash', 'descent', 'dual', 'interior', 'iterate', 'least_squares', 'objective', 'primal',
     'ratio_test', 'second_order',
   ],
+  'files': ['lp', 'mps', 'record'],
 }
 
 # The checkout has no __init__.py here, so that it never shadows the compiled package.

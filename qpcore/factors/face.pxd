@@ -21,7 +21,7 @@ cdef class Face(Arena):
     cdef signed char* side  # the working set
     cdef signed char* factored  # whether each constraint was in it when the factors were made
     cdef bint has_factors
-    cdef double regularization, dual_regularization
+    cdef double dual_regularization  # in the range-space form, may be lowered for ill-conditioned rows
     cdef double* point  # (x, y)
     cdef double* product  # (Qx + A'y, Ax) at that point
     cdef double* residual

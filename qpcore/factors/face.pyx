@@ -6,17 +6,13 @@ from libc.math cimport INFINITY, sqrt
 from qpcore.matrix.kernels cimport axpy, dot, largest
 from qpcore.support.memory cimport copy
 
-from libc.stdlib cimport getenv, atof
-cdef double T(const char* name, double default) noexcept nogil:
-    cdef char* v = getenv(name)
-    return atof(v) if v != NULL else default
-from libc.stdio cimport printf
-cdef double DBG = T("DBG", 0)
-
-cdef double REGULARIZATION = T("FREG", 1e-6)
-cdef double DREG = T("FDREG", 1e-12)
+# Large enough that a face without a minimizer sends the point only a little way. Refinement removes them.
+cdef double REGULARIZATION = 1e-6
+cdef double DUAL_REGULARIZATION = 1e-8
+cdef double RANGE_SPACE_REGULARIZATION = 1e-12  # no pivot is ever this small in that order
 cdef double SOLVED = 1e-14
-cdef double GOOD_ENOUGH = 1e-13
+cdef double GOOD_ENOUGH = 1e-13  # to do without conjugate residuals
+cdef double LEAST_SIZE = 1e-3  # of x and of the gradient, in units chosen to make them about 1
 
 cdef enum:
     MOST_REFINEMENTS = 12
@@ -26,8 +22,8 @@ cdef enum:
 cdef class Face(Arena):
     def __cinit__(self, KKT kkt not None):
         cdef int total = kkt.problem.total
-        self.kkt, self.problem, self.regularization = kkt, kkt.problem, REGULARIZATION
-        self.dual_regularization = DREG
+        self.kkt, self.problem = kkt, kkt.problem
+        self.dual_regularization = RANGE_SPACE_REGULARIZATION
         self.side, self.factored = self.flags(total), self.flags(total)
         self.point, self.product, self.residual = self.doubles(total), self.doubles(total), self.doubles(total)
 
@@ -48,10 +44,11 @@ cdef class Face(Arena):
 
     cdef int factorize(self, Control control) except -1 nogil:
         cdef int j, n = self.problem.n
-        cdef double dual = min(DREG, self.dual_regularization) if self.kkt.range_space else T("FK", 1e-8)
+        cdef double dual = (min(RANGE_SPACE_REGULARIZATION, self.dual_regularization) if self.kkt.range_space
+                            else DUAL_REGULARIZATION)
         for j in range(self.problem.total):
             self.factored[j] = self.side[j] != 0
-            self.kkt.shift[j] = (self.regularization if j < n else dual) if self.factored[j] == (j >= n) else -1
+            self.kkt.shift[j] = (REGULARIZATION if j < n else dual) if self.factored[j] == (j >= n) else -1
         self.has_factors = self.kkt.factorize(control)
         return self.has_factors
 
@@ -63,11 +60,9 @@ cdef class Face(Arena):
         for j in range(n, n + m):
             self.residual[j] = (self.problem.lower[j] - self.product[j] if self.side[j] < 0
                                 else self.problem.upper[j] - self.product[j] if self.side[j] else 0)
-        self.primal_size = max(largest(n, self.point), 1e-3)
-        self.dual_size = max(largest(n, self.problem.c), largest(m, self.point + n), largest(n, self.product), 1e-3)
+        self.primal_size = max(largest(n, self.point), LEAST_SIZE)
+        self.dual_size = max(largest(n, self.problem.c), largest(m, self.point + n), largest(n, self.product), LEAST_SIZE)
         self.error = largest(n, self.residual) / self.dual_size + largest(m, self.residual + n) / self.primal_size
-        if DBG > 1:
-            printf("     face %.1e %.1e sizes %.1e %.1e repl %d\n", largest(n, self.residual), largest(m, self.residual + n), self.dual_size, self.primal_size, self.kkt.solver.replaced)
 
     cdef int refine(self, Control control) except -1 nogil:
         cdef double before = INFINITY
@@ -118,8 +113,6 @@ cdef class Face(Arena):
             axpy(total, -overlap, image, self.residual)
             before, size = size, sqrt(dot(total, self.residual, self.residual))
             idle = idle + 1 if size > 0.9 * before else 0
-            if DBG > 1:
-                printf("       gcr %.1e\n", size)
             if size <= wanted or idle == 2 or control.expired():
                 break
         self.measure()

@@ -17,6 +17,7 @@ cdef class KKT(Arena):
     cdef Scaled problem
     cdef readonly SymmetricSolver solver
     cdef readonly bint range_space
+    cdef bint forced  # the caller has chosen the form
     cdef double* hessian_diagonal
     cdef double* shift
 

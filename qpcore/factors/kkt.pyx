@@ -21,7 +21,8 @@ cdef enum:
 
 @cython.final
 cdef class KKT(Arena):
-    def __cinit__(self, Scaled problem not None, SymmetricSolver solver not None):
+    def __cinit__(self, Scaled problem not None, SymmetricSolver solver not None, range_space):
+        self.range_space, self.forced = bool(range_space), range_space is not None
         self.problem, self.solver = problem, solver
         self.hessian_diagonal, self.shift = self.doubles(problem.n), self.doubles(problem.total)
 
@@ -51,7 +52,8 @@ cdef class KKT(Arena):
                     graph.index[count], graph.value[count] = lines.index[e], lines.value[e]
                     count += 1
                 graph.start[n + j + 1] = count
-            self.range_space = self.group_blocks(group)
+            if self.range_space or not self.forced:
+                self.range_space = self.group_blocks(group) or self.forced
         try:
             return self.solver.analyze(&graph, group if self.range_space else NULL, control)
         finally:
@@ -81,7 +83,7 @@ cdef class KKT(Arena):
                     if group[Q.index[e]] == -2:
                         queue[tail], group[Q.index[e]] = Q.index[e], root
                         tail += 1
-            if suitable and tail <= LARGEST_BLOCK and length <= longest:
+            if self.forced or suitable and tail <= LARGEST_BLOCK and length <= longest:
                 grouped += tail
             else:
                 for head in range(tail):

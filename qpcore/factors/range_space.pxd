@@ -18,7 +18,7 @@ cdef class RangeSpace(Arena):
     cdef double* inverse_root  # 1 / sqrt(Q[j, j])
     cdef const double* rows  # A, dense
     cdef double* dense_copy
-    cdef double* inverse_length  # of each normal, in the metric of Q's diagonal
+    cdef double* inverse_length  # of each normal, in the metric of Q's diagonal; 0 for a zero row
     cdef Triangular gram  # G
     cdef double* normals  # N, in no particular order
     cdef int* slot  # where each member's row of N is

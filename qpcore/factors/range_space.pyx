@@ -87,7 +87,7 @@ cdef class RangeSpace(Arena):
             self.inverse_length[i] = 1 / self.inverse_root[i]
         weighted_squares(A.height, self.n, self.rows, self.inverse_root, self.inverse_length + n)
         for i in range(self.n, self.n + A.height):
-            self.inverse_length[i] = 1 / sqrt(self.inverse_length[i]) if self.inverse_length[i] else 1e100
+            self.inverse_length[i] = 1 / sqrt(self.inverse_length[i]) if self.inverse_length[i] else 0
         self.A = A
         return 0
 

@@ -22,14 +22,20 @@ cdef enum:
 def is_semidefinite(Matrix matrix not None, Control control not None):
     """The verdict, which the matrix remembers. False, and not remembered, if the control expires."""
     if matrix.semidefinite is None:
-        verdict = decide(matrix, control)
+        verdict = decide(matrix, ROUNDING, control)
         if control.expired():
             return False
         matrix.semidefinite = verdict
     return matrix.semidefinite
 
 
-cdef bint decide(Matrix matrix, Control control) except -1:
+def is_definite(Matrix matrix not None, Control control not None):
+    """Whether it is positive definite by more than rounding."""
+    return matrix.nonempty_columns == matrix.width and decide(matrix, -ROUNDING, control)
+
+
+cdef bint decide(Matrix matrix, double shift, Control control) except -1:
+    """Whether the scaled matrix is positive definite once `shift` is added to its diagonal."""
     matrix.compress()
     cdef const Compressed* columns = &matrix.columns
     cdef Arena arena = Arena()
@@ -42,23 +48,23 @@ cdef bint decide(Matrix matrix, Control control) except -1:
         if scale[j] == 0 and columns.start[j] < columns.start[j + 1]:
             return False
     cdef Compressed rest
-    undominated_blocks(arena, columns, scale, &rest)
+    undominated_blocks(arena, columns, scale, shift, &rest)
     if rest.lines == 0:
         return True
     if rest.lines <= ALWAYS_DENSE or entries(&rest) > 0.2 * rest.lines * rest.lines:
-        return dense_test(arena, &rest, control)
+        return dense_test(arena, &rest, shift, control)
     cdef SparseLDL ldl = SparseLDL()
     if not ldl.analyze(&rest, NULL, control):
         return False
     for j in range(rest.lines):
-        scale[j] = 1 + ROUNDING
+        scale[j] = 1 + shift
     ldl.strict = True
     with nogil:
         ldl.factorize(scale, control)
     return ldl.replaced == 0
 
 
-cdef int undominated_blocks(Arena arena, const Compressed* columns, const double* scale,
+cdef int undominated_blocks(Arena arena, const Compressed* columns, const double* scale, double shift,
                             Compressed* rest) except -1:
     """The scaled entries off the diagonal, in the blocks that dominance does not settle.
 
@@ -87,8 +93,8 @@ cdef int undominated_blocks(Arena arena, const Compressed* columns, const double
                 if not number[i]:
                     queue[tail], number[i] = i, tail + 1
                     tail += 1
-            plain &= plain_sum * scale[j] * scale[j] <= 2 + ROUNDING
-            scaled &= scaled_sum * scale[j] <= 2 + ROUNDING
+            plain &= plain_sum * scale[j] * scale[j] <= 2 + shift
+            scaled &= scaled_sum * scale[j] <= 2 + shift
         if plain or scaled:
             tail = first
     new_compressed(arena, rest, tail, entries(columns) if tail else 0)
@@ -103,13 +109,13 @@ cdef int undominated_blocks(Arena arena, const Compressed* columns, const double
     return 0
 
 
-cdef bint dense_test(Arena arena, const Compressed* rest, Control control) except -1:
+cdef bint dense_test(Arena arena, const Compressed* rest, double shift, Control control) except -1:
     cdef Py_ssize_t n = rest.lines, j
     cdef double* dense = arena.doubles(n * (n + 1))
     cdef int e
     with nogil:
         for j in range(n):
-            dense[j * n + j] = 1 + ROUNDING
+            dense[j * n + j] = 1 + shift
             for e in range(rest.start[j], rest.start[j + 1]):
                 dense[j * n + rest.index[e]] = rest.value[e]
         return cholesky(rest.lines, dense, rest.lines, dense + n * n, control)

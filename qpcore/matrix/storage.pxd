@@ -23,5 +23,7 @@ cdef class Matrix(Arena):
     cdef void add_transposed(self, const double* y, double* out) noexcept nogil
     # out = M' y and size = |M'| |y|
     cdef void measure_transposed(self, const double* y, double* out, double* size) noexcept nogil
+    # out[j] += the squared length of column j
+    cdef void add_column_squares(self, double* out) noexcept nogil
     # Write the matrix by rows into an array of zeros.
     cdef void write_dense(self, double* out, Py_ssize_t stride) noexcept nogil

@@ -106,6 +106,19 @@ cdef class Matrix(Arena):
                 for e in range(self.columns.start[j], self.columns.start[j + 1]):
                     size[j] += fabs(y[self.columns.index[e]] * self.columns.value[e])
 
+    cdef void add_column_squares(self, double* out) noexcept nogil:
+        cdef int i, j, e
+        cdef const double* row = self.dense
+        if row != NULL:
+            for i in range(self.height):
+                for j in range(self.width):
+                    out[j] += row[j] * row[j]
+                row += self.width
+        else:
+            for j in range(self.width):
+                for e in range(self.columns.start[j], self.columns.start[j + 1]):
+                    out[j] += self.columns.value[e] ** 2
+
     cdef void write_dense(self, double* out, Py_ssize_t stride) noexcept nogil:
         cdef int i, j, e
         if self.dense != NULL:

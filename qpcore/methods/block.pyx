@@ -7,24 +7,18 @@ from qpcore.factors.face cimport Face
 from qpcore.factors.kkt cimport KKT
 from qpcore.matrix.kernels cimport all_finite
 from qpcore.matrix.ldl cimport SparseLDL, SymmetricSolver
-from qpcore.methods.interior cimport DIVERGED, HALTED, ON_TARGET, Interior
+from qpcore.methods.interior cimport DIVERGED, HALTED, ON_TARGET, STALLED, Interior
 from qpcore.problem.check cimport Checker
 from qpcore.problem.model cimport Model
 from qpcore.problem.scaling cimport Scaled
 from qpcore.problem.solution cimport Solution, new_solution
 from qpcore.support.control cimport CHECK, INACCURATE, OPTIMAL, OPTIMALITY, PREDICTION, Control
-from qpcore.support.memory cimport Arena, copy
+from qpcore.support.memory cimport Arena
 
-from libc.stdlib cimport getenv, atof
-cdef double T(const char* name, double default) noexcept nogil:
-    cdef char* v = getenv(name)
-    return atof(v) if v != NULL else default
-from libc.stdio cimport printf
-cdef double DBG = T("DBG", 0)
-
-cdef double FIRST_TARGET = T("FT", 1e-7)  # the predictor's error at the first attempt to finish
+cdef double FIRST_TARGET = 1e-7  # the predictor's error at the first attempt to finish
 cdef double LAST_TARGET = 1e-15
-cdef double CLOSER = T("CL", 0.01)  # from one attempt to the next
+cdef double CLOSER = 0.01  # from one attempt to the next
+cdef double FAR_OFF = 1e-4  # a predictor that stalls above this error may have no solution to find
 cdef double VIOLATION = 1e-11  # beside the largest x, or the largest term of the gradient
 cdef double CONSISTENT = 1e-11  # the error at which a working set's equations count as solved
 
@@ -45,8 +39,8 @@ cdef class Block(Arena):
     cdef Control control
     cdef bint analyzed, resumable
 
-    def __cinit__(self, Scaled problem not None, SymmetricSolver solver=None):
-        self.problem, self.kkt = problem, KKT(problem, SparseLDL() if solver is None else solver)
+    def __cinit__(self, Scaled problem not None, SymmetricSolver solver=None, range_space=None):
+        self.problem, self.kkt = problem, KKT(problem, SparseLDL() if solver is None else solver, range_space)
         self.face, self.interior = Face(self.kkt), Interior(self.kkt)
         self.checker = Checker(problem.n, problem.m)
 
@@ -95,7 +89,7 @@ cdef class Block(Arena):
             self.control.enter(PREDICTION)
             progress = self.interior.approach(target)
             self.face.has_factors = False
-            self.diverged = progress == DIVERGED or progress != HALTED and self.interior.best_error > 1e-4 and progress != ON_TARGET
+            self.diverged = progress == DIVERGED or progress == STALLED and self.interior.best_error > FAR_OFF
             if progress == HALTED or self.diverged:
                 break
             self.take_prediction()
@@ -126,8 +120,6 @@ cdef class Block(Arena):
             if not self.control.proceed() or not self.face.solve(self.control):
                 return False
             changes = self.exchange(tolerance)
-            if DBG:
-                printf("   round error %.1e changes %d\n", self.face.error, changes)
             if changes == 0:
                 if not self.face.error <= CONSISTENT:
                     return False
@@ -135,8 +127,6 @@ cdef class Block(Arena):
                     return True
                 tolerance *= 1e-4
                 changes = self.exchange(tolerance)
-                if DBG:
-                    printf("   check failed %.1e %.1e %.1e changes %d\n", solution.primal_residual, solution.dual_residual, solution.gap, changes)
                 if changes == 0:
                     return False
             setbacks += changes > (fewest if patient else 0.7 * fewest)

@@ -34,22 +34,40 @@ cdef int choose_start(Scaled problem, Solution start, double* v, signed char* st
                         else AT_UPPER if fabs(v[j] - upper) <= TOUCHING else INACTIVE)
         else:
             state[j] = INACTIVE
-    cdef int equalities = 0, interior = 0
-    for j in range(problem.total):
-        equalities += j >= n and problem.lower[j] == problem.upper[j]
+    if not guided and problem.m:
+        start_cold(problem, v, state)
+    return 0
+
+
+cdef inline signed char touched_state(Scaled problem, int j, double value) noexcept nogil:
+    return (PINNED if problem.lower[j] == problem.upper[j] else AT_LOWER if value <= problem.lower[j]
+            else AT_UPPER if value >= problem.upper[j] else INACTIVE)
+
+
+cdef int start_cold(Scaled problem, const double* v, signed char* state) except -1:
+    """Variables away from their bounds take up the equalities and, if there are enough of them, the other
+    rows that the point touches or violates. The factorization then picks the basis. Otherwise, crash."""
+    cdef int j, equalities = 0, touched = 0, interior = 0, n = problem.n
+    cdef Crash crash
+    for j in range(n):
         interior += state[j] == TEMPORARY
-    if guided or equalities == 0:
+    for j in range(n, problem.total):
+        equalities += problem.lower[j] == problem.upper[j]
+        touched += touched_state(problem, j, v[j]) != INACTIVE
+    if interior < equalities:
+        crash = Crash(problem)
+        with nogil:
+            crash.run(v, state)
+        if crash.unstable <= MOST_UNSTABLE * equalities:
+            return 0
+    elif (touched if interior >= touched else equalities) == 0:
         return 0
-    cdef Crash crash = Crash(problem)
-    cdef bint roomy = interior >= equalities
-    if not roomy:
-        crash.run(v, state)
-    if roomy or crash.unstable > MOST_UNSTABLE * equalities:  # let the factorization pick the basis
-        for j in range(problem.total):
-            if j >= n and problem.lower[j] == problem.upper[j]:
-                state[j] = PINNED
-            elif state[j] == TEMPORARY or not roomy and state[j] != PINNED:
-                state[j] = INACTIVE
+    for j in range(n):
+        if state[j] == TEMPORARY or interior < equalities and state[j] != PINNED:
+            state[j] = INACTIVE
+    for j in range(n, problem.total):
+        if interior >= touched or problem.lower[j] == problem.upper[j]:
+            state[j] = touched_state(problem, j, v[j])
     return 0
 
 

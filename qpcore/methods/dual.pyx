@@ -298,7 +298,7 @@ cdef class Dual(Arena):
             return INACCURATE if status == RUNNING else status
         self.export(solution)
         for attempt in range(self.m):
-            self.value[self.n + attempt] = 1 / self.space.inverse_length[self.n + attempt]
+            self.value[self.n + attempt] = 1 / (self.space.inverse_length[self.n + attempt] or INFINITY)
         return INFEASIBLE if self.checker.proves_infeasible(self.model, solution, self.value + self.n) else INACCURATE
 
     cdef bint is_sharp(self) noexcept nogil:

@@ -12,17 +12,19 @@ from libc.math cimport INFINITY, sqrt
 from qpcore.factors.null_space cimport NullSpace
 from qpcore.factors.reduced_hessian cimport ReducedHessian
 from qpcore.matrix.blas cimport gemm
-from qpcore.matrix.intake cimport read_vector
-from qpcore.matrix.kernels cimport axpy, combine_rows, dot, largest, multiply_rows
+from qpcore.matrix.kernels cimport all_finite, axpy, combine_rows, dot, largest, multiply_rows
+from qpcore.matrix.qr cimport QR
 from qpcore.matrix.sparse cimport Vector, clear, new_vector, reindex
-from qpcore.matrix.storage cimport Matrix
 from qpcore.matrix.triangular cimport Triangular, basis_of, row_of
 from qpcore.methods.objective cimport LARGEST_BATCH, Objective
+from qpcore.problem.model cimport Model
 from qpcore.problem.scaling cimport Scaled
+from qpcore.problem.solution cimport Solution, new_solution
 from qpcore.support.memory cimport copy, zero
 
 cdef double LEAST_PIVOT = 1e-27  # a column of TZ within 3e-14 of the span of the others depends on them
 cdef double CANCELLED = 1e-4  # a column that shrinks this much, squared, within a batch leaves the batch
+cdef double GUESSABLE = 1e-24  # the least squared ratio of a pivot of T to its column
 cdef double NOISE = 4 * DBL_EPSILON
 
 cdef enum:
@@ -39,17 +41,17 @@ cdef class LeastSquares(Objective):
     cdef double[<int>LARGEST_BATCH] squares
     cdef double longest_column, best_value, doubt
     cdef Triangular factor
+    cdef QR qr
 
-    def __init__(self, Scaled problem not None, Matrix transposed not None):
-        """`transposed` is T', dense, in the caller's units."""
-        cdef Py_ssize_t i, j, height = transposed.width
-        if transposed.dense == NULL or transposed.height != problem.n:
-            raise ValueError("T' must be dense, with a row for each variable")
-        self.problem, self.height, self.projects = problem, transposed.width, True
+    def __init__(self, Scaled problem not None, QR qr not None):
+        cdef Py_ssize_t i, j, height = qr.rank_bound
+        if qr.width != problem.n:
+            raise ValueError("the factors are not those of this problem's C")
+        self.problem, self.qr, self.height, self.projects = problem, qr, qr.rank_bound, True
         self.hessian = ReducedHessian(problem.n, self.height, LEAST_PIVOT)
         self.factor = self.hessian.factor
         self.columns, self.column = self.doubles(problem.n * height), self.doubles(problem.n)
-        self.target, self.residual = self.doubles(height), self.doubles(height)
+        self.target, self.residual = self.doubles(qr.height), self.doubles(height)
         self.overlap = self.doubles((problem.n + 1) * <Py_ssize_t>min(problem.n, <int>LARGEST_BATCH))
         self.diagonal_size = self.doubles(problem.n)
         new_vector(self, &self.product, problem.total)
@@ -57,28 +59,54 @@ cdef class LeastSquares(Objective):
         cdef double factor
         for j in range(problem.n):
             column, factor = self.columns + j * height, problem.unit[j] / sqrt(problem.cost_unit)
-            for i in range(height):
-                column[i] = transposed.dense[j * height + i] * factor
+            for i in range(min(j + 1, height)):
+                column[i] = qr.factors[j * qr.height + i] * factor
             self.diagonal_size[j] = dot(self.height, column, column)
         self.longest_column = sqrt(largest(problem.n, self.diagonal_size))
 
-    def set_target(self, target):
+    def load(self, Model model not None):
+        """Take the right-hand side from a model with the same C."""
         cdef int i
-        read_vector(target, "target", self.height, False, self.target)
-        for i in range(self.height):
-            self.target[i] /= sqrt(self.problem.cost_unit)
+        if model.C is None or model.C.height != self.qr.height:
+            raise ValueError("the factors are not those of this model's C")
+        for i in range(self.qr.height):
+            self.target[i] = model.d[i] / sqrt(self.problem.cost_unit)
+        self.qr.reflect(self.target)
         self.best_value, self.idle, self.doubt = INFINITY, 0, 1
+
+    def guess(self):
+        """The unconstrained fit as a start, or None if T is too near singular for that to mean much."""
+        cdef Py_ssize_t j, n = self.problem.n
+        if self.height < n:
+            return None
+        cdef Solution start = new_solution(self.problem.n, self.problem.m)
+        cdef double* x = start.point
+        cdef const double* column
+        copy(n, self.target, x)
+        for j in range(n - 1, -1, -1):
+            column = self.columns + j * n
+            if not column[j] ** 2 > GUESSABLE * self.diagonal_size[j]:
+                return None
+            x[j] /= column[j]
+            axpy(<int>j, -x[j], column, x)
+            x[j] *= self.problem.unit[j]
+        start.has_sides = False
+        return start if all_finite(n, x) else None
 
     cdef void find_residual(self, const double* x) noexcept nogil:
         cdef int i
         for i in range(self.height):
             self.residual[i] = -self.target[i]
-        combine_rows(self.problem.n, self.height, self.columns, self.height, x, 1, self.residual)
+        for i in range(0, self.problem.n, 64):  # by strips, to skip the zeros under T's diagonal
+            combine_rows(min(64, self.problem.n - i), min(i + 64, self.height),
+                         self.columns + <Py_ssize_t>i * self.height, self.height, x + i, 1, self.residual)
 
     cdef double write_gradient(self, const double* x, double* gradient) noexcept nogil:
-        cdef int n = self.problem.n
+        cdef int j, n = self.problem.n
         cdef double square = dot(self.height, self.residual, self.residual)
-        multiply_rows(n, self.height, self.columns, self.height, self.residual, gradient)
+        for j in range(0, n, 64):
+            multiply_rows(min(64, n - j), min(j + 64, self.height),
+                          self.columns + <Py_ssize_t>j * self.height, self.height, self.residual, gradient + j)
         axpy(n, 1, self.problem.c, gradient)
         zero(self.problem.m, gradient + n)
         self.noise = NOISE * (sqrt(square) * self.longest_column + largest(n, self.problem.c))

@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, fabs, ilogb, isfinite, ldexp
+from libc.math cimport INFINITY, NAN, fabs, ilogb, isfinite, ldexp, sqrt
 
 from qpcore.matrix.intake cimport read_vector
 from qpcore.matrix.kernels cimport all_finite, dot, largest
@@ -132,7 +132,8 @@ cdef class Checker(Arena):
         for i in range(rows):
             self.residual[i] -= model.d[i]
             size[i] += fabs(model.d[i])
-        solution.objective += 0.5 * dot(rows, self.residual, self.residual)
+        solution.residual_norm = sqrt(dot(rows, self.residual, self.residual))
+        solution.objective += 0.5 * solution.residual_norm ** 2
         model.C.add_transposed(self.residual, self.product)
         zero(model.n, self.term)
         model.C.add_transposed(size, self.term)

@@ -12,16 +12,13 @@ cdef double DRIFT = 10  # bits by which typical data may move before the units a
 
 @cython.final
 cdef class Scaled(Arena):
-    def __cinit__(self, Model model not None, Model guide=None):
-        """A `guide` with the same constraints stands in for the model when the units are chosen."""
+    def __cinit__(self, Model model not None):
         model.A.compress()
         model.Q.compress()
         self.model, self.n, self.m, self.total = model, model.n, model.m, model.n + model.m
-        if guide is not None:
-            guide.Q.compress()
         self.unit, self.c = self.doubles(self.total), self.doubles(self.n)
         self.lower, self.upper = self.doubles(self.total), self.doubles(self.total)
-        self.cost_unit = choose_units(model if guide is None else guide, self.unit)
+        self.cost_unit = choose_units(model, self.unit)
         with nogil:
             self.scale_matrices()
             self.scale_vectors(self.first_levels)

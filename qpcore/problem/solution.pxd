@@ -11,6 +11,7 @@ cdef class Solution(Arena):
     cdef public Status status
     cdef public double objective
     cdef readonly double primal_residual, dual_residual, gap
+    cdef readonly double residual_norm  # |Cx - d|
     cdef readonly bint has_point, has_sides
     cdef double* point
     cdef double* multiplier  # z, then y: positive at an upper bound

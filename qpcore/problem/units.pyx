@@ -85,7 +85,8 @@ cdef class Units(Arena):
     cdef double* log
     cdef double* least
     cdef double* most
-    cdef double* diagonal
+    cdef double* diagonal  # of the Hessian
+    cdef double* slope  # the gradient at 0, but for its sign
     cdef double* samples
     cdef int* root
     cdef int* members
@@ -97,6 +98,7 @@ cdef class Units(Arena):
         self.model, self.A = model, &model.A.columns
         self.entry = <float*>self.allocate(entries(self.A) * sizeof(float))
         self.log, self.samples, self.diagonal = self.doubles(total), self.doubles(total), self.doubles(model.n)
+        self.slope = self.doubles(model.n)
         self.root, self.members = self.ints(total), self.ints(total)
         self.least, self.most = self.doubles(model.m), self.doubles(model.m)
 
@@ -104,9 +106,13 @@ cdef class Units(Arena):
         cdef const Compressed* Q = &self.model.Q.columns
         cdef int j, e, _
         for j in range(self.model.n):
+            self.slope[j] = -self.model.c[j]
             for e in range(Q.start[j], Q.start[j + 1]):
                 if Q.index[e] == j:
                     self.diagonal[j] = Q.value[e]
+        if self.model.C is not None:
+            self.model.C.add_column_squares(self.diagonal)
+            self.model.C.add_transposed(self.model.d, self.slope)
         for e in range(entries(self.A)):
             self.entry[e] = <float>bits(self.A.value[e])
         for _ in range(MOST_PASSES):
@@ -202,7 +208,7 @@ cdef class Units(Arena):
                 if (self.model.lower[j] > 0 or self.model.upper[j] < 0) != (kind == DEMAND):
                     continue
             elif j < self.model.n:
-                value = self.model.c[j] if kind == COST else self.diagonal[j]
+                value = self.slope[j] if kind == COST else self.diagonal[j]
             else:
                 break
             if value:
@@ -248,7 +254,7 @@ cdef class Units(Arena):
             if isfinite(matched):
                 part.shift = (matched if part.end - first == part.variables or matched > part.shift + DUST
                               else min(matched, part.shift + SLACK))
-            if not isfinite(part.shift):
+            if not isfinite(part.shift) or part.variables == 0:  # a zero row has no scale but the caller's
                 part.shift = 0
             first = part.end
         for j in range(self.model.n + self.model.m):

@@ -10,8 +10,6 @@ import scipy.sparse as sp
 
 from activeqp._types import Vector
 from qpcore.matrix.foreign import ForeignSolver
-from qpcore.methods.block import Block
-from qpcore.problem.scaling import Scaled
 
 _INSTALL = "install SuiteSparse and then `pip install 'activeqp[cholmod]'`, or use linear_solver='builtin'"
 # CHOLMOD cannot replace a pivot that cancellation has ruined, so the diagonal is inflated instead.
@@ -32,9 +30,9 @@ def load_library() -> ModuleType:
     raise ImportError(f"linear_solver='cholmod' supports scikit-sparse 0.4, not {installed}; {_INSTALL}")
 
 
-def make_block(problem: Scaled, choice: str) -> Block:
-    """`auto` takes the builtin solver: docs/benchmarks.md has the measurements."""
-    return Block(problem, ForeignSolver(_Cholmod(problem.n)) if choice == "cholmod" else None)
+def choose(linear_solver: str, n: int) -> ForeignSolver | None:
+    """None stands for the builtin solver, which `auto` takes: docs/benchmarks.md has the measurements."""
+    return ForeignSolver(_Cholmod(n)) if linear_solver == "cholmod" else None
 
 
 class _Cholmod:

@@ -140,18 +140,23 @@ def run(
     if options is DEFAULTS:
         control = Control()
         result = Result(problem, model, strategy.solve(model, control, start), control, strategy.route)
-    else:
-        observer = Observer(problem, options) if options.verbose or options.callback else None
-        control, gamma = Control(options.time_limit, options.iteration_limit, observer), 0.0
-        if options.convexify:
-            model, gamma = _nonconvex.convexified(model, control)
-        answer = strategy.solve(model, control, start)
-        if options.starts > 1 and answer.status in (LOCAL_OPTIMAL, STATIONARY):
-            answer = _nonconvex.best_of_many(model, control, options, answer)
-        result = Result(problem, model, answer, control, strategy.route)
-        result._gamma = gamma
-        if observer is not None:
-            observer.finish(result)
+        return result if control.error is None else deliver(result, control, None)
+    observer = Observer(problem, options) if options.verbose or options.callback else None
+    control, gamma = Control(options.time_limit, options.iteration_limit, observer), 0.0
+    if options.convexify:
+        model, gamma = _nonconvex.convexified(model, control)
+    answer = strategy.solve(model, control, start)
+    if options.starts > 1 and answer.status in (LOCAL_OPTIMAL, STATIONARY):
+        answer = _nonconvex.best_of_many(model, control, options, answer)
+    result = Result(problem, model, answer, control, strategy.route)
+    result._gamma = gamma
+    return deliver(result, control, observer)
+
+
+def deliver(result: Result, control: Control, observer: Observer | None) -> Result:
+    """Close the log, and raise what stopped the solve, if anything did."""
+    if observer is not None:
+        observer.finish(result)
     if control.error is not None:
         raise Interrupted(result) if isinstance(control.error, KeyboardInterrupt) else control.error
     return result

@@ -22,7 +22,19 @@ MOST_DENSE_ENTRIES = 4_000_000
 TINY = 400  # variables and rows: the primal method ends before an ordering would pay
 LARGE = 20_000  # variables and rows: too many steps for one constraint at a time
 
+NO_ROUTE = ("none", "none")
 _DUAL = ("dual", "dense")
+
+
+def refuse(model: Model, control: Control) -> Solution:
+    """The answer for bounds that cross, which are their own proof."""
+    answer = new_start(model.n, model.m, None, "", None, None)
+    measure(model, answer)
+    answer.status = INFEASIBLE
+    if model.crossed >= model.n:
+        answer.y[model.crossed - model.n] = 1
+    control.finish()
+    return answer
 
 
 def _block_cost(model: Model) -> float:
@@ -33,9 +45,10 @@ def _block_cost(model: Model) -> float:
 class Strategy:
     """Runs the methods for one problem or one sequence, and keeps what they can use again."""
 
-    __slots__ = ("_block", "_dual", "_last", "_primal", "options", "previous", "repeated", "route")
+    __slots__ = ("_block", "_dual", "_last", "_primal", "options", "previous", "range_space", "repeated", "route")
 
-    def __init__(self, options: Options, repeated: bool = False) -> None:
+    def __init__(self, options: Options, repeated: bool = False, range_space: bool | None = None) -> None:
+        self.range_space = range_space  # the form of the block method's factors, if it is not to choose
         self.options = options
         self.repeated = repeated
         self.previous: Solution | None = None  # where to start if the factors cannot be kept
@@ -47,7 +60,8 @@ class Strategy:
 
     def solve(self, model: Model, control: Control, start: Solution | None) -> Solution:
         if model.crossed >= 0:
-            return self._refuse(model, control)
+            self.route = NO_ROUTE
+            return refuse(model, control)
         last, self._last = self._last, None  # stays so if anything is raised
         if start is not None:
             self.previous, last = start, None
@@ -63,17 +77,6 @@ class Strategy:
                 answer = self._solve_sparse(model, control, None, False)
         if self.repeated:
             self.previous = answer.copy()  # the caller may write to the arrays of a result
-        return answer
-
-    def _refuse(self, model: Model, control: Control) -> Solution:
-        """Bounds that cross are their own proof."""
-        answer = new_start(model.n, model.m, None, "", None, None)
-        measure(model, answer)
-        answer.status = INFEASIBLE
-        if model.crossed >= model.n:
-            answer.y[model.crossed - model.n] = 1
-        self.route = ("none", "none")
-        control.finish()
         return answer
 
     def _suits_dual(self, model: Model) -> bool:
@@ -168,7 +171,7 @@ class Strategy:
         if self._block is not None:
             answer = self._block.solve(model, control, None if last is self._block else self.previous)
         if answer is None:
-            self._block = _cholmod.make_block(self._scale(model), self.options.linear_solver)
+            self._block = Block(self._scale(model), _cholmod.choose(self.options.linear_solver, model.n), self.range_space)
             answer = self._block.solve(model, control, self.previous)
         assert answer is not None and self._block is not None
         self.route, self._last = ("block", "range-space" if self._block.kkt.range_space else "kkt"), self._block

@@ -1,0 +1,357 @@
+"""The CPLEX LP format, with a quadratic objective."""
+
+cimport cython
+from libc.math cimport INFINITY, isfinite
+
+from qpcore.files.record cimport Record
+
+cdef enum Token:
+    NAME
+    NUMBER
+    SIGN  # `value` is 1 or -1
+    RELATION  # `value` is -1 for <=, 0 for =, 1 for >=
+    SYMBOL
+    KEYWORD
+    END_OF_FILE
+
+cdef dict KEYWORDS = {
+    **dict.fromkeys(["min", "minimize", "minimise", "minimum"], "minimize"),
+    **dict.fromkeys(["max", "maximize", "maximise", "maximum"], "maximize"),
+    **dict.fromkeys(["st", "st.", "s.t.", "subject to", "such that", "lazy constraints"], "subject to"),
+    **dict.fromkeys(["bound", "bounds"], "bounds"),
+    **dict.fromkeys(["gen", "general", "generals", "int", "integer", "integers"], "integer variables"),
+    **dict.fromkeys(["bin", "binary", "binaries"], "binary (integer) variables"),
+    **dict.fromkeys(["semi", "semis", "semi-continuous"], "semicontinuous variables"),
+    "general constraints": "general constraints",
+    "user cuts": "cuts for integer variables",
+    "sos": "special ordered sets",
+    "end": "end",
+}
+cdef tuple INFINITIES = ("inf", "infinity")
+
+
+def parse_lp(blocks):
+    """A Record from lists of lines."""
+    cdef LpParser parser = LpParser()
+    parser.blocks = iter(blocks)
+    parser.read()
+    return parser
+
+
+cdef inline bint is_digit(Py_UCS4 letter) noexcept:
+    return u"0" <= letter <= u"9"
+
+
+cdef inline bint is_space(Py_UCS4 letter) noexcept:
+    return letter <= u" " or letter > u"~" and letter.isspace()
+
+
+cdef inline bint ends_name(Py_UCS4 letter) noexcept:
+    return is_space(letter) or letter in u"+-*^<>=:\\"
+
+
+@cython.final
+cdef class LpParser(Record):
+    cdef object blocks
+    cdef list block, unnamed
+    cdef Py_ssize_t taken, at, size  # lines of the block; the cursor in the line, and its length
+    cdef str text, word
+    cdef Token token
+    cdef double value
+
+    # Tokens
+
+    cdef inline Py_UCS4 letter(self, Py_ssize_t at) noexcept:
+        return self.text[at] if at < self.size else u" "
+
+    cdef bint next_line(self) except -1:
+        while self.block is None or self.taken == len(self.block):
+            self.block, self.taken = next(self.blocks, None), 0
+            if self.block is None:
+                return False
+        self.text = <str?>self.block[self.taken]
+        self.taken, self.line, self.at, self.size = self.taken + 1, self.line + 1, 0, len(self.text)
+        return True
+
+    cdef int advance(self) except -1:
+        cdef bint first = False
+        while True:
+            while self.at < self.size and is_space(self.letter(self.at)):
+                self.at += 1
+            if self.at < self.size and self.letter(self.at) != u"\\":
+                break
+            if not self.next_line():
+                self.token, self.word = END_OF_FILE, "the end of the file"
+                return 0
+            first = True
+        cdef Py_UCS4 letter = self.letter(self.at)
+        if letter in u"+-":
+            self.token, self.value, self.word = SIGN, 1 if letter == u"+" else -1, "+" if letter == u"+" else "-"
+            self.at += 1
+        elif letter in u"<>=":
+            self.scan_relation()
+        elif letter in u"[]*^:/":
+            self.token, self.word = SYMBOL, self.text[self.at:self.at + 1]
+            self.at += 1
+        elif is_digit(letter) or letter == u"." and is_digit(self.letter(self.at + 1)):
+            self.scan_number()
+        elif not (first and self.scan_keyword()):
+            self.scan_name()
+        return 0
+
+    cdef int scan_relation(self) except -1:
+        cdef Py_ssize_t start = self.at
+        self.at += 2 if self.text[start:start + 2] in ("<=", "=<", ">=", "=>", "==") else 1
+        self.token, self.word = RELATION, self.text[start:self.at]
+        self.value = (">" in self.word) - ("<" in self.word)
+        return 0
+
+    cdef int scan_number(self) except -1:
+        cdef Py_ssize_t start = self.at, after
+        while is_digit(self.letter(self.at)) or self.letter(self.at) == u".":
+            self.at += 1
+        if self.letter(self.at) in u"eEdD":
+            after = self.at + 1 + (self.letter(self.at + 1) in u"+-")
+            if is_digit(self.letter(after)):
+                self.at = after
+                while is_digit(self.letter(self.at)):
+                    self.at += 1
+        self.token, self.word = NUMBER, self.text[start:self.at + (self.letter(self.at) == u",")]
+        self.value = self.number(self.word)
+        return 0
+
+    cdef int scan_name(self) except -1:
+        """Brackets belong to a name if they pair up inside it, as in x[1]."""
+        cdef Py_ssize_t start = self.at, depth = 0
+        cdef Py_UCS4 letter = self.letter(start)
+        while not ends_name(letter) and (depth or letter != u"]"):
+            depth += (letter == u"[") - (letter == u"]")
+            self.at += 1
+            letter = self.letter(self.at)
+        self.token, self.word = NAME, self.text[start:self.at]
+        return 0
+
+    cdef bint scan_keyword(self) except -1:
+        """A keyword begins its line, and is not followed by what would make it a name."""
+        if self.letter(self.at) not in u"mMsSlLbBgGiIuUeE":
+            return False
+        cdef list words = self.text[self.at:self.at + 80].partition("\\")[0].split(None, 2)
+        for count in (2, 1):
+            keyword = KEYWORDS.get(" ".join(words[:count]).lower().rstrip(":"))
+            if keyword is None or len(words) < count:
+                continue
+            labelled = words[count - 1].endswith(":")
+            following = words[count].lower() if len(words) > count else ""
+            if self.columns and following and (labelled or following[0] in ":<>=" or following == "free"):
+                return False
+            self.at = self.text.index(words[count - 1], self.at + (count - 1) * len(words[0])) + len(words[count - 1])
+            self.token, self.word = KEYWORD, keyword
+            return True
+        return False
+
+    cdef object unexpected(self, str wanted):
+        cause = "; it may be truncated" if self.token == END_OF_FILE else ""
+        return self.fail(f"expected {wanted} and found {self.word if cause else repr(self.word):.60}{cause}")
+
+    cdef bint skip(self, str symbol) except -1:
+        if self.token != SYMBOL or self.word != symbol:
+            return False
+        self.advance()
+        return True
+
+    cdef double read_signs(self) except 0:
+        cdef double sign = 1
+        while self.token == SIGN:
+            sign *= self.value
+            self.advance()
+        return sign
+
+    cdef bint at_constant(self) except -1:
+        return self.token == NUMBER or self.token == NAME and len(self.word) <= 8 and self.word.lower() in INFINITIES
+
+    cdef double read_constant(self) except? -1:
+        cdef double sign = self.read_signs()
+        if not self.at_constant():
+            raise self.unexpected("a number")
+        sign *= self.value if self.token == NUMBER else INFINITY
+        self.advance()
+        return sign
+
+    cdef int read_relation(self) except -2:
+        cdef int relation = <int>self.value if self.token == RELATION else 2
+        if relation == 2:
+            raise self.unexpected("+, -, <=, >= or =")
+        self.advance()
+        return relation
+
+    cdef object read_variable(self):
+        if self.token != NAME:
+            raise self.unexpected("a variable")
+        position = self.column(self.word)
+        self.advance()
+        return position
+
+    cdef str read_label(self):
+        cdef Py_ssize_t at = self.at
+        while at < self.size and is_space(self.letter(at)):
+            at += 1
+        if self.token not in (NAME, NUMBER) or self.letter(at) != u":":
+            return None
+        label, self.at = self.word, at + 1
+        self.advance()
+        return label
+
+    # Sections
+
+    cdef int read(self) except -1:
+        self.unnamed = []
+        self.advance()
+        if self.token != KEYWORD or self.word not in ("minimize", "maximize"):
+            raise self.unexpected("Minimize or Maximize")
+        self.maximize = self.word == "maximize"
+        self.advance()
+        self.read_label()
+        self.offset = self.read_sum(None)
+        while self.token == KEYWORD and self.word != "end":
+            section = self.word
+            if section in ("minimize", "maximize"):
+                raise self.fail("a second objective is not supported")
+            self.advance()
+            while self.token < KEYWORD:
+                if section == "subject to":
+                    self.read_constraint()
+                elif section == "bounds":
+                    self.read_bound()
+                else:
+                    raise self.fail(f"{section} are not supported")
+        if self.token != KEYWORD:
+            raise self.unexpected("End" if self.token == END_OF_FILE else "+, - or a section such as Subject To")
+        self.name_rows()
+        return 0
+
+    cdef double read_sum(self, object row) except? -1:
+        """Read terms into a row, or into the objective if that is None. Returns their constant."""
+        cdef double factor, constant = 0
+        cdef bint first = True
+        while self.token == SIGN or first and self.token in (NAME, NUMBER, SYMBOL):
+            factor, first = self.read_signs(), False
+            if self.token == SYMBOL and self.word == "[":
+                if row is not None:
+                    raise self.fail("quadratic constraints are not supported")
+                self.read_quadratic(factor)
+            elif self.at_constant():
+                factor *= self.read_constant()
+                if self.skip("*") or self.token == NAME:
+                    self.add_term(row, factor)
+                else:
+                    constant = factor if constant == 0 else constant + factor
+            else:
+                self.add_term(row, factor)
+        if not isfinite(constant) and (row is None or not constant == constant):
+            raise self.fail("the constant term is not finite")
+        return constant
+
+    cdef int add_term(self, object row, double factor) except -1:
+        if not isfinite(factor):
+            raise self.fail("a coefficient is not finite")
+        j = self.read_variable()
+        if self.token == SYMBOL and self.word in "*^":
+            raise self.fail("a quadratic term must stand in [ ] / 2, and only in the objective")
+        if row is None:
+            self.c[j] = self.c[j] + factor if self.c[j] else factor
+        else:
+            self.a_rows.append(row)
+            self.a_columns.append(j)
+            self.a_values.append(factor)
+        return 0
+
+    cdef int read_quadratic(self, double sign) except -1:
+        """[ a x^2 + b x * y ] / 2 puts a on the diagonal of Q, and b / 2 on either side of it."""
+        cdef double factor
+        cdef bint first = True
+        self.advance()
+        while not self.skip("]"):
+            if not (first or self.token == SIGN):
+                raise self.unexpected("+, - or ]")
+            factor, first = sign * self.read_signs(), False
+            if self.token == NUMBER:
+                factor *= self.coefficient(self.word)
+                self.advance()
+                self.skip("*")
+            i = j = self.read_variable()
+            if self.skip("*"):
+                j = self.read_variable()
+            elif not self.skip("^") or self.token != NUMBER or self.value != 2:
+                raise self.unexpected("^ 2 or * and a variable")
+            else:
+                self.advance()
+            self.q_rows.extend([i] if i == j else [i, j])
+            self.q_columns.extend([i] if i == j else [j, i])
+            self.q_values.extend([factor] if i == j else [factor / 2, factor / 2])
+        if not self.skip("/") or self.token != NUMBER or self.value != 2:
+            raise self.fail("the quadratic part must end in ] / 2; without that, programs disagree on its factor")
+        return self.advance()
+
+    cdef int read_constraint(self) except -1:
+        """terms <= number, number <= terms, or number <= terms <= number"""
+        label = self.read_label()
+        cdef Py_ssize_t terms = len(self.a_values)
+        row = self.add_row(label or f" {len(self.rows)}", -INFINITY, INFINITY)
+        if label is None:
+            self.unnamed.append(row)
+        cdef double side, constant = self.read_sum(row)
+        cdef int relation = self.read_relation()
+        if len(self.a_values) > terms or self.ends_with_constant():
+            side = self.read_constant()
+            if self.token == SIGN and self.word == "-" and self.letter(self.at) == u">":
+                raise self.fail("indicator constraints are not supported")
+            return self.restrict(self.row_lower, self.row_upper, row, relation, side - constant if constant else side)
+        side, constant = constant, self.read_sum(row)
+        self.restrict(self.row_lower, self.row_upper, row, -relation, side - constant)
+        if self.token == RELATION:
+            if self.read_relation() != relation or relation == 0:
+                raise self.fail("the two relations of a range must point the same way")
+            self.restrict(self.row_lower, self.row_upper, row, relation, self.read_constant() - constant)
+        return 0
+
+    cdef bint ends_with_constant(self) except -1:
+        """Whether the rest of the line is one number: the row is empty then, and not a range."""
+        rest = self.text[self.at:self.at + 80].partition("\\")[0].split()
+        return self.at_constant() and not rest or self.token == SIGN and len(rest) == 1 and (
+            rest[0].lower() in INFINITIES or not rest[0].strip("0123456789.eE+-"))
+
+    cdef int restrict(self, list lower, list upper, object position, int relation, double side) except -1:
+        if side != side:
+            raise self.fail("the constraint compares two infinities")
+        if relation >= 0:
+            lower[position] = side
+        if relation <= 0:
+            upper[position] = side
+        return 0
+
+    cdef int read_bound(self) except -1:
+        cdef double side
+        cdef int relation
+        if self.token == SIGN or self.at_constant():
+            side = self.read_constant()
+            relation = self.read_relation()
+            j = self.read_variable()
+            self.restrict(self.lower, self.upper, j, -relation, side)
+            if self.token != RELATION:
+                return 0
+        else:
+            j = self.read_variable()
+            if self.token == NAME and self.word.lower() == "free":
+                self.lower[j], self.upper[j] = -INFINITY, INFINITY
+                return self.advance()
+        relation = self.read_relation()
+        return self.restrict(self.lower, self.upper, j, relation, self.read_constant())
+
+    cdef int name_rows(self) except -1:
+        """Rows without a label were entered under one that no file can have."""
+        for row in self.unnamed:
+            name = f"R{row + 1}"
+            while name in self.rows:
+                name += "_"
+            self.rows[name] = self.rows.pop(f" {row}")
+        return 0

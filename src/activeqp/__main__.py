@@ -1,0 +1,5 @@
+import sys
+
+from activeqp._cli import main
+
+sys.exit(main())

@@ -1,0 +1,105 @@
+"""Reading and writing problem files."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+from activeqp._files import arrays, lp_writer, mps_writer
+from activeqp._files.notes import Notes
+from activeqp._files.streams import Source, replacing
+from activeqp._options import check_choice
+from activeqp._problem import Problem
+from qpcore.files.lp import parse_lp
+from qpcore.files.mps import parse_mps
+from qpcore.files.record import ParseError, Record
+
+PathLike = str | os.PathLike[str]
+_BY_SUFFIX = {".mps": "mps", ".qps": "mps", ".sif": "mps", ".lp": "lp", ".mat": "mat", ".npz": "npz"}
+
+
+def _format_of(path: Path) -> str | None:
+    return _BY_SUFFIX.get(Path(path.name.lower().removesuffix(".gz")).suffix)
+
+
+def read(path: PathLike, *, format: str | None = None, encoding: str | None = None) -> Problem:
+    """Read an MPS, QPS or LP file, plain or gzipped, or a `.mat` or `.npz` file of arrays.
+
+    format: "mps", "lp", "mat" or "npz". By default the name decides and, failing that, the contents.
+    encoding: needed only for names in a legacy code page. Unicode is detected.
+
+    A file that is malformed, or that holds more than a QP, raises a ValueError with the line and the cause.
+    """
+    path = Path(path)
+    if format is not None:
+        check_choice("format", format, ("mps", "lp", "mat", "npz"))
+    source = Source(path, encoding)
+    try:
+        format = format or _format_of(path) or source.guess_format()
+        if format in ("mat", "npz"):
+            return arrays.read(source, format)
+        record = parse_lp(source.blocks()) if format == "lp" else _parse_either_form(source)
+        return _assemble(record, Notes.parse(source.notes))
+    except ParseError as error:
+        raise ValueError(f"{path}, line {max(error.args[0], 1)}: {error.args[1]}") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _parse_either_form(source: Source) -> Record:
+    """Only names with spaces need fixed form, and free form always fails on those."""
+    try:
+        return parse_mps(source.blocks(), False)
+    except ParseError as free:
+        try:
+            return parse_mps(source.blocks(), True)
+        except ParseError as fixed:
+            raise (fixed if fixed.args[0] > free.args[0] else free) from None
+
+
+def _assemble(record: Record, notes: Notes) -> Problem:
+    n, m = len(record.c), len(record.rows)
+    if n == 0:
+        raise ValueError("the file has no variables")
+
+    def matrix(rows: list[int], columns: list[int], values: list[float], height: int) -> sp.coo_array:
+        where = np.fromiter(rows, np.intc, len(rows)), np.fromiter(columns, np.intc, len(rows))
+        return sp.coo_array((np.fromiter(values, float, len(rows)), where), shape=(height, n))
+
+    A = matrix(record.a_rows, record.a_columns, record.a_values, m)
+    row_upper, row_lower = np.array(record.row_upper), np.array(record.row_lower)
+    row_names = sorted(record.rows, key=record.rows.__getitem__)
+    if notes.upper_halves:
+        A, kept = A.tocsr(), notes.rejoin(A.tocsr(), record.rows, row_lower, row_upper)
+        A, row_lower, row_upper, row_names = A[kept], row_lower[kept], row_upper[kept], [row_names[i] for i in kept]
+    return Problem(
+        matrix(record.q_rows, record.q_columns, record.q_values, n),
+        record.c,
+        A,
+        row_lower,
+        row_upper,
+        np.array(record.lower),
+        np.array(record.upper),
+        record.offset,
+        maximize=record.maximize,
+        name=notes.name or record.name,
+        variable_names=notes.restore("variable", record.columns),
+        row_names=notes.restore("row", row_names),
+    )
+
+
+def write(problem: Problem, path: PathLike, *, format: str | None = None) -> None:
+    """Write free-form MPS (`.mps`, `.qps`) or LP (`.lp`), gzipped if the name ends in `.gz`.
+
+    Reading the file back gives the same numbers and names. An existing file is replaced only once
+    the new one is complete.
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be an activeqp.Problem, not {type(problem).__name__}; the path comes second")
+    path = Path(path)
+    format = format or _format_of(path)
+    if format not in ("mps", "lp"):
+        raise ValueError(f"cannot write {path}: the name must end in .mps, .qps or .lp, with or without .gz")
+    with replacing(path) as file:
+        file.writelines(f"{line}\n" for line in (lp_writer if format == "lp" else mps_writer).lines(problem))

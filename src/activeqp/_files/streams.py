@@ -1,0 +1,144 @@
+"""Bytes to lines and back: compression, encodings, line endings and limits."""
+
+import codecs
+import gzip
+import io
+import os
+import re
+import secrets
+import shutil
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, cast
+
+from qpcore.files.record import ParseError
+
+MOST_BYTES = 2**32  # unpacked
+LONGEST_LINE = 2**26  # characters
+NOTE = "activeqp: "
+
+_CHUNK = 2**20
+_BEST_COMPRESSION = 1032
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def too_large() -> ValueError:
+    return ValueError(f"it unpacks to more than the limit of {MOST_BYTES:,} bytes")
+
+
+class Source:
+    """A file that can be read from its start more than once, even if it is a pipe."""
+
+    def __init__(self, path: Path, encoding: str | None = None) -> None:
+        self.path, self.encoding = path, encoding
+        self.notes: list[tuple[int, str]] = []  # our own comments, with their line numbers
+        if encoding is not None:
+            try:
+                "".encode(encoding)
+            except LookupError:
+                raise ValueError(f"encoding {encoding!r} is not known; try cp1252 or latin-1") from None
+        self._piped: bytes | None = None
+        with path.open("rb") as file:
+            if not path.is_file():
+                self._piped = b"".join(self._chunks(file))
+        self._measured = False
+
+    @staticmethod
+    def _chunks(file: IO[bytes]) -> Iterator[bytes]:
+        size = 0
+        while chunk := file.read(_CHUNK):
+            size += len(chunk)
+            if size > MOST_BYTES:
+                raise too_large()
+            yield chunk
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        """The unpacked bytes."""
+        with ExitStack() as stack:
+            file: IO[bytes] = stack.enter_context(
+                self.path.open("rb") if self._piped is None else io.BytesIO(self._piped)
+            )
+            packed, size = file.read(2) == b"\x1f\x8b", file.seek(0, os.SEEK_END)
+            file.seek(0)
+            if size > MOST_BYTES:
+                raise too_large()
+            try:
+                if packed:
+                    file = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=file)))
+                    if size * _BEST_COMPRESSION > MOST_BYTES and not self._measured:
+                        self._measured = all(self._chunks(file))  # far cheaper than finding out by parsing
+                        file.seek(0)
+                yield file
+            except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+                raise ValueError(f"the gzip data is truncated or damaged ({error})") from None
+
+    def blocks(self) -> Iterator[list[str]]:
+        """Lists of lines. Bytes that are not text stay as surrogates, which only a name objects to."""
+        self.notes, count, rest = [], 0, ""
+        with self.open() as file:
+            encoding = self._detect(file.read(512))
+            file.seek(0)
+            errors = "replace" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
+            text = io.TextIOWrapper(file, encoding, errors)
+            while chunk := text.read(max(_CHUNK, min(len(rest), LONGEST_LINE + 1 - len(rest)))):
+                *lines, rest = (rest + chunk.replace("\x1a", "")).split("\n")
+                if len(lines[0] if lines else rest) > LONGEST_LINE:
+                    raise ParseError(count + 1, f"the line is longer than the limit of {LONGEST_LINE:,} characters")
+                if lines and (NOTE in chunk or NOTE in lines[0]):
+                    self.notes += [(count + k + 1, line) for k, line in enumerate(lines) if line[2:].startswith(NOTE)]
+                count += len(lines)
+                yield lines
+        if rest:
+            yield [rest]
+
+    def _detect(self, head: bytes) -> str:
+        for mark, encoding in _MARKS:
+            if head.startswith(mark):
+                return encoding
+        if self.encoding is None and head.count(0) > len(head) // 4:
+            return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        return self.encoding or "utf-8"
+
+    def guess_format(self) -> str:
+        with self.open() as file:
+            head = file.read(6)
+        if head == b"MATLAB" or head.startswith(b"PK\x03\x04"):
+            return "mat" if head == b"MATLAB" else "npz"
+        for block in self.blocks():
+            for line in block:
+                if line.strip():
+                    return "lp" if re.match(r"\s*(\\|min|max)", line, re.IGNORECASE) else "mps"
+        return "mps"
+
+
+@contextmanager
+def replacing(path: Path, encoding: str = "utf-8") -> Iterator[IO[str]]:
+    """A text file that takes the place of `path` only if the block finishes."""
+    target = Path(os.path.realpath(path))
+    in_place = path.exists() and not path.is_file()  # a pipe or a device cannot be replaced
+    draft = path if in_place else target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    try:
+        with ExitStack() as stack:
+            try:
+                file: IO[bytes] = stack.enter_context(draft.open("wb" if in_place else "xb"))
+            except OSError as error:
+                raise OSError(error.errno, error.strerror, str(path)) from None
+            if path.name.lower().endswith(".gz"):
+                file = cast(IO[bytes], stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0)))
+            yield stack.enter_context(io.TextIOWrapper(file, encoding, newline=""))
+        if not in_place:
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+    finally:
+        if not in_place:
+            draft.unlink(missing_ok=True)

@@ -1,0 +1,22 @@
+"""The gain of `solve_many` from a second thread, on problems of about a millisecond."""
+
+from functools import partial
+
+import activeqp
+from benchmarks import families
+from benchmarks.timing import best_time
+
+
+def main() -> None:
+    for name, n in (("dense", 70), ("control", 200)):
+        problems = [families.generate(name, n, seed) for seed in range(300)]
+        if name == "dense":
+            for p in problems:
+                p.Q, p.A = p.Q.toarray(), p.A.toarray()
+        batch = [p.problem() for p in problems]
+        one, two = (best_time(partial(activeqp.solve_many, batch, workers), 3)[0] for workers in (1, 2))
+        print(f"{name:8} {one / len(batch) * 1e3:.2f} ms a problem; two threads are {one / two:.2f} times as fast")
+
+
+if __name__ == "__main__":
+    main()

@@ -2,7 +2,7 @@ compiler = meson.get_compiler('c')
 numpy_headers = run_command(python, '-c', 'import numpy; print(numpy.get_include())', check: true)
 
 c_arguments = ['-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION', '-I' + numpy_headers.stdout().strip()]
-c_arguments += compiler.get_supported_arguments('-fopenmp-simd', '-fno-math-errno')
+c_arguments += compiler.get_supported_arguments('-fno-math-errno')
 checked = get_option('checked') ? 'True' : 'False'
 cython_arguments = [
   '-I', meson.project_source_root(),

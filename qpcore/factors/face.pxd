@@ -26,6 +26,7 @@ cdef class Face(Arena):
     cdef double* product  # (Qx + A'y, Ax) at that point
     cdef double* residual
     cdef double primal_size, dual_size  # of the terms in the two kinds of equation
+    cdef double most_size  # a cap on the first
     cdef double error  # relative to those
     cdef (double*)[<int>MOST_DIRECTIONS] directions  # each followed by its image; allocated when needed
 

@@ -1,7 +1,7 @@
 """The minimizer on a working set, from sparse KKT factors."""
 
 cimport cython
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 from qpcore.matrix.kernels cimport axpy, dot, largest
 from qpcore.support.memory cimport copy
@@ -13,6 +13,8 @@ cdef double RANGE_SPACE_REGULARIZATION = 1e-12  # no pivot is ever this small in
 cdef double SOLVED = 1e-14
 cdef double GOOD_ENOUGH = 1e-13  # to do without conjugate residuals
 cdef double LEAST_SIZE = 1e-3  # of x and of the gradient, in units chosen to make them about 1
+# Dependent rows can carry multipliers of any size, and flat directions any x. Neither excuses a residual.
+cdef double MOST_LEVERAGE = 1e3
 
 cdef enum:
     MOST_REFINEMENTS = 12
@@ -29,11 +31,16 @@ cdef class Face(Arena):
 
     cdef int solve(self, Control control) except -1 nogil:
         cdef int j, n = self.problem.n
+        cdef double bound
+        self.most_size = 100 * MOST_LEVERAGE
         for j in range(self.problem.total):
             self.has_factors &= self.factored[j] == (self.side[j] != 0)
-            if j < n and self.side[j]:
-                self.point[j] = self.problem.lower[j] if self.side[j] < 0 else self.problem.upper[j]
-            elif j >= n and not self.side[j]:
+            if self.side[j]:
+                bound = self.problem.lower[j] if self.side[j] < 0 else self.problem.upper[j]
+                self.most_size = max(self.most_size, MOST_LEVERAGE * fabs(bound))
+                if j < n:
+                    self.point[j] = bound
+            elif j >= n:
                 self.point[j] = 0
         if not self.has_factors and not self.factorize(control):
             return False
@@ -54,14 +61,15 @@ cdef class Face(Arena):
 
     cdef void measure(self) noexcept nogil:
         cdef int j, n = self.problem.n, m = self.problem.m
-        self.kkt.multiply(self.point, self.product)
+        cdef double curved = self.kkt.multiply(self.point, self.product)
         for j in range(n):
             self.residual[j] = 0 if self.side[j] else -self.problem.c[j] - self.product[j]
         for j in range(n, n + m):
             self.residual[j] = (self.problem.lower[j] - self.product[j] if self.side[j] < 0
                                 else self.problem.upper[j] - self.product[j] if self.side[j] else 0)
-        self.primal_size = max(largest(n, self.point), LEAST_SIZE)
-        self.dual_size = max(largest(n, self.problem.c), largest(m, self.point + n), largest(n, self.product), LEAST_SIZE)
+        self.primal_size = min(max(largest(n, self.point), LEAST_SIZE), self.most_size)
+        self.dual_size = max(largest(n, self.problem.c), curved, LEAST_SIZE)
+        self.dual_size = min(max(self.dual_size, largest(m, self.point + n)), MOST_LEVERAGE * self.dual_size)
         self.error = largest(n, self.residual) / self.dual_size + largest(m, self.residual + n) / self.primal_size
 
     cdef int refine(self, Control control) except -1 nogil:

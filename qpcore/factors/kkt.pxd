@@ -24,6 +24,6 @@ cdef class KKT(Arena):
     # Returns False if the control expires. So does `factorize`, which uses up `shift`.
     cdef int analyze(self, Control control) except -1
     cdef int factorize(self, Control control) except -1 nogil
-    # out = (Q x + A'y, A x) for vector = (x, y)
-    cdef void multiply(self, const double* vector, double* out) noexcept nogil
+    # out = (Q x + A'y, A x) for vector = (x, y). Returns max |Q x|.
+    cdef double multiply(self, const double* vector, double* out) noexcept nogil
     cdef int group_blocks(self, int* group) except -1 nogil

@@ -1,6 +1,7 @@
 """The sparse KKT system of the block method."""
 
 cimport cython
+from libc.math cimport fabs
 
 from qpcore.matrix.sparse cimport (
     Compressed,
@@ -101,14 +102,16 @@ cdef class KKT(Arena):
         control.factorizations += 1
         return self.solver.factorize(diagonal, control)
 
-    cdef void multiply(self, const double* vector, double* out) noexcept nogil:
+    cdef double multiply(self, const double* vector, double* out) noexcept nogil:
         cdef Compressed Q = self.problem.hessian, columns = self.problem.columns, rows = self.problem.rows
         cdef int j, e, n = self.problem.n
-        cdef double total
+        cdef double total, most = 0
         for j in range(n):
-            out[j] = line_dot(&Q, j, vector) + line_dot(&columns, j, vector + n)
+            total = line_dot(&Q, j, vector)
+            out[j], most = total + line_dot(&columns, j, vector + n), max(most, fabs(total))
         for j in range(self.problem.m):
             total = 0
             for e in range(rows.start[j], rows.start[j + 1] - 1):
                 total += rows.value[e] * vector[rows.index[e]]
             out[n + j] = total
+        return most

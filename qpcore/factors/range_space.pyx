@@ -66,7 +66,7 @@ cdef class RangeSpace(Arena):
             if end == i + 1:
                 self.block_end[first] = end
                 self.diagonal &= end == first + 1
-                if not cholesky(end - first, self.root + first * (n + 1), self.n, self.column, control):
+                if not cholesky(end - first, self.root + first * (n + 1), self.n, control):
                     return False
                 first = end
         for i in range(self.n):

@@ -51,7 +51,7 @@ cdef class ReducedHessian(Arena):
         cdef double* corner = row_of(self.factor, size) + size
         trsm(b"RLTN", count, size, row_of(self.factor, 0), stride, beside, stride)
         gemm(b"NT", count, count, size, -1, beside, stride, beside, stride, 1, corner, stride)
-        count = small_cholesky(count, corner, stride, self.work)
+        count = small_cholesky(count, corner, stride)
         for i in range(count):
             if corner[i * (stride + 1)] ** 2 <= self.least_pivot * sizes[i]:
                 count = i

@@ -1,6 +1,7 @@
 """The CPLEX LP format, with a quadratic objective."""
 
 cimport cython
+from cpython.unicode cimport PyUnicode_DATA, PyUnicode_KIND, PyUnicode_READ, PyUnicode_Substring
 from libc.math cimport INFINITY, isfinite
 
 from qpcore.files.record cimport Record
@@ -27,6 +28,7 @@ cdef dict KEYWORDS = {
     "sos": "special ordered sets",
     "end": "end",
 }
+cdef set FIRST_WORDS = {keyword.replace("-", " ").split()[0] for keyword in KEYWORDS}
 cdef tuple INFINITIES = ("inf", "infinity")
 
 
@@ -56,13 +58,15 @@ cdef class LpParser(Record):
     cdef list block, unnamed
     cdef Py_ssize_t taken, at, size  # lines of the block; the cursor in the line, and its length
     cdef str text, word
+    cdef void* letters  # of `text`
+    cdef int kind
     cdef Token token
     cdef double value
 
     # Tokens
 
     cdef inline Py_UCS4 letter(self, Py_ssize_t at) noexcept:
-        return self.text[at] if at < self.size else u" "
+        return PyUnicode_READ(self.kind, self.letters, at) if at < self.size else u" "
 
     cdef bint next_line(self) except -1:
         while self.block is None or self.taken == len(self.block):
@@ -71,6 +75,7 @@ cdef class LpParser(Record):
                 return False
         self.text = <str?>self.block[self.taken]
         self.taken, self.line, self.at, self.size = self.taken + 1, self.line + 1, 0, len(self.text)
+        self.letters, self.kind = PyUnicode_DATA(self.text), PyUnicode_KIND(self.text)
         return True
 
     cdef int advance(self) except -1:
@@ -101,9 +106,12 @@ cdef class LpParser(Record):
 
     cdef int scan_relation(self) except -1:
         cdef Py_ssize_t start = self.at
-        self.at += 2 if self.text[start:start + 2] in ("<=", "=<", ">=", "=>", "==") else 1
+        cdef Py_UCS4 first = self.letter(start), second = self.letter(start + 1)
+        self.at += 2 if second == u"=" or first == u"=" and second in u"<>" else 1
         self.token, self.word = RELATION, self.text[start:self.at]
-        self.value = (">" in self.word) - ("<" in self.word)
+        if first == u"=" and second in u"<>":
+            first = second
+        self.value = (first == u">") - (first == u"<")
         return 0
 
     cdef int scan_number(self) except -1:
@@ -116,7 +124,7 @@ cdef class LpParser(Record):
                 self.at = after
                 while is_digit(self.letter(self.at)):
                     self.at += 1
-        self.token, self.word = NUMBER, self.text[start:self.at + (self.letter(self.at) == u",")]
+        self.token, self.word = NUMBER, PyUnicode_Substring(self.text, start, self.at + (self.letter(self.at) == u","))
         self.value = self.number(self.word)
         return 0
 
@@ -128,12 +136,15 @@ cdef class LpParser(Record):
             depth += (letter == u"[") - (letter == u"]")
             self.at += 1
             letter = self.letter(self.at)
-        self.token, self.word = NAME, self.text[start:self.at]
+        self.token, self.word = NAME, PyUnicode_Substring(self.text, start, self.at)
         return 0
 
     cdef bint scan_keyword(self) except -1:
         """A keyword begins its line, and is not followed by what would make it a name."""
-        if self.letter(self.at) not in u"mMsSlLbBgGiIuUeE":
+        cdef Py_ssize_t end = self.at
+        while u"a" <= self.letter(end) <= u"z" or u"A" <= self.letter(end) <= u"Z":
+            end += 1
+        if self.text[self.at:end].lower() not in FIRST_WORDS if end - self.at > 1 else self.letter(end) != u".":
             return False
         cdef list words = self.text[self.at:self.at + 80].partition("\\")[0].split(None, 2)
         for count in (2, 1):
@@ -167,7 +178,7 @@ cdef class LpParser(Record):
         return sign
 
     cdef bint at_constant(self) except -1:
-        return self.token == NUMBER or self.token == NAME and len(self.word) <= 8 and self.word.lower() in INFINITIES
+        return self.token == NUMBER or self.token == NAME and self.word[0] in "iI" and self.word.lower() in INFINITIES
 
     cdef double read_constant(self) except? -1:
         cdef double sign = self.read_signs()
@@ -260,9 +271,7 @@ cdef class LpParser(Record):
         if row is None:
             self.c[j] = self.c[j] + factor if self.c[j] else factor
         else:
-            self.a_rows.append(row)
-            self.a_columns.append(j)
-            self.a_values.append(factor)
+            self.A.add(row, j, factor)
         return 0
 
     cdef int read_quadratic(self, double sign) except -1:
@@ -285,9 +294,9 @@ cdef class LpParser(Record):
                 raise self.unexpected("^ 2 or * and a variable")
             else:
                 self.advance()
-            self.q_rows.extend([i] if i == j else [i, j])
-            self.q_columns.extend([i] if i == j else [j, i])
-            self.q_values.extend([factor] if i == j else [factor / 2, factor / 2])
+            self.Q.add(i, j, factor if i == j else factor / 2)
+            if i != j:
+                self.Q.add(j, i, factor / 2)
         if not self.skip("/") or self.token != NUMBER or self.value != 2:
             raise self.fail("the quadratic part must end in ] / 2; without that, programs disagree on its factor")
         return self.advance()
@@ -295,13 +304,13 @@ cdef class LpParser(Record):
     cdef int read_constraint(self) except -1:
         """terms <= number, number <= terms, or number <= terms <= number"""
         label = self.read_label()
-        cdef Py_ssize_t terms = len(self.a_values)
+        cdef Py_ssize_t terms = self.A.count
         row = self.add_row(label or f" {len(self.rows)}", -INFINITY, INFINITY)
         if label is None:
             self.unnamed.append(row)
         cdef double side, constant = self.read_sum(row)
         cdef int relation = self.read_relation()
-        if len(self.a_values) > terms or self.ends_with_constant():
+        if self.A.count > terms or self.ends_with_constant():
             side = self.read_constant()
             if self.token == SIGN and self.word == "-" and self.letter(self.at) == u">":
                 raise self.fail("indicator constraints are not supported")
@@ -341,7 +350,7 @@ cdef class LpParser(Record):
                 return 0
         else:
             j = self.read_variable()
-            if self.token == NAME and self.word.lower() == "free":
+            if self.token == NAME and (self.word == "free" or self.word.lower() == "free"):
                 self.lower[j], self.upper[j] = -INFINITY, INFINITY
                 return self.advance()
         relation = self.read_relation()

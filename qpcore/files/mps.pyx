@@ -182,9 +182,7 @@ cdef class MpsParser(Record):
             if row is None:
                 self.c[self.position] = value
             else:
-                self.a_rows.append(row)
-                self.a_columns.append(self.position)
-                self.a_values.append(value)
+                self.A.add(row, self.position, value)
         return 0
 
     cdef int check_set(self, str name) except -1:
@@ -243,19 +241,19 @@ cdef class MpsParser(Record):
         return position
 
     cdef int read_hessian(self, list fields) except -1:
-        cdef Py_ssize_t k, i, j, count = len(fields)
+        cdef Py_ssize_t k, count = len(fields)
+        cdef int i, j
         if count != 3 and count != 5:
             raise self.fail(f"expected two columns and a value, and found {count} fields")
-        first = self.known_column(fields[0])
+        i = self.known_column(fields[0])
         for k in range(1, count, 2):
-            second, value = self.known_column(fields[k]), self.coefficient(fields[k + 1])
-            i, j = first, second
+            j, value = self.known_column(fields[k]), self.coefficient(fields[k + 1])
             key = <long long>min(i, j) << 32 | max(i, j)
             if key not in self.hessian:
                 self.hessian[key] = value
-                self.add_hessian(first, second, value)
+                self.Q.add(i, j, value)
                 if i != j:
-                    self.add_hessian(second, first, value)
+                    self.Q.add(j, i, value)
                     if self.section == WHOLE_MATRIX:
                         self.mirrors[key] = i < j, self.line
             elif self.section == TRIANGLE or self.mirrors.pop(key, (i < j,))[0] == (i < j):
@@ -264,12 +262,6 @@ cdef class MpsParser(Record):
             elif value != self.hessian[key]:
                 raise self.fail(f"QMATRIX is not symmetric: the entry for {fields[0]:.60} and {fields[k]:.60} "
                                 f"is {value} here and {self.hessian[key]} the other way round")
-        return 0
-
-    cdef int add_hessian(self, object row, object column, object value) except -1:
-        self.q_rows.append(row)
-        self.q_columns.append(column)
-        self.q_values.append(value)
         return 0
 
     cdef int finish(self) except -1:

@@ -1,11 +1,31 @@
+cimport cython
+
+from qpcore.support.memory cimport Arena
+
+
+cdef struct Entry:
+    int row
+    int column
+    double value
+
+
+@cython.final
+cdef class Entries(Arena):
+    # A growing list of a matrix's entries. Those in one place add up.
+    cdef Entry* entries
+    cdef Py_ssize_t count, capacity
+
+    cdef int add(self, int row, int column, double value) except -1
+
+
 cdef class Record:
-    # A problem as a file states it, in lists. Q holds whole symmetric entries, duplicates summed.
+    # A problem as a file states it. Q has both triangles.
     cdef public str name
     cdef public bint maximize
     cdef public double offset
     cdef readonly dict columns, rows  # from name to position
     cdef readonly list c, lower, upper, row_lower, row_upper
-    cdef readonly list a_rows, a_columns, a_values, q_rows, q_columns, q_values
+    cdef readonly Entries A, Q
     cdef readonly Py_ssize_t line  # the one being read
 
     cdef object fail(self, str cause)

@@ -1,7 +1,8 @@
 """What the parsers have in common."""
 
+cimport cython
 from cpython.exc cimport PyErr_Clear
-from libc.math cimport INFINITY, isfinite, isnan
+from libc.math cimport INFINITY, NAN, isfinite, isnan
 
 
 cdef extern from "Python.h":
@@ -10,16 +11,46 @@ cdef extern from "Python.h":
     double unchecked_string_to_double "PyOS_string_to_double"(const char* text, char** end, void* overflow)
 
 
+cdef double short_decimal(const char* text, Py_ssize_t size) noexcept:
+    """The value of up to 15 digits with no exponent, else NaN. Digits and scale are exact, so it rounds once."""
+    cdef double digits = 0, scale = 1
+    cdef Py_ssize_t k, count = 0
+    cdef bint fraction = False
+    for k in range(text[0] in b"+-", size):
+        if c"0" <= text[k] <= c"9" and count < 15:
+            digits, count = 10 * digits + (text[k] - c"0"), count + 1
+            scale *= 10 if fraction else 1
+        elif text[k] == c"." and not fraction:
+            fraction = True
+        else:
+            return NAN
+    return NAN if count == 0 else -digits / scale if text[0] == c"-" else digits / scale
+
+
 class ParseError(ValueError):
     """The arguments are the line number and the cause."""
+
+
+@cython.final
+cdef class Entries(Arena):
+    cdef int add(self, int row, int column, double value) except -1:
+        if self.count == self.capacity:
+            self.entries = <Entry*>self.enlarge(self.entries, (2 * self.count + 64) * sizeof(Entry))
+            self.capacity = 2 * self.count + 64
+        self.entries[self.count] = Entry(row, column, value)
+        self.count += 1
+        return 0
+
+    def packed(self):
+        """Row, column and value of each, as two C ints and a double."""
+        return (<char*>self.entries)[:self.count * sizeof(Entry)] if self.count else b""
 
 
 cdef class Record:
     def __cinit__(self):
         self.name, self.columns, self.rows = "", {}, {}
         self.c, self.lower, self.upper, self.row_lower, self.row_upper = [], [], [], [], []
-        self.a_rows, self.a_columns, self.a_values = [], [], []
-        self.q_rows, self.q_columns, self.q_values = [], [], []
+        self.A, self.Q = Entries(), Entries()
 
     cdef object fail(self, str cause):
         return ParseError(self.line, cause)
@@ -55,6 +86,9 @@ cdef class Record:
         cdef double value
         if PyUnicode_IS_ASCII(text):
             start = <const char*>PyUnicode_DATA(text)
+            value = short_decimal(start, len(text))
+            if not isnan(value):
+                return value
             value = unchecked_string_to_double(start, &end, NULL)
             if end == start:
                 PyErr_Clear()

@@ -10,8 +10,8 @@ cdef void gemm(const char* how, int m, int n, int k, double alpha, const double*
 # Triangular solve in place of the m by n matrix B. `how` gives side, triangle, transposition, diagonal.
 cdef void trsm(const char* how, int m, int n, const double* A, int lda, double* B, int ldb) noexcept nogil
 # Overwrite the lower triangle with its Cholesky factor. False if the matrix is not positive
-# definite or the control expires. `work` has n entries.
-cdef bint cholesky(int n, double* A, int lda, double* work, Control control) noexcept nogil
+# definite or the control expires.
+cdef bint cholesky(int n, double* A, int lda, Control control) noexcept nogil
 # Householder QR of an m by n matrix, with column pivoting if `order` is given (it comes back 0-based).
 cdef int householder(Arena arena, int m, int n, double* A, int lda, double* tau, int* order) except -1 nogil
 # The same without pivoting, a panel at a time, for as long as the control allows.

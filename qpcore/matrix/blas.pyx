@@ -26,9 +26,9 @@ cdef void trsm(const char* how, int m, int n, const double* A, int lda, double* 
         dtrsm(flag, flag + 1, flag + 2, flag + 3, &m, &n, &one, <double*>A, &lda, B, &ldb)
 
 
-cdef bint cholesky(int n, double* A, int lda, double* work, Control control) noexcept nogil:
+cdef bint cholesky(int n, double* A, int lda, Control control) noexcept nogil:
     if n <= SMALL_ORDER:
-        return small_cholesky(n, A, lda, work) == n
+        return small_cholesky(n, A, lda) == n
     cdef double one = 1, minus_one = -1
     cdef int width, info
     while n > 0:

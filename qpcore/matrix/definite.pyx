@@ -111,11 +111,11 @@ cdef int undominated_blocks(Arena arena, const Compressed* columns, const double
 
 cdef bint dense_test(Arena arena, const Compressed* rest, double shift, Control control) except -1:
     cdef Py_ssize_t n = rest.lines, j
-    cdef double* dense = arena.doubles(n * (n + 1))
+    cdef double* dense = arena.doubles(n * n)
     cdef int e
     with nogil:
         for j in range(n):
             dense[j * n + j] = 1 + shift
             for e in range(rest.start[j], rest.start[j + 1]):
                 dense[j * n + rest.index[e]] = rest.value[e]
-        return cholesky(rest.lines, dense, rest.lines, dense + n * n, control)
+        return cholesky(rest.lines, dense, rest.lines, control)

@@ -14,17 +14,37 @@
 #endif
 
 #ifdef _MSC_VER
-#define SIMD(clauses)
 #define restrict __restrict
-#else
-#define PRAGMA(text) _Pragma(#text)
-#define SIMD(clauses) PRAGMA(omp simd clauses)
 #endif
 
+/* A compiler may not reorder a sum, so sums are kept in explicit lanes. Without vector types
+ * there is one lane, and the same code runs. */
+#ifdef __GNUC__
+#pragma GCC diagnostic ignored "-Wpsabi" /* lanes never cross a real call */
+enum { LANES = 4 };
+typedef double Lanes __attribute__((vector_size(32), aligned(8), may_alias));
+typedef int64_t LaneBits __attribute__((vector_size(32)));
+#define TOTAL(v) (((v)[0] + (v)[2]) + ((v)[1] + (v)[3]))
+#define MAGNITUDE(v) ((Lanes)((LaneBits)(v) & INT64_MAX))
+#else
+enum { LANES = 1 };
+typedef double Lanes;
+#define TOTAL(v) (v)
+#define MAGNITUDE(v) fabs(v)
+#endif
+#define AT(pointer) (*(Lanes *)(pointer))
+
 INLINED double dot(int n, const double *x, const double *y) {
-    double sum = 0;
-    SIMD(reduction(+ : sum))
-    for (int j = 0; j < n; j++) sum += x[j] * y[j];
+    Lanes even = {0}, odd = {0};
+    int j = 0;
+    for (; j + 2 * LANES <= n; j += 2 * LANES) {
+        even += AT(x + j) * AT(y + j);
+        odd += AT(x + j + LANES) * AT(y + j + LANES);
+    }
+    if (j + LANES <= n) even += AT(x + j) * AT(y + j), j += LANES;
+    even += odd;
+    double sum = TOTAL(even);
+    for (int k = 0; k < (n & (LANES - 1)); k++) sum += x[j + k] * y[j + k];
     return sum;
 }
 
@@ -35,14 +55,15 @@ INLINED void axpy(int n, double alpha, const double *restrict x, double *restric
 /* Four rows at a time share the loads of x, and their sums hide one another's latency. */
 INLINED void dot4(int n, const double *a, ptrdiff_t stride, const double *x, double *out) {
     const double *b = a + stride, *c = b + stride, *d = c + stride;
-    double s0 = 0, s1 = 0, s2 = 0, s3 = 0;
-    SIMD(reduction(+ : s0, s1, s2, s3))
-    for (int j = 0; j < n; j++) {
-        s0 += a[j] * x[j];
-        s1 += b[j] * x[j];
-        s2 += c[j] * x[j];
-        s3 += d[j] * x[j];
+    Lanes v0 = {0}, v1 = {0}, v2 = {0}, v3 = {0};
+    int j = 0;
+    for (; j + LANES <= n; j += LANES) {
+        Lanes part = AT(x + j);
+        v0 += AT(a + j) * part, v1 += AT(b + j) * part, v2 += AT(c + j) * part, v3 += AT(d + j) * part;
     }
+    double s0 = TOTAL(v0), s1 = TOTAL(v1), s2 = TOTAL(v2), s3 = TOTAL(v3);
+    for (int k = 0; k < (n & (LANES - 1)); k++, j++)
+        s0 += a[j] * x[j], s1 += b[j] * x[j], s2 += c[j] * x[j], s3 += d[j] * x[j];
     out[0] = s0, out[1] = s1, out[2] = s2, out[3] = s3;
 }
 
@@ -50,7 +71,14 @@ INLINED void axpy4(int n, const double *restrict a, ptrdiff_t stride, double w0,
                    double w2, double w3, double *restrict y) {
     if (w0 == 0 && w1 == 0 && w2 == 0 && w3 == 0) return;
     const double *b = a + stride, *c = b + stride, *d = c + stride;
-    for (int j = 0; j < n; j++) y[j] += w0 * a[j] + w1 * b[j] + w2 * c[j] + w3 * d[j];
+    if (n >= 64) { /* long enough for the widest vectors, which the compiler then picks */
+        for (int j = 0; j < n; j++) y[j] += w0 * a[j] + w1 * b[j] + w2 * c[j] + w3 * d[j];
+        return;
+    }
+    int j = 0;
+    for (; j + LANES <= n; j += LANES)
+        AT(y + j) += w0 * AT(a + j) + w1 * AT(b + j) + w2 * AT(c + j) + w3 * AT(d + j);
+    for (int k = 0; k < (n & (LANES - 1)); k++, j++) y[j] += w0 * a[j] + w1 * b[j] + w2 * c[j] + w3 * d[j];
 }
 
 INLINED void combine(int m, int n, const double *A, ptrdiff_t stride, const double *w, double sign,
@@ -129,9 +157,14 @@ DISPATCHED int qp_most_violated(int n, const double *value, const double *lower,
 
 DISPATCHED void qp_weighted_squares(int m, int n, const double *A, const double *weight, double *out) {
     for (int i = 0; i < m; i++, A += n) {
-        double sum = 0;
-        SIMD(reduction(+ : sum))
-        for (int j = 0; j < n; j++) sum += (A[j] * weight[j]) * (A[j] * weight[j]);
+        Lanes sums = {0};
+        int j = 0;
+        for (; j + LANES <= n; j += LANES) {
+            Lanes terms = AT(A + j) * AT(weight + j);
+            sums += terms * terms;
+        }
+        double sum = TOTAL(sums);
+        for (int k = 0; k < (n & (LANES - 1)); k++, j++) sum += (A[j] * weight[j]) * (A[j] * weight[j]);
         out[i] = sum;
     }
 }
@@ -154,12 +187,14 @@ DISPATCHED void qp_multiply_rows(int m, int n, const double *A, ptrdiff_t stride
 DISPATCHED void qp_measure_rows(int m, int n, const double *A, const double *x, double *out,
                                 double *size) {
     for (int i = 0; i < m; i++, A += n) {
-        double sum = 0, total = 0;
-        SIMD(reduction(+ : sum, total))
-        for (int j = 0; j < n; j++) {
-            sum += A[j] * x[j];
-            total += fabs(A[j] * x[j]);
+        Lanes sums = {0}, totals = {0};
+        int j = 0;
+        for (; j + LANES <= n; j += LANES) {
+            Lanes terms = AT(A + j) * AT(x + j);
+            sums += terms, totals += MAGNITUDE(terms);
         }
+        double sum = TOTAL(sums), total = TOTAL(totals);
+        for (int k = 0; k < (n & (LANES - 1)); k++, j++) sum += A[j] * x[j], total += fabs(A[j] * x[j]);
         out[i] = sum, size[i] = total;
     }
 }
@@ -203,14 +238,22 @@ DISPATCHED void qp_solve_upper_transposed(int n, const double *R, ptrdiff_t stri
     }
 }
 
-DISPATCHED int qp_cholesky(int n, double *R, ptrdiff_t stride, double *work) {
-    for (int i = 0; i < n; i++) {
-        double *row = R + i * (stride + 1);
-        for (int k = 0; k < i; k++) work[k] = R[k * stride + i];
-        combine(i, n - i, R + i, stride, work, -1, row);
-        if (!(row[0] > 0)) return i;
-        double inverse = 1 / sqrt(row[0]);
-        for (int j = 0; j < n - i; j++) row[j] *= inverse;
+/* Four rows are finished at a time, and then subtracted from each later row in one pass. */
+DISPATCHED int qp_cholesky(int n, double *R, ptrdiff_t stride) {
+    for (int first = 0; first < n; first += 4) {
+        const double *a = R + first * stride;
+        for (int i = first; i < n && i < first + 4; i++) {
+            double *row = R + i * (stride + 1);
+            for (int k = first; k < i; k++) axpy(n - i, -R[k * stride + i], R + k * stride + i, row);
+            if (!(row[0] > 0)) return i;
+            double inverse = 1 / sqrt(row[0]);
+            for (int j = 0; j < n - i; j++) row[j] *= inverse;
+        }
+        for (int i = first + 4; i < n; i++) {
+            int from = i - (-(n - i) & (LANES - 1)); /* whole lanes; what they spoil is under the diagonal */
+            axpy4(n - from, a + from, stride, -a[i], -a[stride + i], -a[2 * stride + i], -a[3 * stride + i],
+                  R + i * stride + from);
+        }
     }
     return n;
 }

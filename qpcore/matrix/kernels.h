@@ -20,6 +20,6 @@ void qp_combine_rows(int m, int n, const double *A, ptrdiff_t stride, const doub
                      double sign, double *out);
 void qp_solve_upper(int n, const double *R, ptrdiff_t stride, double *x);
 void qp_solve_upper_transposed(int n, const double *R, ptrdiff_t stride, double *x);
-int qp_cholesky(int n, double *R, ptrdiff_t stride, double *work);
+int qp_cholesky(int n, double *R, ptrdiff_t stride);
 
 #endif

@@ -33,5 +33,5 @@ cdef extern from "qpcore/matrix/kernels.h" nogil:
     void solve_upper "qp_solve_upper"(int n, const double* R, Py_ssize_t stride, double* x) noexcept
     void solve_upper_transposed "qp_solve_upper_transposed"(
         int n, const double* R, Py_ssize_t stride, double* x) noexcept
-    # Overwrite the upper triangle of H with R, R'R = H. Returns the number of positive pivots.
-    int small_cholesky "qp_cholesky"(int n, double* R, Py_ssize_t stride, double* work) noexcept
+    # Overwrite the upper triangle of H with R, R'R = H, and spoil the rest. Returns the number of positive pivots.
+    int small_cholesky "qp_cholesky"(int n, double* R, Py_ssize_t stride) noexcept

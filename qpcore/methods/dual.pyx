@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy, memmove, memset
 
 from qpcore.factors.range_space cimport RangeSpace
-from qpcore.matrix.kernels cimport axpy, dot, largest, most_violated
+from qpcore.matrix.kernels cimport all_finite, axpy, dot, largest, most_violated
 from qpcore.matrix.triangular cimport pivot_of
 from qpcore.problem.check cimport Checker
 from qpcore.problem.model cimport Model
@@ -71,6 +71,12 @@ cdef class Dual(Arena):
         self.shortlist = <int*>(self.work + n)
         self.side = <signed char*>(self.shortlist + total)
 
+    def last_iterate(self):
+        """As a start for another method, or None."""
+        cdef Solution start = new_solution(self.n, self.m)
+        self.export(start)
+        return start if all_finite(2 * self.n + self.m, start.point) else None
+
     def solve(self, Model model not None, Control control not None, Solution start=None):
         """Solve from `start` or, without one, from the last working set. Returns None unless Q is
         safely positive definite. An `inaccurate` solution is a start for another method."""
@@ -104,8 +110,7 @@ cdef class Dual(Arena):
 
     cdef int prepare(self, bint rebuild) except -1 nogil:
         """Repair the working set, and drop constraints until its multipliers have the right signs."""
-        cdef int i, j, worst
-        cdef double wrongness, most
+        cdef int i, j, size
         copy(self.n, self.model.c, self.shift)
         self.space.solve_transposed(self.shift)
         if rebuild:
@@ -119,15 +124,13 @@ cdef class Dual(Arena):
                 self.weight[i] = -self.bound(self.space.member[i]) - self.weight[i]
             self.space.gram.solve_transposed(self.space.size, self.weight)
             self.space.gram.solve(self.space.size, self.weight)
-            worst, most = -1, 0
-            for i in range(self.space.size):
+            size = self.space.size
+            for i in range(size - 1, -1, -1):
                 j = self.space.member[i]
-                wrongness = -self.side[j] * self.weight[i]
-                if wrongness > most * self.space.inverse_length[j] and not self.is_equality(j):
-                    worst, most = i, wrongness / self.space.inverse_length[j]
-            if worst < 0 or not self.control.proceed():
+                if self.side[j] * self.weight[i] < 0 and not self.is_equality(j):
+                    self.drop(i)
+            if self.space.size == size or not self.control.proceed():
                 break
-            self.drop(worst)
         self.shortlisted = 0
         return 0
 

@@ -42,6 +42,7 @@ cdef double TIGHTEN = 0.01
 cdef double SUSPECT = 1e-10  # a residual above this may be why the check failed
 cdef double PERTURBATION = 1e-6  # each removal shrinks the next tenfold
 cdef double PIVOT_FLOOR = 1e-11
+cdef double LENIENT_PIVOT_FLOOR = 1e-9
 
 cdef enum:
     MOST_PERTURBATIONS = 4
@@ -90,28 +91,37 @@ cdef class Primal(Arena):
         cdef bint resume = self.resumable and start is None
         self.resumable = False
         self.descent.control = self.descent.space.control = control
-        self.descent.feasibility, self.descent.optimality = FEASIBLE, STATIONARY_RATE
-        self.descent.perturbation, self.descent.ratio.floor = PERTURBATION, PIVOT_FLOOR
-        self.descent.stalled = self.failed_checks = self.setbacks = self.perturbations = self.escapes = 0
         self.descent.budget, self.descent.space.work = budget, 0
+        self.attempt(solution, start, resume, False)
+        if solution.status == INACCURATE and self.descent.space.work <= budget:
+            self.attempt(solution, None, False, True)
+        control.enter(CHECK)
+        self.resumable = solution.status <= STATIONARY or solution.status == INFEASIBLE
+        return solution
+
+    cdef int attempt(self, Solution solution, Solution start, bint resume, bint lenient) except -1:
+        """A lenient attempt takes more for rounding error: pivots, and the sums in a certificate."""
+        self.descent.feasibility, self.descent.optimality = FEASIBLE, STATIONARY_RATE
+        self.descent.perturbation = PERTURBATION
+        self.descent.ratio.floor = LENIENT_PIVOT_FLOOR if lenient else PIVOT_FLOOR
+        self.descent.stalled = self.failed_checks = self.setbacks = self.perturbations = self.escapes = 0
+        self.checker.set_lenient(lenient)
         if not resume:
             self.descent.point.seed = self.descent.space.dimension = 0
-            self.descent.informed = start is not None
+            self.descent.informed, self.descent.curved_down = start is not None, False
             choose_start(self.problem, start, self.descent.point.v, self.descent.prices.state)
             if self.descent.second_order is not None:
                 self.descent.second_order.cursor = -1
         with nogil:
             if resume and self.descent.hessian.definite:
-                control.enter(OPTIMALITY)
+                self.descent.control.enter(OPTIMALITY)
                 self.descent.settle()
             else:
                 self.descent.restart()
             solution.status = self.conclude(solution)
             if solution.status >= ITERATION_LIMIT:
                 self.measure(solution)
-            control.enter(CHECK)
-        self.resumable = solution.status <= STATIONARY or solution.status == INFEASIBLE
-        return solution
+        return 0
 
     cdef Status conclude(self, Solution solution) except? INACCURATE nogil:
         cdef Status status = RUNNING
@@ -235,7 +245,7 @@ cdef class Primal(Arena):
             solution.ray[j] = sign * direction.value[j] * self.problem.unit[j]
         self.export(solution)
         zero(self.problem.total, solution.multiplier)
-        if self.checker.proves_unbounded(self.problem.model, solution):
+        if self.checker.proves_unbounded(self.problem.model, solution, self.problem.unit):
             return UNBOUNDED
         if self.descent.point.perturbed:
             return self.start_over()

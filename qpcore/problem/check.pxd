@@ -15,7 +15,10 @@ cdef class Checker(Arena):
     cdef double* term
     cdef double* term_size
     cdef double* residual
+    cdef double cancellation
 
+    # Certificates are held to 1e-11 at first, and to 5e-10 by a method that has run out of other ideas.
+    cdef void set_lenient(self, bint lenient) noexcept nogil
     # Put x exactly on its active bounds and inside the others; zero the multipliers that are inactive
     # or wrongly signed; derive z; fill in the objective and the residuals. Returns whether the KKT
     # conditions hold.
@@ -24,8 +27,9 @@ cdef class Checker(Arena):
     # If so it is scaled to a largest entry near 1, and z = -A'y. Entry i times unit[i] must be
     # comparable across rows.
     cdef bint proves_infeasible(self, Model model, Solution solution, const double* unit) noexcept nogil
-    # Whether x is feasible and the objective falls without limit along the solution's ray.
-    cdef int proves_unbounded(self, Model model, Solution solution) except -1 nogil
+    # Whether x is feasible and the objective falls without limit along the solution's ray,
+    # whose entry j over unit[j] must be comparable across variables.
+    cdef int proves_unbounded(self, Model model, Solution solution, const double* unit) except -1 nogil
 
     cdef void tidy(self, Model model, Solution solution) noexcept nogil
     cdef int add_least_squares(self, Model model, Solution solution, double* scale) except -1 nogil

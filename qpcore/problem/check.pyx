@@ -6,20 +6,23 @@ from libc.math cimport INFINITY, NAN, fabs, ilogb, isfinite, ldexp, sqrt
 
 from qpcore.matrix.intake cimport read_vector
 from qpcore.matrix.kernels cimport all_finite, dot, largest
+from qpcore.problem.scaling cimport Scaled
 from qpcore.support.control cimport INFEASIBLE, UNBOUNDED
 from qpcore.support.memory cimport copy, zero
 
 # The relative KKT error of a minimizer. The promise is 1e-9; the margin covers a different
 # order of summation in whoever checks it again.
 cdef double EXACT = 5e-10
-# In a certificate, a sum counts as zero if it is this small beside its terms ...
+# Dependent constraints can carry multipliers of any size. Beyond this times the gradient, they excuse nothing.
+cdef double MOST_LEVERAGE = 1e3
+# In a certificate, a sum counts as zero if it is this small beside its terms (or, when lenient, EXACT) ...
 cdef double CANCELLATION = 1e-11
 # ... and as having a sign if it is this large.
 cdef double MARGIN = 1e-13
 # Curvature is quadratic in the error of a ray, so it has to vanish almost to rounding.
 cdef double FLAT = 1e-14
 # Entries of a certificate this small beside the largest may be noise. Each level is tried.
-cdef double[4] NOISE = [0, 1e-15, 1e-13, 1e-11]
+cdef double[5] NOISE = [0, 1e-15, 1e-13, 1e-11, 1e-9]
 
 
 def measure(Model model not None, Solution solution not None):
@@ -29,16 +32,21 @@ def measure(Model model not None, Solution solution not None):
 
 def certify_infeasible(Model model not None, Solution solution not None, y):
     cdef Checker checker = Checker(model.n, model.m)
+    cdef Scaled scaled = Scaled(model)
+    checker.set_lenient(True)
     read_vector(y, "y", model.m, False, solution.multiplier + model.n)
-    if checker.proves_infeasible(model, solution, NULL):
+    if checker.proves_infeasible(model, solution, scaled.unit + model.n):
         solution.status = INFEASIBLE
     return solution.status == INFEASIBLE
 
 
 def certify_unbounded(Model model not None, Solution solution not None, ray):
+    cdef Checker checker = Checker(model.n, model.m)
+    cdef Scaled scaled = Scaled(model)
+    checker.set_lenient(True)
     solution.reserve_ray()
     read_vector(ray, "ray", model.n, False, solution.ray)
-    if Checker(model.n, model.m).proves_unbounded(model, solution):
+    if checker.proves_unbounded(model, solution, scaled.unit):
         solution.status = UNBOUNDED
     return solution.status == UNBOUNDED
 
@@ -61,6 +69,10 @@ cdef class Checker(Arena):
         self.product = self.size + total
         self.term = self.product + n
         self.term_size = self.term + n
+        self.cancellation = CANCELLATION
+
+    cdef void set_lenient(self, bint lenient) noexcept nogil:
+        self.cancellation = EXACT if lenient else CANCELLATION
 
     cdef void tidy(self, Model model, Solution solution) noexcept nogil:
         cdef const double* lower = model.lower
@@ -101,7 +113,7 @@ cdef class Checker(Arena):
                 side[j] = -side[j]
             weight[j] = -error if side[j] * error < 0 else 0
             dual = max(dual, fabs(error + weight[j]))
-        scale[0] = max(scale[0], largest(n, self.term), largest(n, weight))
+        scale[0] = max(scale[0], min(max(largest(n, self.term), largest(n, weight)), MOST_LEVERAGE * (1 + scale[0])))
 
         model.A.measure(x, self.value + n, self.size + n)
         for j in range(n, n + model.m):
@@ -150,9 +162,9 @@ cdef class Checker(Arena):
                 y[i] = 0
         normalize(model.m, y)
         for i in range(model.m):
-            weighed[i] = fabs(y[i]) * (unit[i] if unit != NULL else 1)
+            weighed[i] = fabs(y[i]) * unit[i]
         most = largest(model.m, weighed)
-        for level in range(4):
+        for level in range(5):
             for i in range(model.m):
                 if weighed[i] < NOISE[level] * most:
                     y[i] = 0
@@ -172,7 +184,7 @@ cdef class Checker(Arena):
             if weight[j] == 0:
                 continue
             bound = model.upper[j] if weight[j] > 0 else model.lower[j]
-            if j < n and fabs(weight[j]) <= CANCELLATION * self.term_size[j]:
+            if j < n and fabs(weight[j]) <= self.cancellation * self.term_size[j]:
                 if not isfinite(bound) or fabs(weight[j]) <= 8 * DBL_EPSILON * self.term_size[j]:
                     weight[j] = 0
                     continue
@@ -180,8 +192,9 @@ cdef class Checker(Arena):
             size += fabs(bound) * (self.term_size[j] if j < n else fabs(weight[j]))
         return total < -MARGIN * size
 
-    cdef int proves_unbounded(self, Model model, Solution solution) except -1 nogil:
+    cdef int proves_unbounded(self, Model model, Solution solution, const double* unit) except -1 nogil:
         cdef double* ray = solution.ray
+        cdef double most = 0
         cdef int j, level
         self.is_stationary(model, solution)
         if not (solution.primal_residual <= EXACT and all_finite(model.n, ray)):
@@ -190,9 +203,11 @@ cdef class Checker(Arena):
             if isfinite(model.upper[j] if ray[j] > 0 else model.lower[j]):
                 ray[j] = 0
         normalize(model.n, ray)
-        for level in range(4):
+        for j in range(model.n):
+            most = max(most, fabs(ray[j]) / unit[j])
+        for level in range(5):
             for j in range(model.n):
-                if fabs(ray[j]) < NOISE[level]:
+                if fabs(ray[j]) < NOISE[level] * most * unit[j]:
                     ray[j] = 0
             if self.is_descent_ray(model, solution):
                 return True
@@ -204,13 +219,13 @@ cdef class Checker(Arena):
         cdef int j, n = model.n
         model.A.measure(ray, self.value + n, self.size + n)
         for j in range(n, n + model.m):
-            if fabs(self.value[j]) > CANCELLATION * self.size[j] and isfinite(
+            if fabs(self.value[j]) > self.cancellation * self.size[j] and isfinite(
                     model.upper[j] if self.value[j] > 0 else model.lower[j]):
                 return False
         if model.C is not None:
             model.C.measure(ray, self.residual, self.residual + model.C.height)
             for j in range(model.C.height):
-                if fabs(self.residual[j]) > CANCELLATION * self.residual[model.C.height + j]:
+                if fabs(self.residual[j]) > self.cancellation * self.residual[model.C.height + j]:
                     return False
         model.Q.measure(ray, self.term, self.term_size)
         for j in range(n):
@@ -218,9 +233,9 @@ cdef class Checker(Arena):
             curvature_size += fabs(ray[j]) * self.term_size[j]
             slope += ray[j] * model.c[j]
             slope_size += fabs(ray[j] * model.c[j])
-            if fabs(self.term[j]) > CANCELLATION * self.term_size[j]:  # else (Q ray)[j] counts as zero
+            if fabs(self.term[j]) > self.cancellation * self.term_size[j]:  # else (Q ray)[j] counts as zero
                 slope += solution.point[j] * self.term[j]
                 slope_size += fabs(solution.point[j]) * self.term_size[j]
-        if curvature < -CANCELLATION * curvature_size:
+        if curvature < -self.cancellation * curvature_size:
             return True
-        return curvature <= FLAT * curvature_size and slope < -CANCELLATION * slope_size
+        return curvature <= FLAT * curvature_size and slope < -self.cancellation * slope_size

@@ -72,7 +72,9 @@ def _strategy(model: Model, method: str, options: Options) -> Strategy:
         backend = options.backend if options.backend != "auto" else "dense" if model.A.is_dense else "sparse"
         return Strategy(replace(options, method="primal", backend=backend))
     engine = "dual" if method == "range-space" and model.Q.is_dense else "block"
-    return Strategy(replace(options, method=engine, backend="auto"), range_space=method == "range-space")
+    strategy = Strategy(replace(options, method=engine, backend="auto"))
+    strategy.range_space = method == "range-space"
+    return strategy
 
 
 def _solve_augmented(model: Model, control: Control, strategy: Strategy) -> Solution | None:

@@ -31,7 +31,6 @@ _ALWAYS_DENSE = 40_000  # entries of C below which its sparsity is not worth usi
 class LeastSquaresResult(Result):
     """A `Result` whose multipliers satisfy C'W(Cx - d) + c + A'y + z = 0."""
 
-    __slots__ = ("_residual_norm",)
     _residual_norm: float
 
     @property

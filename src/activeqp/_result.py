@@ -71,15 +71,16 @@ class Result:
     The multipliers satisfy Qx + c + A'y + z = 0: positive at an upper bound, negative at a lower one.
     """
 
-    __slots__ = ("_answer", "_conflicts", "_gamma", "_problem", "_route", "_work")
+    _gamma = 0.0
+    _conflicts: tuple[Conflict, ...] = ()
 
     def __init__(self, problem: Problem, model: Model, answer: Solution, work: Control, route: tuple[str, str]):
         self._problem = problem
         self._answer = answer
         self._work = work
         self._route = route
-        self._gamma = 0.0
-        self._conflicts = _find_conflicts(problem, model, answer) if answer.status == INFEASIBLE else ()
+        if answer.status == INFEASIBLE:
+            self._conflicts = _find_conflicts(problem, model, answer)
 
     @property
     def status(self) -> Status:

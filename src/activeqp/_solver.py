@@ -71,7 +71,8 @@ class Solver:
             raise not_a_problem(problem)
         self._problem, self._model = problem, problem._model
         self._options = parse(options)
-        self._strategy = Strategy(self._options, repeated=True)
+        self._strategy = Strategy(self._options)
+        self._strategy.repeated = True
         self._strategy.previous = make_start(self._model, warm_start, x0)
         self._lock = Lock()
 

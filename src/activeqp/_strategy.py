@@ -3,7 +3,7 @@
 from math import inf
 
 from activeqp import _certificates, _cholmod, _nonconvex
-from activeqp._options import CHOICES, Options
+from activeqp._options import CHOICES, DEFAULTS, Options
 from activeqp._result import INACCURATE, INFEASIBLE, LOCAL_OPTIMAL, OPTIMAL, STATIONARY
 from qpcore.matrix.definite import is_semidefinite
 from qpcore.methods.block import Block
@@ -45,18 +45,18 @@ def _block_cost(model: Model) -> float:
 class Strategy:
     """Runs the methods for one problem or one sequence, and keeps what they can use again."""
 
-    __slots__ = ("_block", "_dual", "_last", "_primal", "options", "previous", "range_space", "repeated", "route")
+    # An instance sets only what differs from these: on a small problem, each attribute counts.
+    repeated = False  # more solves will follow
+    range_space: bool | None = None  # the form of the block method's factors, if it is not to choose
+    previous: Solution | None = None  # where to start if the factors cannot be kept
+    route = _DUAL  # the method and backend that gave the last answer
+    _dual: Dual | None = None
+    _primal: Primal | None = None
+    _block: Block | None = None
+    _last: object = None  # the one of these three that gave the last answer
 
-    def __init__(self, options: Options, repeated: bool = False, range_space: bool | None = None) -> None:
-        self.range_space = range_space  # the form of the block method's factors, if it is not to choose
+    def __init__(self, options: Options) -> None:
         self.options = options
-        self.repeated = repeated
-        self.previous: Solution | None = None  # where to start if the factors cannot be kept
-        self.route = _DUAL  # the method and backend that gave the last answer
-        self._dual: Dual | None = None
-        self._primal: Primal | None = None
-        self._block: Block | None = None
-        self._last: object = None  # the one of these three that is at `previous`
 
     def solve(self, model: Model, control: Control, start: Solution | None) -> Solution:
         if model.crossed >= 0:
@@ -65,16 +65,20 @@ class Strategy:
         last, self._last = self._last, None  # stays so if anything is raised
         if start is not None:
             self.previous, last = start, None
-        answer = None
-        if (last is not None and last is self._dual) or self._suits_dual(model):
-            answer = self._solve_dual(model, control, last)
-        if answer is None or answer.status == INACCURATE:
-            warm = self.previous is not None
-            self.previous = answer or self.previous
-            answer = self._solve_sparse(model, control, last, answer is not None)
-            if answer.status == INACCURATE and warm:
-                self.previous = self._primal = self._block = None
-                answer = self._solve_sparse(model, control, None, False)
+        dual, answer = self._dual, None
+        if dual is not None and last is dual:
+            answer = dual.solve(model, control, None)
+            if answer is None:
+                self.previous = dual.last_iterate()
+        elif (self.options is DEFAULTS and model.n + model.m <= SMALL) or self._suits_dual(model):
+            dual = self._dual = Dual(model)
+            answer = dual.solve(model, control, self.previous)
+        if dual is not None and answer is not None:
+            if answer.status != INACCURATE:
+                self.route, self._last = _DUAL, dual
+                return answer
+            self.previous = dual.last_iterate()
+        answer = self._solve_sparse(model, control, last, answer is not None)
         if self.repeated:
             self.previous = answer.copy()  # the caller may write to the arrays of a result
         return answer
@@ -86,16 +90,6 @@ class Strategy:
         if n > MEDIUM or n * model.m > MOST_DENSE_ENTRIES or model.Q.semidefinite is False:
             return False
         return n <= SMALL or 5 * (model.Q.nonzeros + model.A.nonzeros) > n * (n + model.m)
-
-    def _solve_dual(self, model: Model, control: Control, last: object) -> Solution | None:
-        if last is None or last is not self._dual:
-            self._dual = Dual(model)
-            answer = self._dual.solve(model, control, self.previous)
-        else:
-            answer = self._dual.solve(model, control, None)
-        if answer is not None and answer.status != INACCURATE:
-            self.route, self._last = _DUAL, self._dual
-        return answer
 
     def _solve_sparse(self, model: Model, control: Control, last: object, after_dual: bool) -> Solution:
         options = self.options

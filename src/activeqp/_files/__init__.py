@@ -13,7 +13,7 @@ from activeqp._options import check_choice
 from activeqp._problem import Problem
 from qpcore.files.lp import parse_lp
 from qpcore.files.mps import parse_mps
-from qpcore.files.record import ParseError, Record
+from qpcore.files.record import Entries, ParseError, Record
 
 PathLike = str | os.PathLike[str]
 _BY_SUFFIX = {".mps": "mps", ".qps": "mps", ".sif": "mps", ".lp": "lp", ".mat": "mat", ".npz": "npz"}
@@ -63,18 +63,18 @@ def _assemble(record: Record, notes: Notes) -> Problem:
     if n == 0:
         raise ValueError("the file has no variables")
 
-    def matrix(rows: list[int], columns: list[int], values: list[float], height: int) -> sp.coo_array:
-        where = np.fromiter(rows, np.intc, len(rows)), np.fromiter(columns, np.intc, len(rows))
-        return sp.coo_array((np.fromiter(values, float, len(rows)), where), shape=(height, n))
+    def matrix(entries: Entries, height: int) -> sp.coo_array:
+        table = np.frombuffer(entries.packed(), [("row", np.intc), ("column", np.intc), ("value", float)])
+        return sp.coo_array((table["value"], (table["row"], table["column"])), shape=(height, n))
 
-    A = matrix(record.a_rows, record.a_columns, record.a_values, m)
+    A = matrix(record.A, m)
     row_upper, row_lower = np.array(record.row_upper), np.array(record.row_lower)
     row_names = sorted(record.rows, key=record.rows.__getitem__)
     if notes.upper_halves:
         A, kept = A.tocsr(), notes.rejoin(A.tocsr(), record.rows, row_lower, row_upper)
         A, row_lower, row_upper, row_names = A[kept], row_lower[kept], row_upper[kept], [row_names[i] for i in kept]
     return Problem(
-        matrix(record.q_rows, record.q_columns, record.q_values, n),
+        matrix(record.Q, n),
         record.c,
         A,
         row_lower,
@@ -84,8 +84,8 @@ def _assemble(record: Record, notes: Notes) -> Problem:
         record.offset,
         maximize=record.maximize,
         name=notes.name or record.name,
-        variable_names=notes.restore("variable", record.columns),
-        row_names=notes.restore("row", row_names),
+        variable_names=notes.restore("variables", record.columns),
+        row_names=notes.restore("rows", row_names),
     )
 
 

@@ -35,8 +35,8 @@ def _wrapped(words: Iterable[str]) -> Iterator[str]:
 
 def lines(problem: Problem) -> Iterator[str]:
     notes = Notes(problem.name)
-    columns = notes.choose_names("variable", problem.variable_names, problem.n, _LEGAL.fullmatch)
-    rows = notes.choose_names("row", problem.row_names, problem.m, _LEGAL.fullmatch)
+    columns = notes.choose_names("variables", problem.variable_names, problem.n, _LEGAL.fullmatch)
+    rows = notes.choose_names("rows", problem.row_names, problem.m, _LEGAL.fullmatch)
     taken = set(rows)
     sides = list(zip(rows, problem.row_lower.tolist(), problem.row_upper.tolist(), strict=True))
     for name, lower, upper in sides:

@@ -24,8 +24,8 @@ def number(value: float) -> str:
 def lines(problem: Problem) -> Iterator[str]:
     plain = re.fullmatch(r"[!-~]*", problem.name)
     notes = Notes("" if plain else problem.name)
-    columns = notes.choose_names("variable", problem.variable_names, problem.n, _LEGAL.fullmatch)
-    rows = notes.choose_names("row", problem.row_names, problem.m, _LEGAL.fullmatch)
+    columns = notes.choose_names("variables", problem.variable_names, problem.n, _LEGAL.fullmatch)
+    rows = notes.choose_names("rows", problem.row_names, problem.m, _LEGAL.fullmatch)
     taken = {*rows, *columns}
     objective, rhs, ranges, bounds = (unused(name, taken) for name in ("obj", "rhs1", "range1", "bound1"))
     sides = list(zip(rows, problem.row_lower.tolist(), problem.row_upper.tolist(), strict=True))

@@ -5,7 +5,7 @@ Other programs skip them and still read the same problem. docs/files.md describe
 
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,11 +17,13 @@ from activeqp._problem import Names
 from activeqp._types import Vector
 from qpcore.files.record import ParseError
 
+_PAIRS_A_LINE = 10
+
 
 @dataclass
 class Notes:
     name: str = ""
-    originals: dict[tuple[str, str], str] = field(default_factory=dict)  # by kind and written name
+    originals: dict[str, dict[str, str]] = field(default_factory=lambda: {"variables": {}, "rows": {}})
     upper_halves: dict[str, str] = field(default_factory=dict)  # a range's second row, by its first
 
     @classmethod
@@ -35,34 +37,33 @@ class Notes:
             match note:
                 case ["name", str(name)]:
                     notes.name = name
-                case ["variable" | "row" as kind, str(written), str(original)]:
-                    notes.originals[kind, written] = original
-                case ["range", str(first), str(second)]:
-                    notes.upper_halves[first] = second
+                case ["variables" | "rows" | "ranges" as kind, dict(pairs)] if set(map(type, pairs.values())) <= {str}:
+                    notes.originals.get(kind, notes.upper_halves).update(pairs)
                 case [str(), *_]:
                     raise ParseError(line, "this note is not one that this version writes; upgrade, or delete it")
         return notes
 
     def lines(self, marker: str) -> Iterator[str]:
-        notes = [["name", self.name]] if self.name else []
-        notes += [[*key, original] for key, original in self.originals.items()]
-        notes += [["range", *pair] for pair in self.upper_halves.items()]
+        notes: list[list[Any]] = [["name", self.name]] if self.name else []
+        for kind, pairs in (*self.originals.items(), ("ranges", self.upper_halves)):
+            items = list(pairs.items())
+            notes += [[kind, dict(items[k : k + _PAIRS_A_LINE])] for k in range(0, len(items), _PAIRS_A_LINE)]
         return (f"{marker} {NOTE}{json.dumps(note)}" for note in notes)
 
     def choose_names(self, kind: str, given: Names, count: int, is_legal: Callable[[str], Any]) -> list[str]:
         """Names that the format allows, with a note for each that had to change."""
         if given is None:
-            return [f"{'x' if kind == 'variable' else 'r'}{k}" for k in range(count)]
+            return [f"{'x' if kind == 'variables' else 'r'}{k}" for k in range(count)]
         names, taken = list(given), set(given)
         for k, name in enumerate(given):
             if not is_legal(name):
                 plain = re.sub(r"[^A-Za-z0-9_]", "_", name)[:200]
                 names[k] = unused(plain if is_legal(plain) else f"_{plain}", taken)
-                self.originals[kind, names[k]] = name
+                self.originals[kind][names[k]] = name
         return names
 
-    def restore(self, kind: str, written: Iterable[str]) -> Iterable[str]:
-        return [self.originals.get((kind, name), name) for name in written] if self.originals else written
+    def restore(self, kind: str, written: Collection[str]) -> Iterable[str]:
+        return map(self.originals[kind].get, written, written) if self.originals[kind] else written
 
     def rejoin(self, A: Any, rows: dict[str, int], lower: Vector, upper: Vector) -> NDArray[np.intp]:
         """Give each range its upper bound back, unless its halves were edited apart. Returns the rows to keep."""

@@ -19,6 +19,7 @@ MOST_BYTES = 2**32  # unpacked
 LONGEST_LINE = 2**26  # characters
 NOTE = "activeqp: "
 
+_NOTES = (f"* {NOTE}", f"\\ {NOTE}")
 _CHUNK = 2**20
 _BEST_COMPRESSION = 1032
 _MARKS = (
@@ -94,7 +95,7 @@ class Source:
                 if len(lines[0] if lines else rest) > LONGEST_LINE:
                     raise ParseError(count + 1, f"the line is longer than the limit of {LONGEST_LINE:,} characters")
                 if lines and (NOTE in chunk or NOTE in lines[0]):
-                    self.notes += [(count + k + 1, line) for k, line in enumerate(lines) if line[2:].startswith(NOTE)]
+                    self.notes += [(count + k + 1, line) for k, line in enumerate(lines) if line.startswith(_NOTES)]
                 count += len(lines)
                 yield lines
         if rest:

@@ -1,0 +1,43 @@
+"""Run the campaign. Exits 1 on a false claim, a crash, a hang, or too many inaccurate results."""
+
+import argparse
+import os
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads: the processes fill the cores
+
+from tests.campaign import trial
+
+CHUNK = 200
+MOST_INACCURATE = 1e-3
+MILD_DECADES = 3  # within this scaling no result may be inaccurate
+
+
+def main():
+    parser = argparse.ArgumentParser("python -m tests.campaign", description=__doc__)
+    parser.add_argument("--solves", type=int, default=1_000_000)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--workers", type=int)
+    arguments = parser.parse_args()
+    seeds = range(arguments.first_seed, arguments.first_seed - (-arguments.solves // trial.SOLVES_A_TRIAL))
+    counts, false, inaccurate = Counter(), [], []
+    with ProcessPoolExecutor(arguments.workers) as pool:
+        for more, wrong, rough in pool.map(trial.run, [seeds[k : k + CHUNK] for k in range(0, len(seeds), CHUNK)]):
+            counts, false, inaccurate = counts + more, false + wrong, inaccurate + rough
+            for line in [*(f"FALSE {line}" for line in wrong), *(line for _, line in rough)]:
+                print(line, flush=True)
+            if sys.stderr.isatty():
+                print(f"{counts.total():,} solves", end="\r", file=sys.stderr)
+    statuses = Counter()
+    for (status, _), count in counts.items():
+        statuses[status] += count
+    mild = sum(decades <= MILD_DECADES for decades, _ in inaccurate)
+    print(f"{counts.total():,} solves: {', '.join(f'{count:,} {status}' for status, count in statuses.most_common())}")
+    print(f"{len(false)} false claims; {len(inaccurate)} inaccurate, {mild} of them on data scaled within 1e-3 to 1e3")
+    return bool(false or mild or len(inaccurate) > MOST_INACCURATE * counts.total())
+
+
+if __name__ == "__main__":
+    sys.exit(main())

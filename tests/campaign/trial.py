@@ -1,0 +1,99 @@
+"""One generated problem, solved by every method and backend, cold and hot."""
+
+from collections import Counter
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+import activeqp
+from tests.campaign.exact import ExactProblem
+from tests.campaign.generator import generate
+
+WAYS = (
+    {},
+    {"method": "primal", "backend": "dense"},
+    {"method": "primal", "backend": "sparse"},
+    {"method": "dual"},
+    {"method": "block"},
+)
+PRICING = ("steepest-edge", "devex", "dantzig")
+SAME_ANSWER = 1e-6
+ITERATION_LIMIT = 200_000  # far more than any of these problems needs: reaching it is a hang
+SOLVES_A_TRIAL = 2 * len(WAYS)
+
+
+def solves(case):
+    """(label, result) for each way to solve the case."""
+    storage = sp.csc_array if case.seed % 2 else np.asarray
+
+    def stored(data):
+        return {key: storage(value) if key in "QA" else value for key, value in data.arguments().items()}
+
+    arguments, before = stored(case.data), stored(case.neighbour)
+    problem, neighbour = activeqp.Problem(**arguments), activeqp.Problem(**before)
+    changed = {
+        key: value
+        for key, value in arguments.items()
+        if not np.array_equal(case.data.arguments()[key], case.neighbour.arguments()[key])
+    }
+    earlier = None
+    for way in WAYS:
+        label = "-".join(way.values()) or "auto"
+        options = {**way, "pricing": PRICING[case.seed % 3], "iteration_limit": ITERATION_LIMIT}
+        yield f"{label} cold", activeqp.solve(problem, **options)
+        solver = activeqp.Solver(neighbour, **options)
+        first = solver.solve()
+        solver.update(**changed)
+        yield f"{label} hot", solver.solve(warm_start=earlier if case.seed % 5 == 0 else None)
+        earlier = first  # another method's answer to another problem
+
+
+def fault(case, exact, result):
+    """What is false about the result's claim, or None."""
+    if result.status == "infeasible":
+        return exact.check_farkas(result.certificate) if case.kind == "infeasible" else "it is feasible"
+    if result.status == "unbounded":
+        return exact.check_ray(result.x, result.certificate) if case.kind == "unbounded" else "it is not unbounded"
+    if not result.success:
+        return "it does not end"
+    if case.kind in ("infeasible", "unbounded"):
+        return f"it is {case.kind}"
+    return exact.check_kkt(result.x, result.y, result.z, result.working_set) or fault_in_plain_units(case, result)
+
+
+def fault_in_plain_units(case, result):
+    """The disguise must not change the answer, however little the tolerances demand of tiny numbers."""
+    plain, n = case.plain, case.plain.c.size
+    x, normals = result.x / case.unit[:n], np.vstack([np.eye(n), plain.A])
+    values, sizes = normals @ x, 1 + abs(normals) @ abs(x)
+    if np.any(np.maximum(plain.lower - values, values - plain.upper) > SAME_ANSWER * sizes):
+        return "x is infeasible before the rescaling"
+    if case.kind == "convex":
+        size = 1 + abs(plain.c) @ abs(x) + abs(x @ plain.Q @ x)
+        if abs(plain.c @ x + x @ plain.Q @ x / 2 - case.optimum) > SAME_ANSWER * size:
+            return "the objective is not the known optimum"
+        return None if result.status == "optimal" else "it is convex"
+    if result.status == "stationary":
+        return None
+    held = plain.lower == plain.upper
+    if result.status == "local_optimal":
+        held = held | (result.working_set != 0)
+    Z = scipy.linalg.null_space(normals[held]) if held.any() else np.eye(n)
+    return "there is negative curvature" if np.any(np.linalg.eigvalsh(Z.T @ plain.Q @ Z) < -SAME_ANSWER) else None
+
+
+def run(seeds):
+    """Counts by (status, decades), and a line for each false claim and each inaccurate result."""
+    counts, false, inaccurate = Counter(), [], []
+    for seed in seeds:
+        case = generate(seed)
+        exact = ExactProblem(case.data.Q, case.data.c, case.data.A, case.data.lower, case.data.upper)
+        for label, result in solves(case):
+            counts[str(result.status), case.decades] += 1
+            where = f"seed {seed} ({case.kind} {case.data.A.shape}, 1e{case.decades}) {label}: {result.status}"
+            if result.status == "inaccurate":
+                inaccurate.append((case.decades, where))
+            elif cause := fault(case, exact, result):
+                false.append(f"{where} by {result.method}, but {cause}")
+    return counts, false, inaccurate

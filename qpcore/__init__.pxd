@@ -1,2 +1,2 @@
 # Compiled core of activeqp. Each folder imports only from those before it:
-# support, matrix, problem, factors, methods, files.
+# support, matrix, problem, factors, methods, files, probes.

@@ -32,6 +32,7 @@ layers = {
     'ratio_test', 'second_order',
   ],
   'files': ['lp', 'mps', 'record'],
+  'probes': ['handles'],
 }
 
 # The checkout has no __init__.py here, so that it never shadows the compiled package.

@@ -8,7 +8,7 @@ from libc.math cimport fabs, isfinite, sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcmp
 
-from qpcore.matrix.kernels cimport all_finite
+from qpcore.matrix.kernels cimport all_finite, largest
 from qpcore.matrix.sparse cimport Compressed, discard_compressed, entries, new_compressed, transpose
 from qpcore.support.memory cimport copy
 
@@ -106,7 +106,8 @@ cpdef Matrix read_matrix(object given, str name, int width):
         raise ValueError(f"{name} has {size:,} entries and the limit is {MOST_ENTRIES:,}; pass it as sparse")
     matrix.dense = matrix.doubles(size)
     copy(size, <double*>cnp.PyArray_DATA(array), matrix.dense)
-    if not all_finite(size, matrix.dense):
+    matrix.largest = largest(size, matrix.dense)
+    if not isfinite(matrix.largest):
         while isfinite(matrix.dense[k]):
             k += 1
         raise not_finite(name, f"{k // matrix.width}, {k % matrix.width}", matrix.dense[k])
@@ -155,7 +156,8 @@ cdef Matrix read_sparse(object given, str name, int width):
             read_triplets(matrix, as_triplets(given, name), name, &rows)
         sort_into_columns(matrix, &rows)
     cdef int j, e
-    if not all_finite(entries(&matrix.columns), matrix.columns.value):
+    matrix.largest = largest(entries(&matrix.columns), matrix.columns.value)
+    if not isfinite(matrix.largest):
         for j in range(matrix.width):
             for e in range(matrix.columns.start[j], matrix.columns.start[j + 1]):
                 if not isfinite(matrix.columns.value[e]):

@@ -5,11 +5,11 @@ from qpcore.support.memory cimport Arena
 
 
 cdef class SymmetricSolver(Arena):
-    # Solves with a symmetric quasi-definite matrix whose entries off the diagonal never change.
+    # Solves with a symmetric quasi-definite matrix whose entries off the diagonal seldom change.
     cdef readonly int replaced  # pivots that the last factorization had to replace
     cdef readonly double nonzeros, operations  # of L, and of one factorization
 
-    # As Symbolic.analyze.
+    # As Symbolic.analyze. A later call brings new values for the same pattern, and keeps the order.
     cdef int analyze(self, const Compressed* matrix, const int* group, Control control) except -1
     # Each pivot is expected to have the sign of its diagonal entry. A node whose diagonal entry
     # is 0 is left out, and its unknown comes out 0. Returns False if the control expires.

@@ -73,11 +73,14 @@ cdef inline void wait(SparseLDL ldl, int s, int row) noexcept nogil:
 
 cdef class SparseLDL(SymmetricSolver):
     cdef int analyze(self, const Compressed* matrix, const int* group, Control control) except -1:
+        if self.pattern is not None:
+            self.pattern.permute(matrix)
+            return True
         cdef Symbolic pattern = Symbolic()
         if not pattern.analyze(matrix, group, control):
             return False
         cdef int size = pattern.size, widest = min(pattern.tallest, <int>WIDEST_SUPERNODE)
-        self.pattern, self.nonzeros, self.operations = pattern, pattern.nonzeros, pattern.operations
+        self.nonzeros, self.operations = pattern.nonzeros, pattern.operations
         self.pivot, self.inverse_pivot = self.doubles(size), self.doubles(size)
         self.sign, self.magnitude = self.flags(size), self.doubles(size)
         self.work = self.magnitude  # one serves the solves, the other the factorization
@@ -86,6 +89,7 @@ cdef class SparseLDL(SymmetricSolver):
         self.place, self.relative = self.ints(size), self.ints(pattern.tallest)
         self.waiting, self.next_waiting = self.ints(pattern.supernodes), self.ints(pattern.supernodes)
         self.progress = self.ints(pattern.supernodes)
+        self.pattern = pattern
         return True
 
     cdef int prepare(self) except -1 nogil:

@@ -1,6 +1,6 @@
 # Sparse vectors and compressed matrices: plain structs whose arrays belong to some Arena.
 
-from libc.math cimport fabs
+from libc.math cimport fabs, fma
 
 from qpcore.support.memory cimport Arena, zero
 
@@ -11,6 +11,11 @@ cdef struct Vector:
     int count
     int* index
     double* value
+
+cdef struct Precise:
+    # A sum in twice the precision: Ogita, Rump and Oishi's Dot2.
+    double total
+    double error
 
 cdef struct Compressed:
     # Line k (a column or a row) is index[start[k]:start[k + 1]], with the values beside it.
@@ -32,8 +37,6 @@ cdef void scatter(const Compressed* matrix, const double* weight, double sign, d
 # out += sum of weight[k] * line k, in time proportional to the lines that take part.
 # Entries of `weight` beyond the matrix's lines are ignored.
 cdef void scatter_sparse(const Compressed* matrix, const Vector* weight, Vector* out) noexcept nogil
-# first - line . x, as if computed in twice the precision
-cdef double precise_remainder(double first, const Compressed* matrix, int line, const double* x) noexcept nogil
 # Rebuild the index from the values.
 cdef void reindex(Vector* vector) noexcept nogil
 
@@ -52,6 +55,18 @@ cdef inline double line_dot(const Compressed* matrix, int line, const double* x)
     for e in range(matrix.start[line], matrix.start[line + 1]):
         total += matrix.value[e] * x[matrix.index[e]]
     return total
+
+
+cdef inline void add_product(Precise* precise, double a, double b) noexcept nogil:
+    cdef double product = a * b, total = precise.total + product, part = total - precise.total
+    precise.error += fma(a, b, -product) + (precise.total - (total - part)) + (product - part)
+    precise.total = total
+
+
+cdef inline void add_line_dot(Precise* precise, const Compressed* matrix, int line, const double* x) noexcept nogil:
+    cdef int e
+    for e in range(matrix.start[line], matrix.start[line + 1]):
+        add_product(precise, matrix.value[e], x[matrix.index[e]])
 
 
 cdef inline void clear(Vector* vector) noexcept nogil:

@@ -1,7 +1,5 @@
 """Sparse vectors and compressed matrices."""
 
-from libc.math cimport fma
-
 
 cdef int new_vector(Arena arena, Vector* vector, int size) except -1 nogil:
     vector.size, vector.count = size, 0
@@ -81,19 +79,6 @@ cdef void scatter_sparse(const Compressed* matrix, const Vector* weight, Vector*
     out.count = total.count
     if not indexed:
         reindex(out)
-
-
-cdef double precise_remainder(double first, const Compressed* matrix, int line, const double* x) noexcept nogil:
-    """Ogita, Rump and Oishi's Dot2: carry along the exact error of each product and each sum."""
-    cdef double total = first, errors = 0, product, larger, part
-    cdef int e
-    for e in range(matrix.start[line], matrix.start[line + 1]):
-        product = -matrix.value[e] * x[matrix.index[e]]
-        larger = total + product
-        part = larger - total
-        errors += fma(-matrix.value[e], x[matrix.index[e]], -product) + (total - (larger - part)) + (product - part)
-        total = larger
-    return total + errors
 
 
 cdef void reindex(Vector* vector) noexcept nogil:

@@ -1,6 +1,6 @@
 cimport cython
 
-from qpcore.matrix.sparse cimport Compressed
+from qpcore.matrix.sparse cimport Compressed, Precise
 from qpcore.support.memory cimport Arena
 
 
@@ -10,6 +10,7 @@ cdef class Matrix(Arena):
     cdef readonly int height, width
     cdef readonly bint symmetric
     cdef public object semidefinite  # None until someone has tested it
+    cdef double largest  # magnitude of an entry
     cdef double* dense  # by rows; NULL if it came sparse
     cdef Compressed columns  # sorted, without zeros; a dense matrix has them after `compress`
 
@@ -23,6 +24,8 @@ cdef class Matrix(Arena):
     cdef void add_transposed(self, const double* y, double* out) noexcept nogil
     # out = M' y and size = |M'| |y|
     cdef void measure_transposed(self, const double* y, double* out, double* size) noexcept nogil
+    # precise += column j . y
+    cdef void add_column_dot(self, Precise* precise, int j, const double* y) noexcept nogil
     # out[j] += the squared length of column j
     cdef void add_column_squares(self, double* out) noexcept nogil
     # Write the matrix by rows into an array of zeros.

@@ -2,9 +2,10 @@
 
 cimport cython
 from libc.math cimport fabs
+from libc.string cimport memcmp
 
 from qpcore.matrix.kernels cimport combine_rows, measure_rows, multiply_rows
-from qpcore.matrix.sparse cimport entries, gather, line_dot, new_compressed, scatter
+from qpcore.matrix.sparse cimport add_line_dot, add_product, entries, gather, line_dot, new_compressed, scatter
 from qpcore.support.memory cimport copy, zero
 
 
@@ -30,6 +31,14 @@ cdef class Matrix(Arena):
         for j in range(self.width):
             count += self.columns.start[j] < self.columns.start[j + 1]
         return count
+
+    def has_pattern_of(self, Matrix other not None):
+        if (self.height, self.width) != (other.height, other.width):
+            return False
+        self.compress()
+        other.compress()
+        return (memcmp(self.columns.start, other.columns.start, (self.width + 1) * sizeof(int)) == 0
+                and memcmp(self.columns.index, other.columns.index, entries(&self.columns) * sizeof(int)) == 0)
 
     def contents(self):
         """The entries as bytes: (values by rows,) if dense, else (values, indices, column starts)."""
@@ -105,6 +114,16 @@ cdef class Matrix(Arena):
             for j in range(self.width):
                 for e in range(self.columns.start[j], self.columns.start[j + 1]):
                     size[j] += fabs(y[self.columns.index[e]] * self.columns.value[e])
+
+    cdef void add_column_dot(self, Precise* precise, int j, const double* y) noexcept nogil:
+        cdef Py_ssize_t i
+        if self.dense == NULL:
+            add_line_dot(precise, &self.columns, j, y)
+            return
+        for i in range(self.height):
+            if y[i] != 0:
+                add_product(precise, self.dense[j * <Py_ssize_t>self.width + i if self.symmetric
+                                                else i * self.width + j], y[i])
 
     cdef void add_column_squares(self, double* out) noexcept nogil:
         cdef int i, j, e

@@ -36,9 +36,11 @@ cdef class Symbolic(Arena):
     # `matrix` has both triangles and no diagonal; see `minimum_degree` for `group`.
     # Returns False, and leaves the object useless, if the control expires.
     cdef int analyze(self, const Compressed* matrix, const int* group, Control control) except -1
+    # Fill `lower` from a matrix with the pattern that was analyzed.
+    cdef void permute(self, const Compressed* matrix) noexcept nogil
+
     cdef void find_tree(self, const Compressed* matrix) noexcept nogil
     cdef int postorder(self) except -1 nogil
     cdef bint count_columns(self, const Compressed* matrix, Control control) noexcept nogil
-    cdef int permute(self, const Compressed* matrix) except -1 nogil
     cdef int partition(self) except -1 nogil
     cdef int list_rows(self, const Compressed* matrix) except -1 nogil

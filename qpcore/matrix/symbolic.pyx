@@ -38,12 +38,12 @@ cdef class Symbolic(Arena):
             self.postorder()
             finished = self.count_columns(matrix, control)
             if finished:
+                new_compressed(self, &self.lower, size, entries(matrix) // 2)
                 self.permute(matrix)
                 self.partition()
                 self.list_rows(matrix)
         self.discard(self.parent)
         self.discard(self.count)
-        self.discard(self.position)
         return finished
 
     cdef void find_tree(self, const Compressed* matrix) noexcept nogil:
@@ -104,9 +104,8 @@ cdef class Symbolic(Arena):
             self.operations += <double>self.count[k] * self.count[k]
         return True
 
-    cdef int permute(self, const Compressed* matrix) except -1 nogil:
+    cdef void permute(self, const Compressed* matrix) noexcept nogil:
         cdef int k, e, kept = 0
-        new_compressed(self, &self.lower, self.size, entries(matrix) // 2)
         for k in range(self.size):
             for e in range(matrix.start[self.order[k]], matrix.start[self.order[k] + 1]):
                 if self.position[matrix.index[e]] > k:
@@ -114,7 +113,6 @@ cdef class Symbolic(Arena):
                     self.lower.value[kept] = matrix.value[e]
                     kept += 1
             self.lower.start[k + 1] = kept
-        return 0
 
     cdef int partition(self) except -1 nogil:
         """Group columns whose patterns nest, then merge groups where that adds few zeros.

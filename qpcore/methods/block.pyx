@@ -5,7 +5,7 @@ from libc.math cimport isfinite
 
 from qpcore.factors.face cimport Face
 from qpcore.factors.kkt cimport KKT
-from qpcore.matrix.kernels cimport all_finite
+from qpcore.matrix.kernels cimport all_finite, largest
 from qpcore.matrix.ldl cimport SparseLDL, SymmetricSolver
 from qpcore.methods.interior cimport DIVERGED, HALTED, ON_TARGET, STALLED, Interior
 from qpcore.problem.check cimport Checker
@@ -20,6 +20,7 @@ cdef double LAST_TARGET = 1e-15
 cdef double CLOSER = 0.01  # from one attempt to the next
 cdef double FAR_OFF = 1e-4  # a predictor that stalls above this error may have no solution to find
 cdef double VIOLATION = 1e-11  # beside the largest x, or the largest term of the gradient
+cdef double RUNAWAY = 1e5  # multipliers this far beyond the terms that are allowed for belong to dependent rows
 cdef double CONSISTENT = 1e-11  # the error at which a working set's equations count as solved
 
 cdef enum:
@@ -44,10 +45,13 @@ cdef class Block(Arena):
         self.face, self.interior = Face(self.kkt), Interior(self.kkt)
         self.checker = Checker(problem.n, problem.m)
 
-    def analyze(self, Control control not None):
-        """Order the KKT matrix, if that is still to do. Returns False if the control expires."""
-        self.analyzed = self.analyzed or self.kkt.analyze(control)
-        return self.analyzed
+    def successor(self, Scaled problem not None):
+        """A Block for the problem that takes over this one's ordering, or None if the pattern is another."""
+        if not (self.analyzed and problem.model.Q.has_pattern_of(self.problem.model.Q)
+                and problem.model.A.has_pattern_of(self.problem.model.A)):
+            return None
+        self.analyzed = self.face.has_factors = False
+        return Block(problem, self.kkt.solver, self.kkt.range_space)
 
     def solve(self, Model model not None, Control control not None, Solution start=None):
         """As Primal.solve. An `inaccurate` solution is the best guess, for another method to start from."""
@@ -59,7 +63,8 @@ cdef class Block(Arena):
         self.resumable = self.diverged = False
         if start is not None:
             self.adopt(start)
-        if self.analyze(control):
+        self.analyzed = self.analyzed or self.kkt.analyze(control)
+        if self.analyzed:
             with nogil:
                 solved = warm and self.finish(solution, True) or self.predict_and_finish(solution)
         if not solved:
@@ -121,7 +126,8 @@ cdef class Block(Arena):
                 return False
             changes = self.exchange(tolerance)
             if changes == 0:
-                if not self.face.error <= CONSISTENT:
+                if not self.face.error <= CONSISTENT or largest(
+                        self.problem.m, self.face.point + self.problem.n) > RUNAWAY * self.face.dual_size:
                     return False
                 if self.measure(solution):
                     return True

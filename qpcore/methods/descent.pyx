@@ -6,11 +6,11 @@ which it has one.
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite
+from libc.math cimport INFINITY, NAN, fabs, isfinite
 
 from qpcore.factors.prices cimport AT_LOWER, AT_UPPER, INACTIVE, PINNED, TEMPORARY, gain, rescore
 from qpcore.matrix.kernels cimport axpy, dot, largest
-from qpcore.matrix.sparse cimport clear, new_vector, precise_remainder, reindex, sparse_dot, sparse_largest
+from qpcore.matrix.sparse cimport Precise, add_line_dot, clear, new_vector, reindex, sparse_dot, sparse_largest
 from qpcore.methods.objective cimport LARGEST_BATCH
 from qpcore.support.control cimport FEASIBILITY, OPTIMALITY
 from qpcore.support.memory cimport copy
@@ -241,7 +241,7 @@ cdef class Descent(Arena):
                 self.ratio.floor = max(self.ratio.floor, min(2 * stop.pivot, POOR_PIVOT))
             return False
         if not self.feasible:
-            self.point.track_violations(self.direction)
+            self.control.infeasibility += self.point.track_violations(self.direction, stop.step * self.scale)
         self.stationary = self.hessian.definite and (
             largest(self.space.dimension, self.hessian.gradient) <= 0.1 * self.prices.tolerance)
         return True
@@ -335,12 +335,15 @@ cdef class Descent(Arena):
     cdef void sharpen(self, double* saved) noexcept nogil:
         cdef Vector* residual = &self.point.change
         cdef double* row_rates = self.prices.rate + self.problem.n
+        cdef Precise excess
         cdef int j
         self.recompute_gradient()
         for j in range(self.problem.m):
             saved[j] = row_rates[j] if self.prices.state[self.problem.n + j] != INACTIVE else 0
         for j in range(self.problem.n):
-            residual.value[j] = precise_remainder(self.point.gradient[j], &self.problem.columns, j, saved)
+            excess = Precise(-self.point.gradient[j], 0)
+            add_line_dot(&excess, &self.problem.columns, j, saved)
+            residual.value[j] = -excess.total - excess.error
         reindex(residual)
         self.space.reduce(residual, self.hessian.gradient)
         self.hessian.newton(self.u)
@@ -363,10 +366,12 @@ cdef class Descent(Arena):
         else:
             self.recompute_gradient()
             self.recompute_rates(False)
+            self.control.announce()
         return True
 
     cdef int begin_feasibility(self, bint refine) except -1 nogil:
         self.control.enter(FEASIBILITY)
+        self.control.objective = NAN
         if self.space.dimension:
             self.informed = True
             self.space.factorize()
@@ -374,6 +379,7 @@ cdef class Descent(Arena):
         self.feasible, self.stationary, self.batch = False, True, 0
         self.control.infeasibility = self.point.measure_violations()
         self.recompute_rates(refine)
+        self.control.announce()
         return 0
 
     cdef int begin_optimality(self) except -1 nogil:
@@ -384,6 +390,7 @@ cdef class Descent(Arena):
             self.release_temporaries()
         self.stationary = self.space.dimension == 0
         self.recompute_rates(False)
+        self.control.announce()
         return 0
 
     cdef void recompute_gradient(self) noexcept nogil:

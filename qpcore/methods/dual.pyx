@@ -25,6 +25,7 @@ cdef Py_ssize_t MOST_VARIABLES = MOST_DUAL_VARIABLES, MOST_ENTRIES = MOST_DUAL_E
 # A violation counts if it exceeds these shares of u and of the terms that cancel in u.
 cdef double VIOLATION = 1e-12
 cdef double ROUNDING = 2e-15
+cdef double DUST = 1e-16  # a zero row that asks for more is left to the primal method to judge
 # With more cancellation than this, x is refined before it is checked.
 cdef double TRUSTED_CANCELLATION = 1e4
 
@@ -218,6 +219,7 @@ cdef class Dual(Arena):
         cdef double distance, length, rate
         self.enter(j, side)
         cdef double violation = fabs(self.value[j] - self.bound(j))
+        self.control.infeasibility = violation
         while self.control.proceed():
             last, blocking = self.space.size - 1, -1
             distance = self.space.dependence(self.step)
@@ -308,6 +310,9 @@ cdef class Dual(Arena):
         """Whether the working set holds relative to u. The check alone says little about data far below 1."""
         cdef double tolerance = 1e3 * (VIOLATION * self.size + 0.01 * ROUNDING * self.cancelled)
         cdef int i, j
+        for j in range(self.n, self.n + self.m):
+            if self.space.inverse_length[j] == 0 and max(self.model.lower[j], -self.model.upper[j]) > DUST:
+                return False
         for i in range(self.space.size):
             j = self.space.member[i]
             if not fabs((self.value[j] if j < self.n else self.checker.value[j]) - self.bound(j)) \

@@ -32,7 +32,7 @@ cdef class Iterate(Arena):
     cdef double worst_violation(self) noexcept nogil
     # Set the gradient to that of the sum of infeasibilities, and return the sum.
     cdef double measure_violations(self) noexcept nogil
-    # Bring that gradient up to date after a move.
-    cdef void track_violations(self, const Vector* direction) noexcept nogil
+    # Bring that gradient up to date after a move, and return the change in the sum.
+    cdef double track_violations(self, const Vector* direction, double step) noexcept nogil
     cdef void advance(self, const Vector* direction, double step) noexcept nogil
     cdef void shift_gradient(self, const Vector* product, double step) noexcept nogil

@@ -79,16 +79,22 @@ cdef class Iterate(Arena):
                 total += max(self.lower[j] - self.v[j], self.v[j] - self.upper[j])
         return total
 
-    cdef void track_violations(self, const Vector* direction) noexcept nogil:
+    cdef double track_violations(self, const Vector* direction, double step) noexcept nogil:
+        cdef double change = 0
         cdef int j, k, side
         for k in range(direction.count):
             j = direction.index[k]
             side = violated_side(self, j)
+            change += self.gradient[j] * step * direction.value[j]
             if side != self.gradient[j]:
+                change += max(self.lower[j] - self.v[j], self.v[j] - self.upper[j], 0) - (
+                    self.v[j] - self.upper[j] if self.gradient[j] > 0
+                    else self.lower[j] - self.v[j] if self.gradient[j] < 0 else 0)
                 side *= self.prices.state[j] == INACTIVE
                 self.violations += (side != 0) - (self.gradient[j] != 0)
                 accumulate(&self.change, j, side - self.gradient[j])
                 self.gradient[j] = side
+        return change
 
     cdef void advance(self, const Vector* direction, double step) noexcept nogil:
         cdef int k

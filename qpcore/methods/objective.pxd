@@ -19,6 +19,7 @@ cdef class Objective(Arena):
     cdef Vector product  # Q p, for the p last applied
     cdef double curvature  # p'Qp
     cdef double curvature_size  # a bound on its terms
+    cdef double stray  # the squared relative error to expect in a direction, over FLAT
     cdef double noise  # the rounding error to expect in the gradient last evaluated
     cdef double* diagonal_size
     cdef double* column

@@ -18,6 +18,7 @@ cdef class Objective(Arena):
         cdef const Compressed* Q = &problem.hessian
         cdef int j, e
         self.problem, self.linear = problem, entries(Q) == 0
+        self.stray = 1e-11
         self.hessian = ReducedHessian(problem.n, 0, LEAST_PIVOT)
         self.diagonal_size, self.column = self.doubles(problem.n), self.doubles(problem.n)
         new_vector(self, &self.product, problem.total)
@@ -57,7 +58,7 @@ cdef class Objective(Arena):
                     size += self.diagonal_size[j] * square
                     length, steepest = max(length, square), max(steepest, self.diagonal_size[j])
         # The second term covers curvature that comes only from rounding errors in p.
-        self.curvature, self.curvature_size = curvature, size + 1e-11 * steepest * length
+        self.curvature, self.curvature_size = curvature, size + self.stray * steepest * length
 
     cdef int curvature_sign(self) noexcept nogil:
         return ((self.curvature > FLAT * self.curvature_size)

@@ -100,11 +100,12 @@ cdef class Primal(Arena):
         return solution
 
     cdef int attempt(self, Solution solution, Solution start, bint resume, bint lenient) except -1:
-        """A lenient attempt takes more for rounding error: pivots, and the sums in a certificate."""
+        """A lenient attempt takes more for rounding error: pivots, curvature, and the sums in a certificate."""
         self.descent.feasibility, self.descent.optimality = FEASIBLE, STATIONARY_RATE
         self.descent.perturbation = PERTURBATION
         self.descent.ratio.floor = LENIENT_PIVOT_FLOOR if lenient else PIVOT_FLOOR
         self.descent.stalled = self.failed_checks = self.setbacks = self.perturbations = self.escapes = 0
+        self.descent.objective.stray = 1e-3 if lenient else 1e-11
         self.checker.set_lenient(lenient)
         if not resume:
             self.descent.point.seed = self.descent.space.dimension = 0

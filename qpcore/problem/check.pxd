@@ -32,6 +32,7 @@ cdef class Checker(Arena):
     cdef int proves_unbounded(self, Model model, Solution solution, const double* unit) except -1 nogil
 
     cdef void tidy(self, Model model, Solution solution) noexcept nogil
+    cdef double precise_imbalance(self, Model model, Solution solution) noexcept nogil
     cdef int add_least_squares(self, Model model, Solution solution, double* scale) except -1 nogil
     cdef bint is_farkas(self, Model model, Solution solution) noexcept nogil
     cdef bint is_descent_ray(self, Model model, Solution solution) noexcept nogil

@@ -6,6 +6,7 @@ from libc.math cimport INFINITY, NAN, fabs, ilogb, isfinite, ldexp, sqrt
 
 from qpcore.matrix.intake cimport read_vector
 from qpcore.matrix.kernels cimport all_finite, dot, largest
+from qpcore.matrix.sparse cimport Precise, add_product
 from qpcore.problem.scaling cimport Scaled
 from qpcore.support.control cimport INFEASIBLE, UNBOUNDED
 from qpcore.support.memory cimport copy, zero
@@ -19,6 +20,8 @@ cdef double MOST_LEVERAGE = 1e3
 cdef double CANCELLATION = 1e-11
 # ... and as having a sign if it is this large.
 cdef double MARGIN = 1e-13
+# What counts as zero must not carry the proof, for any x within this factor of the last point.
+cdef double ROOM = 100
 # Curvature is quadratic in the error of a ray, so it has to vanish almost to rounding.
 cdef double FLAT = 1e-14
 # Entries of a certificate this small beside the largest may be noise. Each level is tried.
@@ -114,6 +117,9 @@ cdef class Checker(Arena):
             weight[j] = -error if side[j] * error < 0 else 0
             dual = max(dual, fabs(error + weight[j]))
         scale[0] = max(scale[0], min(max(largest(n, self.term), largest(n, weight)), MOST_LEVERAGE * (1 + scale[0])))
+        if model.C is None and DBL_EPSILON * (n * model.Q.largest * largest(n, x) + model.m * model.A.largest
+                                              * largest(model.m, weight + n)) > 0.1 * EXACT * (1 + scale[0]):
+            dual = max(dual, self.precise_imbalance(model, solution))
 
         model.A.measure(x, self.value + n, self.size + n)
         for j in range(n, n + model.m):
@@ -132,6 +138,19 @@ cdef class Checker(Arena):
         solution.dual_residual = dual / (1 + scale[0])
         solution.gap = gap / (1 + scale[1])
         return primal <= EXACT and solution.dual_residual <= EXACT and solution.gap <= EXACT
+
+    cdef double precise_imbalance(self, Model model, Solution solution) noexcept nogil:
+        """max |Qx + c + A'y + z|, for when large terms cancel and their rounding could hide it."""
+        cdef double most = 0
+        cdef Precise total
+        cdef int j
+        for j in range(model.n):
+            total = Precise(model.c[j], 0)
+            add_product(&total, 1, solution.multiplier[j])
+            model.Q.add_column_dot(&total, j, solution.point)
+            model.A.add_column_dot(&total, j, solution.multiplier + model.n)
+            most = max(most, fabs(total.total + total.error))
+        return most
 
     cdef int add_least_squares(self, Model model, Solution solution, double* scale) except -1 nogil:
         """Add C'(Cx - d) to the gradient. Its terms are as large as |C'| (|C| |x| + |d|)."""
@@ -186,6 +205,8 @@ cdef class Checker(Arena):
             bound = model.upper[j] if weight[j] > 0 else model.lower[j]
             if j < n and fabs(weight[j]) <= self.cancellation * self.term_size[j]:
                 if not isfinite(bound) or fabs(weight[j]) <= 8 * DBL_EPSILON * self.term_size[j]:
+                    total += ROOM * fabs(weight[j] * solution.point[j])
+                    size += self.term_size[j] * fabs(solution.point[j])
                     weight[j] = 0
                     continue
             total += weight[j] * bound

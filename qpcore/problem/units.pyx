@@ -222,9 +222,17 @@ cdef class Units(Arena):
             kept += self.samples[k] > most - SPAN
         return median(kept, self.samples, absent)
 
+    cdef double zero_row_size(self) noexcept nogil:
+        """A zero row has no scale. Its unit makes the feasibility tolerance the rounding in the other bounds."""
+        cdef double most = 0
+        cdef int j
+        for j in range(self.model.n, self.model.n + self.model.m):
+            most = max(most, smaller_bound(self.model.lower[j], self.model.upper[j]))
+        return bits(min(max(1e-5 * most, 1e-7), 1.0))
+
     cdef void shift_parts(self, int parts) noexcept nogil:
         """Size each part's x from its own data, take the typical cost that results, and match the parts to it."""
-        cdef double demand, matched
+        cdef double demand, matched, idle_row = self.zero_row_size()
         cdef Part* part
         cdef int j, k, first = 0, count = 0, guessed
         for k in range(parts):
@@ -254,7 +262,9 @@ cdef class Units(Arena):
             if isfinite(matched):
                 part.shift = (matched if part.end - first == part.variables or matched > part.shift + DUST
                               else min(matched, part.shift + SLACK))
-            if not isfinite(part.shift) or part.variables == 0:  # a zero row has no scale but the caller's
+            if part.variables == 0:
+                part.shift = idle_row
+            elif not isfinite(part.shift):
                 part.shift = 0
             first = part.end
         for j in range(self.model.n + self.model.m):

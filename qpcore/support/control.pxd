@@ -29,18 +29,18 @@ cdef class Control:
     cdef readonly Status status  # RUNNING, or why the solve has to stop
     cdef readonly object error  # what a signal handler or the observer raised
     cdef readonly double objective, infeasibility  # progress, kept current by the running method
-    cdef long long iteration_limit
+    cdef long long iteration_limit, announced
     cdef double started, deadline, next_visit, phase_started
     cdef double[<int>PHASE_COUNT] seconds
     cdef Phase phase
     cdef object observer
-    cdef bint observed
+    cdef bint observed  # the observer wants announcements
 
     # Whether the time is up or the user has interrupted. Cheap enough for any outer loop.
     cdef bint expired(self) noexcept nogil
     # Count one iteration, or return False if a limit forbids it.
     cdef bint proceed(self) noexcept nogil
     cdef void enter(self, Phase phase) noexcept nogil
-    # Show the progress to the observer now.
+    # Show the progress to the observer now, unless this iteration has been shown.
     cdef void announce(self) noexcept nogil
     cdef void visit_python(self) noexcept

@@ -24,7 +24,7 @@ cdef class Control:
         self.iteration_limit = LLONG_MAX if iteration_limit is None else min(iteration_limit, LLONG_MAX)
         self.next_visit = self.started + VISIT_INTERVAL
         self.objective = self.infeasibility = NAN
-        self.observer = observer
+        self.observer, self.announced = observer, -1
         self.observed = observer is not None
 
     @property
@@ -38,6 +38,10 @@ cdef class Control:
     @property
     def phase_seconds(self):
         return {name: self.seconds[i] for i, name in enumerate(PHASES)}
+
+    def muffle(self):
+        """Call the observer only ten times a second: each call takes the GIL."""
+        self.observed = False
 
     def stopped(self):
         return self.expired()
@@ -53,6 +57,7 @@ cdef class Control:
         """A control for a search on another thread. It shares the deadline, and any interruption."""
         cdef Control part = Control(None, self.iteration_limit, lambda _: self.status == INTERRUPTED)
         part.deadline = self.deadline
+        part.muffle()
         return part
 
     def absorb(self, Control part not None):
@@ -74,6 +79,8 @@ cdef class Control:
     cdef bint proceed(self) noexcept nogil:
         if self.status == RUNNING and self.iterations >= self.iteration_limit:
             self.status = ITERATION_LIMIT
+        if self.iterations & (self.iterations - 1) == 0:  # a short solve is seen too
+            self.announce()
         if self.expired():
             return False
         self.iterations += 1
@@ -85,14 +92,15 @@ cdef class Control:
         self.phase, self.phase_started = phase, now
 
     cdef void announce(self) noexcept nogil:
-        if self.observed and self.status == RUNNING:
+        if self.observed and self.status == RUNNING and self.announced != self.iterations:
+            self.announced = self.iterations
             with gil:
                 self.visit_python()
 
     cdef void visit_python(self) noexcept:
         try:
             PyErr_CheckSignals()
-            if self.observed and self.observer(self):
+            if self.observer is not None and self.observer(self):
                 self.status = INTERRUPTED
         except BaseException as error:
             self.interrupt(error)

@@ -8,7 +8,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from typing import Any
 
-from activeqp._options import Progress, check_count, parse
+from activeqp._options import Progress, Watch, check_count, parse
 from activeqp._problem import Problem
 from activeqp._result import Result
 from activeqp._solver import solve
@@ -62,13 +62,15 @@ def _on_threads(
     def should_stop(progress: Progress) -> bool:
         return abandoned.is_set() or bool(callback and callback(progress))
 
+    options = options | {"callback": should_stop if callback else Watch(abandoned.is_set)}
+
     def work() -> None:
         while not abandoned.is_set():
             with lock:
                 position = next(waiting, None)
             if position is None:
                 return
-            outcomes[position] = _attempt(batch[position], options | {"callback": should_stop})
+            outcomes[position] = _attempt(batch[position], options)
             with lock:
                 tick()
 

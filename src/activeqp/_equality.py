@@ -7,11 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from activeqp._log import Observer
+from activeqp._watching import begin, deliver
 from activeqp._options import Options, check_choice, parse
 from activeqp._problem import Problem, row_block, to_scipy, vectors
 from activeqp._result import OPTIMAL, Result
-from activeqp._solver import deliver
 from activeqp._strategy import TINY, Strategy
 from activeqp._types import MatrixLike
 from qpcore.matrix.definite import is_definite, is_semidefinite
@@ -51,8 +50,7 @@ def solve_equality(
     model = problem._model
     if model.crossed >= 0:
         raise ValueError(f"b[{model.crossed - model.n}] is infinite; it must be a finite number below 1e20")
-    observer = Observer(problem, settings) if settings.verbose or settings.callback else None
-    control = Control(settings.time_limit, settings.iteration_limit, observer)
+    control, observer = begin(problem, settings)
     if method == "range-space" and not is_definite(model.Q, control) and not control.stopped():
         raise ValueError("method='range-space' needs a positive definite Q; use 'null-space' or 'kkt'")
 

@@ -7,11 +7,11 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from activeqp._log import Observer
+from activeqp._watching import begin, deliver
 from activeqp._options import CHOICES, Options, parse
 from activeqp._problem import Problem, to_scipy, to_vector, vectors
 from activeqp._result import INACCURATE, INFEASIBLE, OPTIMAL, UNBOUNDED, Result
-from activeqp._solver import WarmStart, deliver, make_start
+from activeqp._solver import WarmStart, make_start
 from activeqp._strategy import NO_ROUTE, Strategy, refuse
 from activeqp._types import Bounds, MatrixLike, Vector
 from qpcore.matrix.intake import read_matrix
@@ -70,14 +70,15 @@ def solve_least_squares(
     if settings.method == "dual" or settings.convexify:
         raise ValueError("method='dual' and convexify need C'C, which is never formed; leave them out")
     design, targets = _weighted(read_matrix(C, "C", -1), d, weights)
+    if c is not None and np.size(c) != design.width:
+        raise ValueError(f"c must have {design.width} entries, one for each column of C, not {np.size(c)}")
     problem = Problem(None, np.zeros(design.width) if c is None else c, A, row_lower, row_upper, lower, upper)
     start = make_start(problem._model, warm_start, x0)
     dense = design.is_dense or design.height * design.width <= _ALWAYS_DENSE or settings.backend == "dense"
     fit = _DenseFit(settings) if dense and settings.method != "block" else _SparseFit(problem._model, design, settings)
     results = []
     for target in targets:
-        observer = Observer(problem, settings) if settings.verbose or settings.callback else None
-        control = Control(settings.time_limit, settings.iteration_limit, observer)
+        control, observer = begin(problem, settings)
         model = problem._model.with_residual(design, target)
         if model.crossed >= 0:
             answer, route = refuse(model, control), NO_ROUTE

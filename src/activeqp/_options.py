@@ -28,6 +28,16 @@ class Progress(NamedTuple):
     seconds: float
 
 
+class Watch:
+    """A callback of our own, which only needs the chance to stop a long solve."""
+
+    def __init__(self, should_stop: Callable[[], bool]) -> None:
+        self.should_stop = should_stop
+
+    def __call__(self, progress: Progress) -> bool:
+        return self.should_stop()
+
+
 @dataclass(frozen=True, slots=True)
 class Options:
     method: str = "auto"

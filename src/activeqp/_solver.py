@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from activeqp import _nonconvex
-from activeqp._log import Observer
+from activeqp._watching import begin, deliver
 from activeqp._options import DEFAULTS, Options, parse
 from activeqp._problem import Problem, negated
-from activeqp._result import LOCAL_OPTIMAL, STATIONARY, Interrupted, Result
+from activeqp._result import LOCAL_OPTIMAL, STATIONARY, Result
 from activeqp._strategy import Strategy
 from activeqp._types import Bounds, MatrixLike
 from qpcore.problem.model import Model
@@ -142,8 +142,7 @@ def run(
         control = Control()
         result = Result(problem, model, strategy.solve(model, control, start), control, strategy.route)
         return result if control.error is None else deliver(result, control, None)
-    observer = Observer(problem, options) if options.verbose or options.callback else None
-    control, gamma = Control(options.time_limit, options.iteration_limit, observer), 0.0
+    (control, observer), gamma = begin(problem, options), 0.0
     if options.convexify:
         model, gamma = _nonconvex.convexified(model, control)
     answer = strategy.solve(model, control, start)
@@ -152,12 +151,3 @@ def run(
     result = Result(problem, model, answer, control, strategy.route)
     result._gamma = gamma
     return deliver(result, control, observer)
-
-
-def deliver(result: Result, control: Control, observer: Observer | None) -> Result:
-    """Close the log, and raise what stopped the solve, if anything did."""
-    if observer is not None:
-        observer.finish(result)
-    if control.error is not None:
-        raise Interrupted(result) if isinstance(control.error, KeyboardInterrupt) else control.error
-    return result

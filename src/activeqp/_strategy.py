@@ -165,7 +165,9 @@ class Strategy:
         if self._block is not None:
             answer = self._block.solve(model, control, None if last is self._block else self.previous)
         if answer is None:
-            self._block = Block(self._scale(model), _cholmod.choose(self.options.linear_solver, model.n), self.range_space)
+            problem, solver = self._scale(model), _cholmod.choose(self.options.linear_solver, model.n)
+            kept = self._block.successor(problem) if self._block is not None and solver is None else None
+            self._block = kept or Block(problem, solver, self.range_space)
             answer = self._block.solve(model, control, self.previous)
         assert answer is not None and self._block is not None
         self.route, self._last = ("block", "range-space" if self._block.kkt.range_space else "kkt"), self._block

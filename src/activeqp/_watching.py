@@ -1,10 +1,10 @@
-"""The iteration log, and the caller's callback."""
+"""Watching a solve: its limits, its log, the caller's callback, and what stopped it."""
 
 import math
 
-from activeqp._options import Options, Progress
+from activeqp._options import Options, Progress, Watch
 from activeqp._problem import Problem
-from activeqp._result import Result
+from activeqp._result import Interrupted, Result
 from qpcore.support.control import Control
 
 _HEADER = f"{'phase':12} {'iteration':>10} {'objective':>20} {'infeasibility':>14} {'seconds':>9}"
@@ -31,7 +31,7 @@ class Observer:
         )
         if self.verbose and (
             now.phase != self.last.phase
-            or (now.phase == "prediction" and now.iterations > self.last.iterations)
+            or now.iterations >= self.last.iterations + (1 if now.phase == "prediction" else self.last.iterations or 1)
             or now.seconds > self.last.seconds + _QUIET_SECONDS
         ):
             self.last = now
@@ -42,6 +42,23 @@ class Observer:
         if self.verbose:
             last = Progress("end", result.iterations, result.objective, result.residuals.primal, result.solve_time)
             print(f"{format_line(last)}\n{result.status}: {result.message}", flush=True)
+
+
+def begin(problem: Problem, options: Options) -> tuple[Control, Observer | None]:
+    observer = Observer(problem, options) if options.verbose or options.callback else None
+    control = Control(options.time_limit, options.iteration_limit, observer)
+    if isinstance(options.callback, Watch) and not options.verbose:
+        control.muffle()
+    return control, observer
+
+
+def deliver(result: Result, control: Control, observer: Observer | None) -> Result:
+    """Close the log, and raise what stopped the solve, if anything did."""
+    if observer is not None:
+        observer.finish(result)
+    if control.error is not None:
+        raise Interrupted(result) if isinstance(control.error, KeyboardInterrupt) else control.error
+    return result
 
 
 def format_line(progress: Progress) -> str:

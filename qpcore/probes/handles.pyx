@@ -1,0 +1,213 @@
+"""Python handles on the factorizations. They trust their arguments: only tests use them."""
+
+import numpy as np
+
+cimport numpy as cnp
+
+from qpcore.factors.null_space cimport NullSpace
+from qpcore.factors.prices cimport AT_LOWER, INACTIVE, STEEPEST_EDGE, Prices
+from qpcore.factors.range_space cimport RangeSpace
+from qpcore.matrix.intake cimport read_matrix, real_array
+from qpcore.matrix.ldl cimport SparseLDL
+from qpcore.matrix.lu cimport BasisLU
+from qpcore.matrix.qr cimport QR
+from qpcore.matrix.sparse cimport Vector, clear, new_vector, reindex
+from qpcore.matrix.storage cimport Matrix
+from qpcore.matrix.triangular cimport Triangular, basis_of, row_of
+from qpcore.methods.objective cimport Objective
+from qpcore.problem.model cimport Model
+from qpcore.problem.scaling cimport Scaled
+from qpcore.support.control cimport Control
+from qpcore.support.memory cimport Arena, copy
+
+from qpcore.factors.dense_space import DenseSpace
+from qpcore.factors.sparse_space import SparseSpace
+
+cnp.import_array()
+
+
+cdef double* data(cnp.ndarray array) noexcept:
+    return <double*>cnp.PyArray_DATA(array)
+
+
+cdef object to_array(const double* values, Py_ssize_t size):
+    array = np.empty(size)
+    copy(size, values, data(array))
+    return array
+
+
+cdef object take(Vector* vector):
+    """The entries that the index lists, so that one missing from it shows."""
+    array = np.zeros(vector.size)
+    for k in range(vector.count):
+        array[vector.index[k]] += vector.value[vector.index[k]]
+    clear(vector)
+    return array
+
+
+cdef int load(Vector* vector, values) except -1:
+    values = real_array(values, "values")
+    copy(vector.size, data(values), vector.value)
+    reindex(vector)
+    return 0
+
+
+cdef object upper_triangle(Triangular factor):
+    return np.triu(np.reshape([to_array(row_of(factor, i), factor.size) for i in range(factor.size)],
+                              (factor.size, factor.size)))
+
+
+cdef class TriangularHandle:
+    cdef Triangular factor
+
+    def __init__(self, U, R):
+        self.factor = Triangular(len(U))
+        for j in range(len(R)):
+            spare, column = np.array(U[:, j]), np.array(R[:, j])
+            copy(len(U), data(spare), self.factor.spare)
+            self.factor.append(data(column), R[j, j])
+
+    def factors(self):
+        basis = [to_array(basis_of(self.factor, i), self.factor.width) for i in range(self.factor.size)]
+        return np.transpose(basis), upper_triangle(self.factor)
+
+    def delete(self, int position):
+        self.factor.delete(position)
+
+    def eliminate(self, int position, cnp.ndarray multiple):
+        self.factor.eliminate(position, data(multiple))
+
+
+cdef class LuHandle(Arena):
+    cdef Matrix matrix
+    cdef BasisLU lu
+    cdef Vector by_row, by_column
+
+    def __init__(self, M):
+        self.matrix = read_matrix(M, "M", -1)
+        self.matrix.compress()
+        self.lu = BasisLU(self.matrix.height, self.matrix.width)
+        self.lu.matrix = &self.matrix.columns
+        new_vector(self, &self.by_row, self.matrix.height)
+        new_vector(self, &self.by_column, self.matrix.width)
+
+    def factorize(self, chosen):
+        cdef cnp.ndarray columns = np.array(chosen, np.intc)
+        return self.lu.factorize(<int*>cnp.PyArray_DATA(columns), len(chosen), Control())
+
+    def basis(self):
+        return [j for j in range(self.matrix.width) if self.lu.slot_of[j] >= 0]
+
+    def is_worn(self):
+        return self.lu.is_worn()
+
+    def solve(self, right):
+        load(&self.by_row, right)
+        self.lu.solve(&self.by_row, 1, &self.by_column)
+        return take(&self.by_column)
+
+    def solve_transposed(self, right):
+        load(&self.by_column, right)
+        self.lu.solve_transposed(&self.by_column, 1, &self.by_row)
+        clear(&self.by_column)
+        return take(&self.by_row)
+
+    def replace(self, int leaving, int entering):
+        self.lu.solve_column(entering, &self.by_column)
+        self.lu.solve_row(leaving, &self.by_row)
+        clear(&self.by_row)
+        return self.lu.replace(leaving, entering, -take(&self.by_column)[leaving])
+
+
+def solve_quasi_definite(off_diagonal, diagonals, right, group=None):
+    """The solution for each diagonal in turn, from one analysis, and the nonzeros of L."""
+    cdef Matrix matrix = read_matrix(off_diagonal, "matrix", -1)
+    cdef SparseLDL ldl = SparseLDL()
+    cdef cnp.ndarray groups = np.array([] if group is None else group, np.intc)
+    matrix.compress()
+    ldl.analyze(&matrix.columns, NULL if group is None else <int*>cnp.PyArray_DATA(groups), Control())
+    solutions = [np.array(right) for _ in diagonals]
+    for diagonal, x in zip(diagonals, solutions):
+        ldl.factorize(data(diagonal), Control())
+        ldl.solve(data(x))
+    return solutions, ldl.nonzeros
+
+
+def triangularize(C, d):
+    """T and the reflected d."""
+    cdef QR qr = QR(read_matrix(C, "C", -1), Control())
+    reflected = np.array(d)
+    qr.reflect(data(reflected))
+    return np.triu(to_array(qr.factors, qr.height * qr.width).reshape(qr.width, qr.height).T), reflected
+
+
+cdef class NullSpaceHandle(Arena):
+    """Starts with every variable at a bound. Everything is in the scaled problem's units."""
+
+    cdef readonly Scaled problem
+    cdef NullSpace space
+    cdef Objective objective
+    cdef Vector vector
+
+    def __init__(self, Model model, bint dense):
+        self.problem = Scaled(model)
+        self.objective = Objective(self.problem, False)
+        self.space = (DenseSpace if dense else SparseSpace)(
+            self.problem, Prices(self.problem.total, STEEPEST_EDGE), self.objective.hessian)
+        self.space.control = Control()
+        for j in range(self.problem.total):
+            self.space.prices.state[j] = AT_LOWER if j < model.n else INACTIVE
+        self.space.factorize()
+        new_vector(self, &self.vector, self.problem.total)
+
+    def release(self, int j):
+        self.space.release(j)
+        self.objective.border(self.space)
+
+    def hold(self, int j):
+        if self.space.is_worn():
+            self.space.refresh()
+        return self.space.hold(j, AT_LOWER)
+
+    def working_set(self):
+        return [j for j in range(self.problem.total) if self.space.prices.state[j] != INACTIVE]
+
+    def is_definite(self):
+        return self.space.hessian.definite
+
+    def basis(self):
+        columns = []
+        for u in np.eye(self.space.dimension):
+            self.space.expand(data(u), &self.vector)
+            columns.append(take(&self.vector))
+        return np.reshape(columns, (-1, self.problem.total)).T
+
+    def reduced_hessian(self):
+        R = upper_triangle(self.space.hessian.factor)
+        H = R.T @ R
+        H[len(H) - 1:, len(H) - 1:] += self.space.hessian.deficit
+        return H
+
+    def weights(self):
+        return to_array(self.space.prices.weight, self.problem.total)
+
+    def cost_unit(self):
+        return self.problem.cost_unit
+
+
+cdef class RangeSpaceHandle:
+    cdef RangeSpace space
+
+    def __init__(self, Model model):
+        self.space = RangeSpace(model.n, model.m)
+        self.space.set_hessian(model.Q, Control())
+        self.space.set_rows(model.A)
+
+    def append(self, int j):
+        self.space.append(j)
+
+    def remove(self, int position):
+        self.space.remove(position)
+
+    def gram_factor(self):
+        return upper_triangle(self.space.gram)

@@ -1,0 +1,1 @@
+"""activeqp inside other libraries. Each module needs its library, and none is imported until asked for."""

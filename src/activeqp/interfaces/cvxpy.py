@@ -1,0 +1,162 @@
+"""activeqp as a CVXPY solver: `problem.solve(solver=ActiveQP())`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from activeqp import Problem, Result, Solver, Status
+from activeqp._types import Vector
+
+try:
+    import cvxpy.settings as keys
+    from cvxpy.reductions.solution import Solution, failure_solution
+    from cvxpy.reductions.solvers import utilities
+    from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
+except ImportError as error:
+    raise ImportError("this interface needs CVXPY: pip install 'activeqp[cvxpy]'") from error
+
+__all__ = ["ActiveQP"]
+
+_STATUSES = {
+    Status.OPTIMAL: keys.OPTIMAL,
+    Status.INFEASIBLE: keys.INFEASIBLE,
+    Status.UNBOUNDED: keys.UNBOUNDED,
+    Status.ITERATION_LIMIT: keys.USER_LIMIT,
+    Status.TIME_LIMIT: keys.USER_LIMIT,
+    Status.INTERRUPTED: keys.USER_LIMIT,
+}
+
+
+class ActiveQP(QpSolver):  # type: ignore[misc]
+    """Options are those of `activeqp.solve`, given here or to `problem.solve`.
+
+    `problem.solver_stats.extra_stats` is the `activeqp.Result` for CVXPY's canonical form.
+    """
+
+    BOUNDED_VARIABLES = True
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__()
+        self._options = options
+
+    def __eq__(self, other: object) -> bool:
+        """CVXPY keeps its compiled problem, and our factors, only for an equal solver."""
+        return isinstance(other, ActiveQP) and self._options == other._options
+
+    def __hash__(self) -> int:
+        return hash(self.name())
+
+    def name(self) -> str:
+        return "ACTIVEQP"
+
+    def import_solver(self) -> None:
+        """There is nothing more to import."""
+
+    def cite(self, data: Any) -> str:
+        return "@misc{activeqp, title = {activeqp: an active-set solver for quadratic programs}}"
+
+    def solve_via_data(
+        self, data: Any, warm_start: bool, verbose: bool, solver_opts: dict[str, Any], solver_cache: Any = None
+    ) -> tuple[Result, Vector]:
+        options = {"convex": True, "verbose": verbose, **self._options, **solver_opts}
+        options.pop("use_quad_obj", None)
+        form = _Form.of(data)
+        last = solver_cache.pop(self.name(), None) if warm_start and solver_cache else None
+        if last is None or last.parts["A"].shape != form.parts["A"].shape:
+            solver = Solver(Problem(**form.parts), **options)
+        elif last.options != options:
+            solver = Solver(Problem(**form.parts), **({"warm_start": last.result} | options))
+        else:
+            solver = last.solver
+            solver.update(**{key: part for key, part in form.parts.items() if _differs(part, last.parts[key])})
+        result = solver.solve()
+        if solver_cache is not None:
+            solver_cache[self.name()] = _Cached(solver, form.parts, options, result)
+        return result, form.duals(result)
+
+    def invert(self, solution: tuple[Result, Vector], inverse_data: Any) -> Any:
+        result, y = solution
+        status = _STATUSES.get(result.status, keys.SOLVER_ERROR)
+        stats = {keys.SOLVE_TIME: result.solve_time, keys.NUM_ITERS: result.iterations, keys.EXTRA_STATS: result}
+        duals: dict[int, Any] = {}
+        if status not in (keys.UNBOUNDED, keys.SOLVER_ERROR):
+            constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
+            duals = utilities.get_dual_values(y, utilities.extract_dual_value, constraints)
+        if status not in keys.SOLUTION_PRESENT:
+            return failure_solution(status, stats, duals)
+        value = result.objective + inverse_data[keys.OFFSET]
+        return Solution(status, value, {inverse_data[self.VAR_ID]: result.x.copy()}, duals, stats)
+
+
+@dataclass
+class _Cached:
+    solver: Solver
+    parts: dict[str, Any]
+    options: dict[str, Any]
+    result: Result
+
+
+def _differs(one: Any, other: Any) -> bool:
+    if sp.issparse(one):
+        return any(_differs(getattr(one, part), getattr(other, part)) for part in ("indptr", "indices", "data"))
+    return not np.array_equal(one, other)
+
+
+@dataclass
+class _Form:
+    """CVXPY's data as the arguments of `Problem`. It states `x >= 0` as rows, which become bounds again."""
+
+    parts: dict[str, Any]
+    kept: Any  # a mask over CVXPY's rows, the equalities first
+    folded: Any  # the rows that set a bound
+    columns: Any
+    entries: Vector
+
+    @classmethod
+    def of(cls, data: Any) -> "_Form":
+        n, b, g = data["n_var"], data[keys.B], data[keys.G]
+        F = sp.csr_array(data[keys.F])
+        lower, upper = (
+            np.full(n, absent) if data[key] is None else np.array(data[key], float)
+            for key, absent in ((keys.LOWER_BOUNDS, -np.inf), (keys.UPPER_BOUNDS, np.inf))
+        )
+        rows = np.flatnonzero(np.diff(F.indptr) == 1)
+        rows = rows[F.data[F.indptr[rows]] != 0]
+        columns, entries = F.indices[F.indptr[rows]], F.data[F.indptr[rows]]
+        bounds, above = g[rows] / entries, entries > 0
+        new_lower, new_upper = lower.copy(), upper.copy()
+        np.maximum.at(new_lower, columns[~above], bounds[~above])
+        np.minimum.at(new_upper, columns[above], bounds[above])
+        crossed = new_lower > new_upper  # left as rows, so that the certificate can name them
+        lower, upper = np.where(crossed, lower, new_lower), np.where(crossed, upper, new_upper)
+        kept = np.ones(b.size + g.size, bool)
+        kept[b.size + rows] = crossed[columns]
+
+        owner = np.full((2, n), -1)  # of each bound: one of the rows that set it
+        tight = np.flatnonzero((bounds == np.where(above, upper[columns], lower[columns])) & ~crossed[columns])
+        owner[above[tight].astype(int), columns[tight]] = tight
+        owners = owner[owner >= 0]
+        rest = kept[b.size :]
+        parts = {
+            "Q": _symmetric(data[keys.P]),
+            "c": np.array(data[keys.Q]),
+            "A": sp.vstack([data[keys.A], sp.csc_array(F[rest])], format="csc") if rest.any() else data[keys.A],
+            "row_lower": np.r_[b, np.full(rest.sum(), -np.inf)],
+            "row_upper": np.r_[b, g[rest]],
+            "lower": lower,
+            "upper": upper,
+        }
+        return cls(parts, kept, b.size + rows[owners], columns[owners], entries[owners])
+
+    def duals(self, result: Result) -> Vector:
+        y = np.zeros(self.kept.size)
+        y[self.kept] = result.y
+        y[self.folded] = np.maximum(result.z[self.columns] / self.entries, 0)
+        return y
+
+
+def _symmetric(P: Any) -> Any:
+    """CVXPY lets through a matrix that is symmetric only to its own tolerance."""
+    return P if np.array_equal(P.indices, np.repeat(np.arange(P.shape[0]), np.diff(P.indptr))) else (P + P.T) / 2

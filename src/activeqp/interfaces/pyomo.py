@@ -1,0 +1,201 @@
+"""activeqp as a Pyomo solver. After `import activeqp.interfaces.pyomo`, use `SolverFactory("activeqp")`."""
+
+import io
+import time
+from collections.abc import Iterable
+from contextlib import redirect_stdout
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+import activeqp
+from activeqp import Problem, Result, Status
+
+try:
+    from pyomo.common.collections import ComponentMap
+    from pyomo.common.tee import TeeStream
+    from pyomo.contrib.solver.common import util
+    from pyomo.contrib.solver.common.base import Availability, SolverBase
+    from pyomo.contrib.solver.common.factory import SolverFactory
+    from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+    from pyomo.contrib.solver.common.solution_loader import SolutionLoader
+    from pyomo.core import Block, Constraint, Objective, maximize, value
+    from pyomo.core.base.component import ActiveComponent
+    from pyomo.core.base.suffix import Suffix
+    from pyomo.core.staleflag import StaleFlagManager
+    from pyomo.repn import generate_standard_repn
+except ImportError as error:
+    raise ImportError("this interface needs Pyomo: pip install 'activeqp[pyomo]'") from error
+
+__all__ = ["ActiveQP", "UnsupportedModelError"]
+
+_TERMINATIONS = {
+    Status.OPTIMAL: TerminationCondition.convergenceCriteriaSatisfied,
+    Status.LOCAL_OPTIMAL: TerminationCondition.convergenceCriteriaSatisfied,
+    Status.STATIONARY: TerminationCondition.convergenceCriteriaSatisfied,
+    Status.INFEASIBLE: TerminationCondition.provenInfeasible,
+    Status.UNBOUNDED: TerminationCondition.unbounded,
+    Status.ITERATION_LIMIT: TerminationCondition.iterationLimit,
+    Status.TIME_LIMIT: TerminationCondition.maxTimeLimit,
+    Status.INTERRUPTED: TerminationCondition.interrupted,
+    Status.INACCURATE: TerminationCondition.error,
+}
+
+
+class UnsupportedModelError(util.IncompatibleModelError, ValueError):  # type: ignore[misc]
+    """The model is not a continuous quadratic program. The message names the component."""
+
+
+class _Translation:
+    """A model as a `Problem`. A fixed variable counts as a constant."""
+
+    def __init__(self, model: Any) -> None:
+        self.position = ComponentMap()
+        self.constraints = list(model.component_data_objects(Constraint, active=True))
+        for kind in model.collect_ctypes(active=True) - {Block, Constraint, Objective, Suffix}:
+            if issubclass(kind, ActiveComponent):
+                for component in model.component_data_objects(kind, active=True):
+                    raise UnsupportedModelError(f"activeqp does not support the {kind.__name__} {component.name}")
+        objectives = list(model.component_data_objects(Objective, active=True))
+        if len(objectives) > 1:
+            raise UnsupportedModelError(f"activeqp takes one objective, not {', '.join(o.name for o in objectives)}")
+        self.has_objective = bool(objectives)
+        goal = generate_standard_repn(objectives[0].expr if objectives else 0.0, quadratic=True)
+        if goal.nonlinear_expr is not None:
+            raise UnsupportedModelError(f"the objective {objectives[0].name} is not linear or quadratic")
+        linear = self._columns(goal.linear_vars)
+        left, right = (self._columns(pair[side] for pair in goal.quadratic_vars) for side in (0, 1))
+        rows, columns, entries, row_lower, row_upper = self._rows()
+
+        n = max(len(self.position), 1)  # a model of constants alone gets one idle variable
+        half = sp.coo_array((np.array(goal.quadratic_coefs, float), (left, right)), shape=(n, n))
+        self.problem = Problem(
+            half + half.T,
+            np.bincount(np.array(linear, int), np.array(goal.linear_coefs, float), n),
+            sp.coo_array((np.array(entries, float), (rows, columns)), shape=(len(self.constraints), n)),
+            row_lower,
+            row_upper,
+            [variable.lb for variable in self.position] or None,
+            [variable.ub for variable in self.position] or None,
+            value(goal.constant),
+            maximize=bool(objectives) and objectives[0].sense == maximize,
+        )
+
+    def _columns(self, variables: Iterable[Any]) -> list[int]:
+        columns = []
+        for variable in variables:
+            if variable not in self.position:
+                if not variable.is_continuous():
+                    raise UnsupportedModelError(f"activeqp does not support the integer variable {variable.name}")
+                self.position[variable] = len(self.position)
+            columns.append(self.position[variable])
+        return columns
+
+    def _rows(self) -> tuple[list[int], list[int], list[float], list[float], list[float]]:
+        rows: list[int] = []
+        columns, entries, row_lower, row_upper = [], [], [], []
+        for i, constraint in enumerate(self.constraints):
+            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+            terms = generate_standard_repn(body, quadratic=False)
+            if terms.nonlinear_expr is not None:
+                raise UnsupportedModelError(f"the constraint {constraint.name} is not linear")
+            rows += [i] * len(terms.linear_vars)
+            columns += self._columns(terms.linear_vars)
+            entries += terms.linear_coefs
+            row_lower.append(-np.inf if lower is None else lower - terms.constant)
+            row_upper.append(np.inf if upper is None else upper - terms.constant)
+        return rows, columns, entries, row_lower, row_upper
+
+    def start(self) -> list[float] | None:
+        """The variables' current values, if every one has one."""
+        values = [variable.value for variable in self.position]
+        return values if values and None not in values else None
+
+
+class _Loader(SolutionLoader):  # type: ignore[misc]
+    def __init__(self, model: Any, translation: _Translation, result: Result, feasible: bool) -> None:
+        self._pyomo_model, self._translation, self._result, self._feasible = model, translation, result, feasible
+        self._sign = 1 if translation.problem.maximize else -1  # Pyomo wants derivatives of the objective
+
+    def get_number_of_solutions(self) -> int:
+        return int(self._feasible)
+
+    def _by_variable(self, values: Any, wanted: Iterable[Any] | None, absent: Any) -> Any:
+        position = self._translation.position
+        variables = position if wanted is None else wanted
+        return ComponentMap((v, float(values[position[v]]) if v in position else absent(v)) for v in variables)
+
+    def get_vars(self, vars_to_load: Iterable[Any] | None = None) -> Any:
+        if not self._feasible:
+            raise util.NoSolutionError()
+        return self._by_variable(self._result.x, vars_to_load, lambda variable: variable.value)
+
+    def get_reduced_costs(self, vars_to_load: Iterable[Any] | None = None) -> Any:
+        if not self._result.success:
+            raise util.NoReducedCostsError()
+        return self._by_variable(self._sign * self._result.z + 0.0, vars_to_load, lambda _: 0.0)
+
+    def get_duals(self, cons_to_load: Iterable[Any] | None = None) -> dict[Any, float]:
+        if not self._result.success:
+            raise util.NoDualsError()
+        duals = dict(zip(self._translation.constraints, (self._sign * self._result.y + 0.0).tolist(), strict=True))
+        return duals if cons_to_load is None else {constraint: duals[constraint] for constraint in cons_to_load}
+
+    def load_import_suffixes(self) -> None:
+        if self._result.success:
+            super().load_import_suffixes()
+        else:
+            self._collect_and_clear_import_suffixes()
+
+
+@SolverFactory.register("activeqp", doc="The activeqp solver for quadratic programs")
+class ActiveQP(SolverBase):  # type: ignore[misc]
+    """`solver_options` are those of `activeqp.solve`. The results' `extra_info.result` is its `Result`."""
+
+    def available(self) -> Any:
+        return Availability.FullLicense
+
+    def version(self) -> tuple[int, ...]:
+        return tuple(int(part) for part in activeqp.__version__.split(".")[:3])
+
+    def solve(self, model: Any, **keywords: Any) -> Any:
+        started, clock = datetime.now(UTC), time.perf_counter()
+        config = self.config(value=keywords, preserve_implicit=True)
+        StaleFlagManager.mark_all_as_stale()
+        translation = _Translation(model)
+        options = {"time_limit": config.time_limit, "x0": translation.start(), **config.solver_options.value()}
+        log = io.StringIO()
+        if config.tee:
+            with TeeStream(log, *config.tee) as tee, redirect_stdout(tee.STDOUT):
+                result = activeqp.solve(translation.problem, **(options | {"verbose": True}))
+        else:
+            result = activeqp.solve(translation.problem, **options)
+
+        results = self._results(model, translation, result)
+        results.solver_config, results.solver_log = config, log.getvalue()
+        results.timing_info.start_timestamp, results.timing_info.wall_time = started, time.perf_counter() - clock
+        results.timing_info.timer = config.timer
+        if config.raise_exception_on_nonoptimal_result and not result.success:
+            raise util.NoOptimalSolutionError()
+        if config.load_solutions:
+            if not results.solution_loader.get_number_of_solutions():
+                raise util.NoFeasibleSolutionError()
+            results.solution_loader.load_solution()
+        return results
+
+    def _results(self, model: Any, translation: _Translation, result: Result) -> Any:
+        feasible = result.status not in (Status.INFEASIBLE, Status.UNBOUNDED) and result.residuals.primal <= 1e-9
+        results = Results()
+        results.solver_name, results.solver_version = self.name, self.version()
+        results.termination_condition = _TERMINATIONS[result.status]
+        results.solution_status = SolutionStatus.feasible if feasible else SolutionStatus.noSolution
+        if result.status in (Status.OPTIMAL, Status.LOCAL_OPTIMAL):
+            results.solution_status = SolutionStatus.optimal
+        if feasible and translation.has_objective:
+            results.incumbent_objective = result.objective
+            results.objective_bound = result.objective if result.status == Status.OPTIMAL else None
+        results.extra_info.result = result
+        results.solution_loader = _Loader(model, translation, result, feasible)
+        return results

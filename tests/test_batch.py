@@ -1,0 +1,47 @@
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import pytest
+
+from activeqp import Problem, solve_many
+
+PROBLEMS = [Problem([[1.0]], [-float(k)]) for k in range(20)]
+
+
+def assert_in_order(results):
+    assert [result.x[0] for result in results] == list(range(20))
+
+
+@pytest.mark.parametrize("workers", [None, 1, 3])
+def test_results_come_in_order(workers):
+    assert_in_order(solve_many(iter(PROBLEMS), workers))
+    assert solve_many([], workers) == []
+
+
+def test_one_bad_problem_does_not_lose_the_others():
+    first, bad, last = solve_many([PROBLEMS[1], "not a problem", PROBLEMS[2]], method="primal")
+    assert (first.x[0], last.x[0], last.method) == (1, 2, "primal") and isinstance(bad, TypeError)
+
+
+def test_bad_options_fail_at_once():
+    with pytest.raises(ValueError, match="method"):
+        solve_many(PROBLEMS, method="newton")
+    with pytest.raises(ValueError, match="workers"):
+        solve_many(PROBLEMS, 0)
+
+
+def test_the_progress_bar(capsys):
+    solve_many(PROBLEMS, progress=True)
+    assert capsys.readouterr().err.endswith("20/20\n")
+
+
+def test_on_processes():
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        assert_in_order(solve_many(PROBLEMS, executor=pool))
+
+
+def test_on_a_dask_cluster():
+    distributed = pytest.importorskip("distributed")
+    settings = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=2, **settings) as cluster, distributed.Client(cluster) as client:
+        assert_in_order(solve_many(PROBLEMS, executor=client.get_executor()))

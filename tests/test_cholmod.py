@@ -1,0 +1,28 @@
+import pytest
+
+import activeqp
+from activeqp import _cholmod
+from benchmarks import families
+from tests.support import assert_exact, small_problem
+
+
+@pytest.mark.parametrize("name", ["portfolio", "lasso", "control", "obstacle", "isotonic"])
+def test_cholmod_gives_the_same_answers(name):
+    pytest.importorskip("sksparse.cholmod")
+    p = families.generate(name, 1500)
+    ours, theirs = (activeqp.solve(p.problem(), "block", linear_solver=choice) for choice in ("builtin", "cholmod"))
+    assert_exact(p, theirs)
+    assert theirs.method == "block" and theirs.objective == pytest.approx(ours.objective, rel=1e-9)
+
+
+def absent(name):
+    raise _cholmod.PackageNotFoundError(name)
+
+
+@pytest.mark.parametrize(("version", "message"), [(lambda _: "0.5.0", "0.4, not 0.5.0"), (absent, "needs scikit-sparse")])
+def test_without_a_supported_version_auto_still_works(monkeypatch, version, message):
+    monkeypatch.setattr(_cholmod, "version", version)
+    _cholmod.load_library.cache_clear()
+    assert activeqp.solve(small_problem(), "block").success
+    with pytest.raises(ImportError, match=message):
+        activeqp.solve(small_problem(), linear_solver="cholmod")

@@ -1,0 +1,161 @@
+"""Each update of each factorization, against a fresh one."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from numpy.testing import assert_allclose
+
+import activeqp
+from qpcore.probes import handles
+from tests.support import randoms
+
+
+def sparse(random, height, width, density):
+    return random.normal(size=(height, width)) * (random.random((height, width)) < density)
+
+
+@given(randoms)
+def test_triangular_factor_follows_changes_of_columns(random):
+    M = random.normal(size=(40, random.integers(2, 30)))
+    factor = handles.TriangularHandle(*np.linalg.qr(M))
+    while M.shape[1] > 1:
+        position, multiple = random.integers(M.shape[1]), random.uniform(-1, 1, M.shape[1])
+        if random.random() < 0.5:
+            factor.delete(position)
+        else:
+            factor.eliminate(position, multiple)
+            M = M + np.outer(M[:, position], multiple)
+        M = np.delete(M, position, axis=1)
+        U, R = factor.factors()
+        assert_allclose(abs(R), abs(np.linalg.qr(M, mode="r")), atol=1e-9)
+        assert_allclose(U @ R, M, atol=1e-9)
+
+
+@given(randoms)
+def test_lu_solves_follow_exchanges(random):
+    m = random.integers(1, 90)
+    M = np.c_[sparse(random, m, 2 * m, random.choice([2 / m, 0.2, 1])), -np.eye(m)]
+    lu = handles.LuHandle(M)
+    lu.factorize(range(2 * m, 3 * m))
+    for _ in range(40):
+        if lu.is_worn():
+            assert lu.factorize(lu.basis()) == m
+        basis = lu.basis()
+        entering = random.choice(np.setdiff1d(np.arange(3 * m), basis))
+        column = np.linalg.solve(M[:, basis], M[:, entering])
+        if abs(column).max() < 0.1:
+            continue
+        assert lu.replace(basis[abs(column).argmax()], entering) < 1e-9
+        basis, right = lu.basis(), sparse(random, 1, 3 * m, random.choice([0.03, 1]))[0]
+        assert entering in basis
+        assert_allclose(lu.solve(right[:m])[basis], np.linalg.solve(M[:, basis], right[:m]), atol=1e-8)
+        assert_allclose(lu.solve_transposed(right), np.linalg.solve(M[:, basis].T, right[basis]), atol=1e-8)
+
+
+@given(randoms)
+def test_lu_finds_the_rank_and_completes_the_basis(random):
+    m, rank = 30, random.integers(1, 31)
+    A = random.integers(-2, 3, (m, rank)) @ (random.integers(-1, 2, (rank, 50)) * (random.random((rank, 50)) < 0.3))
+    M, chosen = np.c_[A / 8, -np.eye(m)], range(random.integers(1, 51))
+    lu = handles.LuHandle(M)
+    assert lu.factorize(chosen) == np.linalg.matrix_rank(M[:, chosen])
+    right = random.normal(size=m)
+    assert_allclose(M @ lu.solve(right), right, atol=1e-8)
+
+
+@given(randoms)
+def test_ldl_solves_quasi_definite_systems_with_nodes_left_out(random):
+    n, m = random.integers(1, 260, 2)
+    diagonal_hessian = random.random() < 0.5
+    root = sparse(random, n, n, 0 if diagonal_hessian else random.choice([1.5 / n, 0.05]))
+    A = sparse(random, m, n, random.choice([2 / n, 0.1, 0.9]))
+    K = np.block([[root.T @ root + np.eye(n), A.T], [A, -np.eye(m)]])
+    masks = [np.ones(n + m, bool), random.random(n + m) < 0.7]
+    right, group = random.normal(size=n + m), np.r_[np.arange(n), np.full(m, -1)] if diagonal_hessian else None
+    off_diagonal = sp.csc_array(K - np.diag(K.diagonal()))
+    solutions, _ = handles.solve_quasi_definite(off_diagonal, [K.diagonal() * kept for kept in masks], right, group)
+    for kept, x in zip(masks, solutions, strict=True):
+        assert_allclose(x[kept], np.linalg.solve(K[np.ix_(kept, kept)], right[kept]), atol=1e-9)
+        assert not x[~kept].any()
+
+
+def test_ordering_keeps_the_fill_of_a_grid_low():
+    side = 60
+    line = sp.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(side, side))
+    order = np.random.default_rng(0).permutation(side**2)
+    grid = sp.csr_array(sp.kronsum(line, line))[order][:, order]
+    _, nonzeros = handles.solve_quasi_definite(grid, [], np.zeros(side**2))
+    assert nonzeros < side**3 / 3  # the band of the natural order has side**3
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (7, 3), (3, 7), (300, 90), (90, 300), (500, 420)])
+def test_householder_qr(shape):
+    random = np.random.default_rng(0)
+    C, d = random.normal(size=shape), random.normal(size=shape[0])
+    T, reflected = handles.triangularize(C, d)
+    assert_allclose(abs(T[: min(shape)]), abs(np.linalg.qr(C, mode="r")), atol=1e-9)
+    assert_allclose(T.T @ reflected, C.T @ d, atol=1e-9)
+
+
+@pytest.mark.parametrize("dense", [True, False])
+@given(random=randoms)
+def test_null_space_and_reduced_hessian_follow_the_working_set(dense, random):
+    n, m = random.integers(2, 20, 2)
+    root, A = random.normal(size=(random.integers(1, 2 * n), n)), sparse(random, m, n, 0.6)
+    Q = root.T @ root - random.choice([0, 2]) * np.eye(n)
+    space = handles.NullSpaceHandle(activeqp.Problem(Q, np.ones(n), A, -1, 1, -1, 1)._model, dense)
+    unit = np.frombuffer(space.problem.units())
+    Q, A = Q * np.outer(unit[:n], unit[:n]) / space.cost_unit(), A * unit[:n] / unit[n:, None]
+    for _ in range(60):
+        working, lengths = space.working_set(), np.linalg.norm(space.basis(), axis=1)
+        if working and space.is_definite() and (len(working) == n or random.random() < 0.6):
+            space.release(random.choice(working))
+        else:
+            assert space.hold(random.choice(np.flatnonzero(lengths > 0.2 * lengths.max())))
+        working, Z = space.working_set(), space.basis()
+        assert Z.shape[1] == n - len(working) == np.linalg.matrix_rank(np.c_[Z, np.zeros(n + m)])
+        assert not Z[working].any()
+        assert_allclose(A @ Z[:n], Z[n:], atol=1e-8)
+        fresh = Z[:n].T @ Q @ Z[:n]
+        assert_allclose(space.reduced_hessian(), fresh, atol=1e-7 * (1 + abs(fresh).max(initial=0)))
+        if dense:
+            assert_allclose(Z[:n].T @ Z[:n], np.eye(Z.shape[1]), atol=1e-10)
+
+
+@pytest.mark.parametrize("dense", [True, False])
+@given(random=randoms)
+def test_steepest_edge_weights_are_the_lengths_of_the_edges(dense, random):
+    n, m = 8, 10
+    A = random.uniform(0.5, 1, (m, n)) * random.choice([-1, 1], (m, n))
+    space = handles.NullSpaceHandle(activeqp.Problem(None, np.ones(n), A, -1, 1, -1, 1)._model, dense)
+    unit = np.frombuffer(space.problem.units())
+    normals = np.r_[np.eye(n), A * unit[:n] / unit[n:, None]]
+    for _ in range(15):
+        space.release(random.choice(space.working_set()))
+        space.hold(abs(space.basis()[:, 0] * random.uniform(0.5, 1, n + m)).argmax())
+        working = space.working_set()
+        lengths = np.sum(np.linalg.inv(normals[working]) ** 2, axis=0)
+        if dense and min(lengths) < 0.3:  # near the floor that this backend puts under its weights
+            return
+        assert_allclose(space.weights()[working], lengths, rtol=1e-6)
+
+
+@given(randoms)
+def test_range_space_factor_follows_the_working_set(random):
+    n = random.integers(2, 25)
+    blocks = np.sort(random.integers(0, random.choice([1, 4, 100]), n))
+    root, A = random.normal(size=(n, n)), random.normal(size=(2 * n, n))
+    Q = (root.T @ root + np.eye(n)) * (blocks[:, None] == blocks)
+    space = handles.RangeSpaceHandle(activeqp.Problem(Q, np.ones(n), A)._model)
+    normals, members = np.r_[np.eye(n), A], []
+    for _ in range(50):
+        if len(members) < n - 1 and (not members or random.random() < 0.65):
+            members.append(random.choice(np.setdiff1d(np.arange(3 * n), members)))
+            space.append(members[-1])
+        else:
+            position = random.integers(len(members))
+            space.remove(position)
+            del members[position]
+        G = space.gram_factor()
+        assert_allclose(G.T @ G, normals[members] @ np.linalg.solve(Q, normals[members].T), atol=1e-9)

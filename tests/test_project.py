@@ -1,0 +1,77 @@
+"""The examples, the manual, the benchmark command and the layering."""
+
+import csv
+import os
+import re
+import shlex
+import shutil
+
+import pytest
+
+from activeqp._cli import main
+from tests.support import BLEND, ROOT, python
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LAYERS = ["support", "matrix", "problem", "factors", "methods", "files", "probes"]
+
+
+def skip_without_imports(code):
+    for library in {"cvxpy", "pyomo", "qpsolvers", "matplotlib", "distributed"} & set(re.findall(r"\w+", code)):
+        pytest.importorskip(library)
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+def test_example_script(script, scratch):
+    skip_without_imports(script.read_text())
+    done = python(script, cwd=scratch)
+    assert done.returncode == 0 and done.stdout, done.stderr
+
+
+def blocks(language):
+    found = [(page, code) for page in PAGES for code in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)]
+    return pytest.mark.parametrize("code", [code for _, code in found], ids=[page.stem for page, _ in found])
+
+
+@blocks("python")
+def test_python_in_the_manual_prints_what_its_comments_say(code, scratch, capsys):
+    skip_without_imports(code)
+    exec(compile(code, "the manual", "exec"), {"__name__": "__main__"})
+    promised = re.findall(r"^ *print\(.*\)  # (.*)$", code, re.M)
+    assert promised and capsys.readouterr().out.splitlines() == promised
+
+
+@blocks("console")
+def test_commands_in_the_manual(code, scratch):
+    commands = re.findall(r"^\$ activeqp (.*)$", code, re.M)
+    assert commands and all(main(shlex.split(command)) == 0 for command in commands)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="the benchmarks are written for POSIX systems")
+def test_the_benchmark_command(tmp_path):
+    done = python("-m", "benchmarks", BLEND, "--out", tmp_path)
+    assert done.returncode == 0, done.stderr
+    with (tmp_path / "runs.csv").open() as file:
+        runs = list(csv.DictReader(file))
+    assert runs[0]["solver"] == "activeqp" and all(float(run["error"]) < 1e-6 for run in runs)
+    assert "| activeqp | 1 | 1 | 0 |" in (tmp_path / "table.md").read_text()
+    assert (tmp_path / "profile.png").exists() or "no plot" in done.stdout
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_each_layer_imports_only_from_those_below(layer):
+    source = "".join(path.read_text() for path in (ROOT / "qpcore" / layer).glob("*.p[xy][dx]"))
+    assert source and not re.search(r"^\s*(from|import) activeqp", source, re.M)
+    assert set(re.findall(r"from qpcore\.(\w+)", source)) <= set(LAYERS[: LAYERS.index(layer) + 1])

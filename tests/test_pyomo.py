@@ -1,0 +1,76 @@
+import pytest
+
+pyo = pytest.importorskip("pyomo.environ")
+
+from pyomo.contrib.solver.common.factory import SolverFactory  # noqa: E402
+
+import activeqp.interfaces.pyomo  # noqa: E402, F401
+
+
+def build(sense=pyo.minimize):
+    model = pyo.ConcreteModel()
+    model.x, model.y, model.z = pyo.Var(bounds=(0, 1)), pyo.Var(), pyo.Var(bounds=(0, None))
+    model.fixed = pyo.Var(within=pyo.Integers)
+    model.fixed.fix(2)
+    cost = model.x**2 + model.x * model.y + model.fixed * model.y**2 - 9 * model.x + 3 * model.z + 1
+    model.cost = pyo.Objective(expr=cost if sense == pyo.minimize else -cost, sense=sense)
+    model.floor = pyo.Constraint(expr=(3, model.x + model.y + model.fixed / 2, 10))
+    model.link = pyo.Constraint(expr=model.y - model.z <= 4)
+    model.dual, model.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    return model
+
+
+def answers(model):
+    variables = model.x, model.y, model.z
+    duals = [model.dual[row] for row in (model.floor, model.link)]
+    return [pyo.value(model.cost), *(v.value for v in variables), *duals, *(model.rc[v] for v in variables)]
+
+
+@pytest.mark.parametrize("factory", [pyo.SolverFactory, SolverFactory])
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+def test_values_duals_and_reduced_costs_match_highs(factory, sense):
+    pytest.importorskip("highspy")
+    ours, theirs = build(sense), build(sense)
+    factory("activeqp").solve(ours)
+    pyo.SolverFactory("highs").solve(theirs)
+    assert answers(ours) == pytest.approx(answers(theirs), abs=1e-5) and ours.dual[ours.floor] != 0
+
+
+def test_a_nonconvex_objective_and_options(capsys):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var([0, 1], bounds=(-1, 2))
+    model.cost = pyo.Objective(expr=model.x[0] * model.x[1])
+    results = pyo.SolverFactory("activeqp").solve(model, options={"starts": 5}, tee=True)
+    assert pyo.check_optimal_termination(results) and pyo.value(model.cost) == -2
+    assert "local_optimal" in capsys.readouterr().out
+
+
+def test_infeasible_and_unbounded_models():
+    model = build()
+    model.never = pyo.Constraint(expr=model.x >= 2)
+    results = pyo.SolverFactory("activeqp").solve(model, load_solutions=False)
+    assert results.solver.termination_condition == "infeasible" and model.x.value is None
+    model = build()
+    model.cost.expr = -model.z
+    assert pyo.SolverFactory("activeqp").solve(model, load_solutions=False).solver.termination_condition == "unbounded"
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda m: m.fixed.unfix() or m.cost.set_value(m.fixed), "integer variable fixed"),
+        (lambda m: m.cost.set_value(pyo.exp(m.x)), "objective cost"),
+        (lambda m: m.link.set_value(m.x * m.y <= 1), "constraint link"),
+        (lambda m: m.add_component("other", pyo.Objective(expr=m.x)), "cost, other"),
+        (
+            lambda m: m.add_component("w", pyo.Var([1, 2], bounds=(0, 1)))
+            or m.add_component("pick", pyo.SOSConstraint(var=m.w, sos=1)),
+            "SOSConstraint pick",
+        ),
+    ],
+)
+def test_what_is_not_a_qp_is_refused_by_name(spoil, message):
+    model = build()
+    spoil(model)
+    with pytest.raises(ValueError, match=message):
+        pyo.SolverFactory("activeqp").solve(model)

@@ -1,0 +1,37 @@
+"""What earlier releases wrote still opens, whole. The files in data/ named for a version are never rewritten."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import activeqp
+from activeqp._cli import main
+from tests.support import assert_same_problem, inf
+
+DATA = Path(__file__).parent / "data"
+STORED = activeqp.Problem(
+    [[-2, 0.1, 0], [0.1, -1, 0], [0, 0, 0]],
+    [1 / 3, 4, -1],
+    [[1, 1, 0], [0, 1e-7, -1], [1, 0, 1], [0, 0, 0]],
+    [-0.1, 2, -inf, -inf],
+    [0.7, 2, 5, inf],
+    [-inf, 0, -inf],
+    [-1, 8, inf],
+    2.5,
+    maximize=True,
+    name="stored in version 1",
+    variable_names=["plain", "two words", "3 \N{EURO SIGN}"],
+    row_names=["range", "end", "=cap", "spare"],
+)
+
+
+@pytest.mark.parametrize("suffix", ["mps", "lp"])
+def test_version_1_problem_files(suffix):
+    assert_same_problem(STORED, activeqp.read(DATA / f"version1.{suffix}"))
+
+
+def test_version_1_solution_file(capsys):
+    assert main(["solve", str(DATA / "version1.mps"), "--json", "--warm-start", str(DATA / "version1.json")]) == 0
+    now, then = json.loads(capsys.readouterr().out), json.loads((DATA / "version1.json").read_text())
+    assert now["iterations"] == 0 < then["iterations"] and now["objective"] == pytest.approx(then["objective"])

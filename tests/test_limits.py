@@ -50,7 +50,7 @@ def test_sizes(code, message):
 
 @pytest.mark.parametrize(
     ("member", "copies", "message"),
-    [(b"x" * 2**20, 1000, "line 1: the line is longer than the limit"), (b"\n" * 2**20, 4200, "unpacks to more than")],
+    [(b"x" * 2**20, 200, "line 1: the line is longer than the limit"), (b"\n" * 2**20, 4200, "unpacks to more than")],
     ids=["endless line", "endless file"],
 )
 def test_files(tmp_path, member, copies, message):

@@ -10,7 +10,7 @@ import activeqp.interfaces.pyomo  # noqa: E402, F401
 def build(sense=pyo.minimize):
     model = pyo.ConcreteModel()
     model.x, model.y, model.z = pyo.Var(bounds=(0, 1)), pyo.Var(), pyo.Var(bounds=(0, None))
-    model.fixed = pyo.Var(within=pyo.Integers)
+    model.fixed = pyo.Var()
     model.fixed.fix(2)
     cost = model.x**2 + model.x * model.y + model.fixed * model.y**2 - 9 * model.x + 3 * model.z + 1
     model.cost = pyo.Objective(expr=cost if sense == pyo.minimize else -cost, sense=sense)
@@ -58,7 +58,7 @@ def test_infeasible_and_unbounded_models():
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda m: m.fixed.unfix() or m.cost.set_value(m.fixed), "integer variable fixed"),
+        (lambda m: setattr(m.z, "domain", pyo.Integers), "integer variable z"),
         (lambda m: m.cost.set_value(pyo.exp(m.x)), "objective cost"),
         (lambda m: m.link.set_value(m.x * m.y <= 1), "constraint link"),
         (lambda m: m.add_component("other", pyo.Objective(expr=m.x)), "cost, other"),

@@ -178,7 +178,7 @@ def test_ctrl_c_raises_and_leaves_the_solver_working(slow_problem, method):
     with pytest.raises(KeyboardInterrupt) as caught:
         solver.solve()
     assert caught.value.result.status == "interrupted"
-    solver.update(Q=sp.eye_array(slow_problem.n), c=np.ones(slow_problem.n))
+    solver.update(Q=None, c=np.ones(slow_problem.n))
     assert_allclose(solver.solve().x, -0.3)
 
 

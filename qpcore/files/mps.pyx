@@ -59,12 +59,12 @@ cdef class MpsParser(Record):
     cdef object position  # of the last column
     cdef list kinds
     cdef set seen  # rows in which the last column has an entry
-    cdef dict sides, ranges, set_names, hessian, mirrors, explicit_lower
+    cdef dict sides, ranges, set_names, hessian, mirrors, explicit_lower, undeclared
 
     def __cinit__(self):
         self.kinds, self.seen = [], set()
         self.sides, self.ranges, self.set_names = {}, {}, {}
-        self.hessian, self.mirrors, self.explicit_lower = {}, {}, {}
+        self.hessian, self.mirrors, self.explicit_lower, self.undeclared = {}, {}, {}, {}
 
     cdef int read(self, str line) except -1:
         cdef list fields = line.split()
@@ -75,7 +75,7 @@ cdef class MpsParser(Record):
                 return 0
             if fields[0].upper() not in ("NAME", "ENDATA") and SECTIONS[fields[0].upper()] < TRIANGLE:
                 raise self.fail(f"{fields[0]} comes after ENDATA; a file holds one problem")
-        if (len(fields) == 1 or not line[0].isspace()) and self.read_header(line, fields):
+        if (len(fields) == 1 or self.section < ROWS or not line[0].isspace()) and self.read_header(line, fields):
             return 0
         if self.fixed and self.section >= ROWS:
             fields = self.cut(line)
@@ -237,7 +237,8 @@ cdef class MpsParser(Record):
     cdef object known_column(self, str name):
         position = self.columns.get(name)
         if position is None:
-            raise self.fail(f"the column {name!r:.60} is not declared in COLUMNS")
+            position = self.column(name)
+            self.undeclared[name] = self.line
         return position
 
     cdef int read_hessian(self, list fields) except -1:
@@ -269,6 +270,10 @@ cdef class MpsParser(Record):
             raise self.fail("the file ends without ENDATA; it may be truncated")
         if self.wanted_objective is not None and self.objective != self.wanted_objective:
             raise self.fail(f"OBJNAME gives {self.wanted_objective!r:.60}, which is not a row of type N")
+        for name, line in self.undeclared.items():  # HiGHS leaves out a column that has only a square
+            if self.columns[name] * 0x100000001 not in self.hessian:
+                self.line = line
+                raise self.fail(f"the column {name!r:.60} is not declared in COLUMNS")
         for key, (_, line) in self.mirrors.items():
             if self.hessian[key]:
                 self.line = line

@@ -38,6 +38,7 @@ cdef class Descent(Arena):
     cdef double perturbation  # its size; 0 for the least-index rule instead
     cdef double budget  # for `space.work`
     cdef bint informed  # the temporary bounds stand where an earlier solve or the caller had none
+    cdef bint hopeful  # the minimizer on the working set may be feasible though the point is not
     cdef bint feasible  # in phase 2
     cdef bint stationary  # at the minimizer on the working set
     cdef bint moved  # since `settle`

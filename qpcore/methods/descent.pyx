@@ -147,15 +147,18 @@ cdef class Descent(Arena):
 
     cdef int release_temporaries(self) except -1 nogil:
         """Open up as much of the null space as has positive curvature, if it is likely to stay open."""
-        cdef int j, size = 8, done = 0, count = 0, obstacles = 0, dealt
+        cdef int j, size = 8, done = 0, count = 0, curved = 0, obstacles = 0, dealt
         for j in range(self.problem.total):
             if self.prices.state[j] == TEMPORARY:
                 self.temporaries[count] = j
                 count += 1
+                curved += j < self.problem.n and self.objective.diagonal_size[j] > 0
             if self.prices.state[j] >= TEMPORARY:
                 obstacles += isfinite(self.point.lower[j]) or isfinite(self.point.upper[j])
         if not self.informed and obstacles > count // 4:
             return 0
+        if not self.informed:  # refuse at once what is too large
+            self.hessian.reserve(curved)
         self.informed = True
         while done < count and not self.control.expired():
             size = min(size, count - done)
@@ -294,6 +297,9 @@ cdef class Descent(Arena):
         self.space.restore(self.point.v)
         self.point.tolerance = max(self.feasibility, ROUNDING * largest(self.problem.total, self.point.v))
         self.moved = False
+        if self.hopeful and not self.objective.linear:
+            self.begin_optimality()
+        self.hopeful = False
         if self.feasible:
             self.polish()
         if self.point.worst_violation() > self.point.tolerance:

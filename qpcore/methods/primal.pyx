@@ -110,6 +110,7 @@ cdef class Primal(Arena):
         if not resume:
             self.descent.point.seed = self.descent.space.dimension = 0
             self.descent.informed, self.descent.curved_down = start is not None, False
+            self.descent.hopeful = start is not None and start.has_sides
             choose_start(self.problem, start, self.descent.point.v, self.descent.prices.state)
             if self.descent.second_order is not None:
                 self.descent.second_order.cursor = -1

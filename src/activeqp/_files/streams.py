@@ -21,7 +21,9 @@ NOTE = "activeqp: "
 
 _NOTES = (f"* {NOTE}", f"\\ {NOTE}")
 _CHUNK = 2**20
-_BEST_COMPRESSION = 1032
+_BEST_COMPRESSION = 1032  # that gzip can reach
+_REAL_COMPRESSION = 200  # far more than any real model reaches
+_ALWAYS_ALLOWED = 2**28  # unpacked bytes
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,8 +33,8 @@ _MARKS = (
 )
 
 
-def too_large() -> ValueError:
-    return ValueError(f"it unpacks to more than the limit of {MOST_BYTES:,} bytes")
+def too_large(limit: int = MOST_BYTES) -> ValueError:
+    return ValueError(f"it unpacks to more than the limit of {limit:,} bytes")
 
 
 class Source:
@@ -53,12 +55,12 @@ class Source:
         self._measured = False
 
     @staticmethod
-    def _chunks(file: IO[bytes]) -> Iterator[bytes]:
+    def _chunks(file: IO[bytes], limit: int = MOST_BYTES) -> Iterator[bytes]:
         size = 0
         while chunk := file.read(_CHUNK):
             size += len(chunk)
-            if size > MOST_BYTES:
-                raise too_large()
+            if size > limit:
+                raise too_large(limit)
             yield chunk
 
     @contextmanager
@@ -75,8 +77,9 @@ class Source:
             try:
                 if packed:
                     file = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=file)))
-                    if size * _BEST_COMPRESSION > MOST_BYTES and not self._measured:
-                        self._measured = all(self._chunks(file))  # far cheaper than finding out by parsing
+                    limit = min(MOST_BYTES, max(_ALWAYS_ALLOWED, _REAL_COMPRESSION * size))
+                    if size * _BEST_COMPRESSION > limit and not self._measured:
+                        self._measured = all(self._chunks(file, limit))  # far cheaper than parsing it
                         file.seek(0)
                 yield file
             except (EOFError, zlib.error, gzip.BadGzipFile) as error:

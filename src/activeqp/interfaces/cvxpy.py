@@ -30,7 +30,7 @@ _STATUSES = {
 
 
 class ActiveQP(QpSolver):  # type: ignore[misc]
-    """Options are those of `activeqp.solve`, given here or to `problem.solve`.
+    """Options are those of `activeqp.solve`, given here or to `problem.solve` (but `method` is CVXPY's there).
 
     `problem.solver_stats.extra_stats` is the `activeqp.Result` for CVXPY's canonical form.
     """

@@ -64,10 +64,14 @@ def main() -> None:
         }
         for name, (values, seconds) in runs.items():
             difference = np.max(abs(np.array(values) / runs["Clarabel"][0] - 1))
-            print(f"| {model.__name__} | {name} | {seconds[0]:.2f} | {sum(seconds):.1f} | {difference:.0e} |", flush=True)
+            print(
+                f"| {model.__name__} | {name} | {seconds[0]:.2f} | {sum(seconds):.1f} | {difference:.0e} |", flush=True
+            )
         cold = runs["activeqp"][1][0]
-        print(f"| {model.__name__} | our conversion | {ours.seconds[0] - cold:.3f} | "
-              f"{sum(ours.seconds) - sum(runs['activeqp'][1]):.2f} | |")
+        print(
+            f"| {model.__name__} | our conversion | {ours.seconds[0] - cold:.3f} | "
+            f"{sum(ours.seconds) - sum(runs['activeqp'][1]):.2f} | |"
+        )
 
 
 if __name__ == "__main__":

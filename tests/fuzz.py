@@ -1,6 +1,6 @@
 """Mangle problem files at random. Reading one must give a problem or a ValueError that names the file.
 
-    python -m tests.fuzz mps --minutes 10
+python -m tests.fuzz mps --minutes 10
 """
 
 import argparse

@@ -19,7 +19,9 @@ def absent(name):
     raise _cholmod.PackageNotFoundError(name)
 
 
-@pytest.mark.parametrize(("version", "message"), [(lambda _: "0.5.0", "0.4, not 0.5.0"), (absent, "needs scikit-sparse")])
+@pytest.mark.parametrize(
+    ("version", "message"), [(lambda _: "0.5.0", "0.4, not 0.5.0"), (absent, "needs scikit-sparse")]
+)
 def test_without_a_supported_version_auto_still_works(monkeypatch, version, message):
     monkeypatch.setattr(_cholmod, "version", version)
     _cholmod.load_library.cache_clear()

@@ -51,7 +51,11 @@ def test_an_infeasible_model_lists_its_conflict_by_name(run, saved):
     code, out, _ = run("solve", path)
     assert code == 3
     assert out.endswith("cannot all hold:\n  row demand >= 9\n  variable coal <= 3\n  variable gas <= 4\n")
-    assert [item["name"] for item in json.loads(run("solve", path, "--json")[1])["conflicts"]] == ["demand", "coal", "gas"]
+    assert [item["name"] for item in json.loads(run("solve", path, "--json")[1])["conflicts"]] == [
+        "demand",
+        "coal",
+        "gas",
+    ]
     assert run("solve", saved(Problem(None, [1])))[0] == 4
 
 

@@ -56,7 +56,9 @@ def test_range_space_needs_a_positive_definite_hessian(form, Q):
         solve_equality(form(Q), [1, 1], [[1, 2]], [1], "range-space")
 
 
-@pytest.mark.parametrize(("b", "message"), [([1, 2], "b must have 1 entries"), (None, "go together"), ([np.inf], r"b\[0\]")])
+@pytest.mark.parametrize(
+    ("b", "message"), [([1, 2], "b must have 1 entries"), (None, "go together"), ([np.inf], r"b\[0\]")]
+)
 def test_a_bad_right_hand_side_is_named(b, message):
     with pytest.raises(ValueError, match=message):
         solve_equality(np.eye(2), [1, 1], [[1, 2]], b)

@@ -226,7 +226,8 @@ def random_problem(random, names=(None, None), tame=False):
 
 
 names = strategies.lists(
-    strategies.text(max_size=6) | strategies.sampled_from(["obj", "RHS", "end", "free", "e1", "x[1]", "1", "a b", "a_b"]),
+    strategies.text(max_size=6)
+    | strategies.sampled_from(["obj", "RHS", "end", "free", "e1", "x[1]", "1", "a b", "a_b"]),
     min_size=1,
     max_size=6,
     unique=True,

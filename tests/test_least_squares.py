@@ -76,7 +76,7 @@ def test_infeasible_and_unbounded_fits(options):
     ("change", "message"),
     [
         ({"d": [1, 2]}, "d must have 3 rows"),
-        ({"d": [1, np.nan, 2]}, r"d\[1\] is NaN"),
+        ({"d": [1, np.nan, 2]}, r"d\[1\] is (nan|NaN)"),
         ({"weights": [1, -1, 1]}, "weights must be 3 finite numbers"),
         ({"C": [[1, inf]] * 3}, r"C\[0, 1\]"),
         ({"c": [1, 2, 3]}, "c must have 2 entries"),

@@ -63,8 +63,10 @@ def test_infeasible_and_unbounded_models():
         (lambda m: m.link.set_value(m.x * m.y <= 1), "constraint link"),
         (lambda m: m.add_component("other", pyo.Objective(expr=m.x)), "cost, other"),
         (
-            lambda m: m.add_component("w", pyo.Var([1, 2], bounds=(0, 1)))
-            or m.add_component("pick", pyo.SOSConstraint(var=m.w, sos=1)),
+            lambda m: (
+                m.add_component("w", pyo.Var([1, 2], bounds=(0, 1)))
+                or m.add_component("pick", pyo.SOSConstraint(var=m.w, sos=1))
+            ),
             "SOSConstraint pick",
         ),
     ],

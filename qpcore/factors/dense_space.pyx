@@ -139,7 +139,7 @@ cdef class DenseSpace(NullSpace):
         self.list_free()
         return 0
 
-    cdef void restore(self, double* v) noexcept nogil:
+    cdef bint restore(self, double* v) noexcept nogil:
         """Move the free variables by the least amount that satisfies the working rows."""
         cdef int i, count = self.range.size
         for i in range(count):
@@ -153,6 +153,7 @@ cdef class DenseSpace(NullSpace):
             if self.prices.state[self.n + i] == INACTIVE:
                 v[self.n + i] = 0
                 v[self.n + i] = line_dot(self.rows, i, v)
+        return True
 
     cdef void fold(self, double* vector) noexcept nogil:
         """Add the rows of M that move a gradient's weight on inactive rows onto x; pack the result."""

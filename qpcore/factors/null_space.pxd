@@ -24,10 +24,11 @@ cdef class NullSpace(Arena):
     cdef int refresh(self) except -1 nogil
     cdef bint is_worn(self) noexcept nogil
     cdef bint is_fresh(self) noexcept nogil
-    # Correct the inactive entries of v so that Mv = 0. A second call refines the first.
-    cdef void restore(self, double* v) noexcept nogil
+    # Correct the inactive entries of v so that Mv = 0. Returns whether the correction was
+    # large enough to need a second call, which refines it.
+    cdef bint restore(self, double* v) noexcept nogil
 
-    # Set `prices.rate` from the gradient, with a step of refinement if `refine`.
+    # Set `prices.rate` from the gradient, with a step of refinement if `refine` and they need it.
     cdef void compute_rates(self, const double* gradient, bint refine) noexcept nogil
     # The same, knowing how the gradient has changed since. `change` is left empty.
     cdef void update_rates(self, const double* gradient, Vector* change) noexcept nogil

@@ -20,7 +20,7 @@ cdef class NullSpace(Arena):
     cdef bint is_fresh(self) noexcept nogil:
         return True
 
-    cdef void restore(self, double* v) noexcept nogil:
+    cdef bint restore(self, double* v) noexcept nogil:
         raise NotImplementedError
 
     cdef void compute_rates(self, const double* gradient, bint refine) noexcept nogil:

@@ -24,6 +24,7 @@ from qpcore.matrix.sparse cimport (
     reindex,
     scatter,
     scatter_sparse,
+    sparse_largest,
 )
 from qpcore.support.memory cimport copy
 
@@ -113,14 +114,16 @@ cdef class SparseSpace(NullSpace):
             self.reference[j] = self.lu.slot_of[j] < 0
         self.prices.reset_weights()
 
-    cdef void restore(self, double* v) noexcept nogil:
+    cdef bint restore(self, double* v) noexcept nogil:
         cdef int k
         gather(self.rows, v, self.by_row.value)
         reindex(&self.by_row)
         self.lu.solve(&self.by_row, -1, &self.projected)
         for k in range(self.projected.count):
             v[self.projected.index[k]] += self.projected.value[self.projected.index[k]]
+        cdef bint large = sparse_largest(&self.projected) > 1e-8
         clear(&self.projected)
+        return large
 
     cdef void compute_rates(self, const double* gradient, bint refine) noexcept nogil:
         """Subtract the combination of the rows of M that clears the basic entries."""
@@ -135,6 +138,8 @@ cdef class SparseSpace(NullSpace):
             self.lu.solve_transposed(&rates, 1, &self.by_row)
             scatter(self.rows, self.by_row.value, -1, rates.value)
             clear(&self.by_row)
+            if sparse_largest(&rates) <= 1e-4 * self.prices.tolerance:
+                break
         for slot in range(rates.count):
             rates.value[rates.index[slot]] = 0
         self.prices.rescore_all()

@@ -12,5 +12,4 @@ cdef class QR(Arena):
 
     # vector = H' vector
     cdef void reflect(self, double* vector) noexcept nogil
-    cdef void reflect_columns(self, int k, int first, int end, double* work) noexcept nogil
-    cdef void factor_small(self, double* work) noexcept nogil
+    cdef void factor_small(self, double* reflectors) noexcept nogil

@@ -4,13 +4,40 @@ cimport cython
 from libc.math cimport copysign, sqrt
 
 from qpcore.matrix.blas cimport blocked_householder
-from qpcore.matrix.kernels cimport axpy, dot, multiply_rows
+from qpcore.matrix.kernels cimport axpy, combine_rows, dot, multiply_rows
 from qpcore.matrix.storage cimport Matrix
 from qpcore.support.control cimport Control
+from qpcore.support.memory cimport copy, zero
 
 cdef enum:
-    SMALL = 20000  # entries: the matrix stays in cache, and blocking gains nothing
-    TILE = 16
+    SMALL = 100000  # entries: the matrix stays in cache, and LAPACK's blocking gains nothing
+    PANEL = 8
+    TILE = 8
+
+
+cdef double make_reflector(int length, double* column) noexcept nogil:
+    """As LAPACK's dlarfg: leave the diagonal entry and, under it, the reflector. Returns tau."""
+    cdef double first = column[0], below = dot(length - 1, column + 1, column + 1)
+    cdef int i
+    if below == 0:
+        return 0
+    column[0] = -copysign(sqrt(first * first + below), first)
+    cdef double inverse = 1 / (first - column[0])
+    for i in range(1, length):
+        column[i] *= inverse
+    return 1 - first / column[0]
+
+
+cdef inline void apply_panel(int count, int length, const double* reflectors, const double* tau,
+                             const double* products, double* column) noexcept nogil:
+    cdef double[<int>PANEL] weight
+    cdef int i, k
+    multiply_rows(count, length, reflectors, length, column, weight)
+    for k in range(count):
+        for i in range(k):
+            weight[k] -= products[k * PANEL + i] * weight[i]
+        weight[k] *= tau[k]
+    combine_rows(count, length, reflectors, length, weight, -1, column)
 
 
 @cython.final
@@ -20,7 +47,7 @@ cdef class QR(Arena):
         cdef Py_ssize_t i, j, tile, height = C.height, width = C.width
         cdef int e
         self.height, self.width, self.rank_bound = C.height, C.width, min(C.height, C.width)
-        self.factors, self.tau = self.doubles(height * width), self.doubles(2 * width)
+        self.factors, self.tau = self.doubles(height * width), self.doubles(width)
         control.factorizations += 1
         with nogil:
             if C.dense != NULL:
@@ -33,34 +60,28 @@ cdef class QR(Arena):
                     for e in range(C.columns.start[j], C.columns.start[j + 1]):
                         self.factors[j * height + C.columns.index[e]] = C.columns.value[e]
             if height * width <= SMALL:
-                self.factor_small(self.tau + width)
+                self.factor_small(self.doubles(PANEL * height))
             else:
                 blocked_householder(self, self.height, self.width, self.factors, self.tau, control)
 
-    cdef void factor_small(self, double* work) noexcept nogil:
+    cdef void factor_small(self, double* reflectors) noexcept nogil:
+        """A panel's reflectors are applied to each later column in two passes, through their products."""
+        cdef double[<int>PANEL][<int>PANEL] products
         cdef double* column
-        cdef double below, diagonal, inverse
-        cdef int i, k
-        for k in range(self.rank_bound):
-            column = self.factors + k * (self.height + 1)
-            below = dot(self.height - k - 1, column + 1, column + 1)
-            if below == 0:
-                continue
-            diagonal = -copysign(sqrt(column[0] * column[0] + below), column[0])
-            self.tau[k], inverse = 1 - column[0] / diagonal, 1 / (column[0] - diagonal)
-            for i in range(1, self.height - k):
-                column[i] *= inverse
-            column[0] = 1
-            self.reflect_columns(k, k + 1, self.width, work)
-            column[0] = diagonal
-
-    cdef void reflect_columns(self, int k, int first, int end, double* work) noexcept nogil:
-        cdef const double* reflector = self.factors + k * (self.height + 1)
-        cdef double* columns = self.factors + first * self.height + k
-        cdef int j
-        multiply_rows(end - first, self.height - k, columns, self.height, reflector, work)
-        for j in range(end - first):
-            axpy(self.height - k, -self.tau[k] * work[j], reflector, columns + j * self.height)
+        cdef int j, done, length, first = 0
+        while first < self.rank_bound:
+            length, done = self.height - first, 0
+            for j in range(first, self.width):
+                column = self.factors + j * self.height + first
+                apply_panel(done, length, reflectors, self.tau + first, products[0], column)
+                if done < PANEL and j < self.rank_bound:
+                    self.tau[j] = make_reflector(length - done, column + done)
+                    zero(done, reflectors + done * length)
+                    copy(length - done, column + done, reflectors + done * (length + 1))
+                    reflectors[done * (length + 1)] = 1
+                    multiply_rows(done, length, reflectors, length, reflectors + done * length, products[done])
+                    done += 1
+            first += done
 
     cdef void reflect(self, double* vector) noexcept nogil:
         cdef const double* below

@@ -126,13 +126,13 @@ cdef class Matrix(Arena):
                                                 else i * self.width + j], y[i])
 
     cdef void add_column_squares(self, double* out) noexcept nogil:
-        cdef int i, j, e
+        cdef int _, j, e, width = self.width
         cdef const double* row = self.dense
         if row != NULL:
-            for i in range(self.height):
-                for j in range(self.width):
+            for _ in range(self.height):
+                for j in range(width):
                     out[j] += row[j] * row[j]
-                row += self.width
+                row += width
         else:
             for j in range(self.width):
                 for e in range(self.columns.start[j], self.columns.start[j + 1]):

@@ -60,6 +60,7 @@ cdef class Descent(Arena):
     cdef int restart(self) except -1 nogil
     # Remove every perturbation and recompute point, gradient and rates, refined.
     cdef int settle(self) except -1 nogil
+    cdef void resume(self) noexcept nogil
     # One step of refinement of x and the rates with residuals in twice the precision. `saved` has m entries.
     cdef void sharpen(self, double* saved) noexcept nogil
 

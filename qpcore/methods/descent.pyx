@@ -17,7 +17,7 @@ from qpcore.support.memory cimport copy
 
 cdef double ROUNDING = 2e-15  # no tolerance is smaller than this times the largest entry it judges
 cdef double DRIFT = 1e3  # times the tolerance: a violation that phase 2 lives with until it settles
-cdef double LONG_STEP = 1e-3  # beside x; a shorter one adds less error to Ax than `restore` would to x
+cdef double LONG_STEP = 0.1  # beside x; a shorter one adds less error to Ax than `restore` would to x
 cdef double POOR_PIVOT = 1e-6  # other candidates are tried before a step that ends in one
 
 cdef enum:
@@ -293,8 +293,8 @@ cdef class Descent(Arena):
 
     cdef int settle(self) except -1 nogil:
         self.point.snap()
-        self.space.restore(self.point.v)
-        self.space.restore(self.point.v)
+        if self.space.restore(self.point.v) or not self.feasible:
+            self.space.restore(self.point.v)
         self.point.tolerance = max(self.feasibility, ROUNDING * largest(self.problem.total, self.point.v))
         self.moved = False
         if self.hopeful and not self.objective.linear:
@@ -309,6 +309,11 @@ cdef class Descent(Arena):
             self.polish()
         self.recompute_rates(True)
         return 0
+
+    cdef void resume(self) noexcept nogil:
+        """Only c has changed since the last solve ended."""
+        self.polish()
+        self.recompute_rates(True)
 
     cdef void polish(self) noexcept nogil:
         """Take Newton steps from a fresh gradient, for as long as no constraint is in the way.

@@ -59,7 +59,8 @@ cdef class Primal(Arena):
     cdef Descent descent
     cdef Checker checker
     cdef double* row_multiplier
-    cdef bint resumable
+    cdef Model solved  # by the last solve, if that ended on a minimizer
+    cdef bint resumable, same_bounds
     cdef int failed_checks, setbacks, perturbations, escapes
 
     def __cinit__(self, Scaled problem not None, bint dense, Rule rule, bint convex, Objective objective=None):
@@ -69,10 +70,6 @@ cdef class Primal(Arena):
             problem, Prices(problem.total, rule), objective.hessian)
         self.problem, self.descent = problem, Descent(space, objective, convex)
         self.checker, self.row_multiplier = Checker(problem.n, problem.m), self.doubles(problem.m)
-
-    @property
-    def work(self):
-        return self.descent.space.work
 
     @property
     def curved_down(self):
@@ -85,6 +82,8 @@ cdef class Primal(Arena):
         Returns None if the model's matrices or scale are not those this object was made for.
         The status is `inaccurate` once the work exceeds `budget`, a measure that is the same in every run.
         """
+        self.same_bounds = self.solved is not None and model.has_bounds_of(self.solved)
+        self.solved = None
         if not self.problem.load(model):
             return None
         cdef Solution solution = new_solution(model.n, model.m)
@@ -97,6 +96,7 @@ cdef class Primal(Arena):
             self.attempt(solution, None, False, True)
         control.enter(CHECK)
         self.resumable = solution.status <= STATIONARY or solution.status == INFEASIBLE
+        self.solved = model if solution.status <= STATIONARY else None
         return solution
 
     cdef int attempt(self, Solution solution, Solution start, bint resume, bint lenient) except -1:
@@ -117,7 +117,10 @@ cdef class Primal(Arena):
         with nogil:
             if resume and self.descent.hessian.definite:
                 self.descent.control.enter(OPTIMALITY)
-                self.descent.settle()
+                if self.same_bounds:
+                    self.descent.resume()
+                else:
+                    self.descent.settle()
             else:
                 self.descent.restart()
             solution.status = self.conclude(solution)

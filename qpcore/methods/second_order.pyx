@@ -114,6 +114,8 @@ cdef class SecondOrder(Arena):
                 self.loose[count] = j
                 count += 1
         self.count = count
+        if count == 0:
+            return True
         self.schur = <double*>self.enlarge(self.schur, count * count * sizeof(double))
         self.minor = <double*>self.enlarge(self.minor, count * count * sizeof(double))
         for k in range(count):

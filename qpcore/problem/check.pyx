@@ -9,7 +9,7 @@ from qpcore.matrix.kernels cimport all_finite, dot, largest
 from qpcore.matrix.sparse cimport Precise, add_product
 from qpcore.problem.scaling cimport Scaled
 from qpcore.support.control cimport INFEASIBLE, UNBOUNDED
-from qpcore.support.memory cimport copy, zero
+from qpcore.support.memory cimport zero
 
 # The relative KKT error of a minimizer. The promise is 1e-9; the margin covers a different
 # order of summation in whoever checks it again.

@@ -19,5 +19,6 @@ cdef class Model(Arena):
     cdef double* upper
     cdef double* d
 
+    cdef bint has_bounds_of(self, Model other) noexcept nogil
     cdef int reserve(self) except -1
     cdef int set_vectors(self, c, row_lower, row_upper, lower, upper) except -1

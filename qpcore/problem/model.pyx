@@ -3,6 +3,7 @@
 cimport cython
 cimport numpy as cnp
 from libc.math cimport INFINITY, copysign, fabs, isfinite, isnan
+from libc.string cimport memcmp
 
 from qpcore.matrix.intake cimport (
     read_matrix,
@@ -12,6 +13,7 @@ from qpcore.matrix.intake cimport (
     require_finite,
     zero_matrix,
 )
+from qpcore.matrix.kernels cimport largest
 from qpcore.support.memory cimport copy
 
 from qpcore.matrix.intake import MOST_LINES
@@ -25,7 +27,6 @@ cdef Py_ssize_t MOST_VARIABLES = MOST_LINES
 cdef int read_bounds(object given, str name, int size, double absent, double* out) except -1:
     """Leaves `out` alone if `given` is the Ellipsis."""
     cdef int k
-    cdef bint ordinary = True
     if given is Ellipsis:
         return 0
     if given is None:
@@ -35,9 +36,7 @@ cdef int read_bounds(object given, str name, int size, double absent, double* ou
     if type(given) is list or type(given) is tuple:
         given = [absent if bound is None else bound for bound in given]
     read_vector(given, name, size, True, out)
-    for k in range(size):
-        ordinary &= fabs(out[k]) < INFINITE_BOUND
-    if not ordinary:
+    if not largest(size, out) < INFINITE_BOUND:
         for k in range(size):
             if fabs(out[k]) >= INFINITE_BOUND:
                 out[k] = copysign(INFINITY, out[k])
@@ -84,6 +83,10 @@ def new_model(Q, c, A, row_lower, row_upper, lower, upper, offset):
 
 @cython.final
 cdef class Model(Arena):
+    cdef bint has_bounds_of(self, Model other) noexcept nogil:
+        return (self.n == other.n and self.m == other.m
+                and memcmp(self.lower, other.lower, 2 * sizeof(double) * (self.n + self.m)) == 0)
+
     cdef int reserve(self) except -1:
         cdef Py_ssize_t total = self.n + self.m
         self.c = self.doubles(self.n + 2 * total)

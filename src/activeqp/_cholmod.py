@@ -37,7 +37,7 @@ def choose(linear_solver: str, n: int) -> ForeignSolver | None:
 
 class _Cholmod:
     """Where Q is diagonal and A has no dense column, factors A Q^-1 A' by supernodal Cholesky.
-    Otherwise factors the quasi-definite matrix, which CHOLMOD does only in simplicial mode."""
+    Otherwise factors the KKT matrix, which CHOLMOD does only in simplicial mode if there are rows."""
 
     def __init__(self, n: int) -> None:
         self.n = n
@@ -53,7 +53,7 @@ class _Cholmod:
         else:
             self.matrix = sp.tril(off_diagonal + sp.identity(size), format="csc")
             self.matrix.sort_indices()
-            self.factor = load_library().analyze(self.matrix, mode="simplicial")
+            self.factor = load_library().analyze(self.matrix, mode="auto" if size == n else "simplicial")
         self.columns = np.repeat(np.arange(size), np.diff(self.matrix.indptr))
 
     def factorize(self, entries: Any) -> int:
@@ -85,7 +85,7 @@ class _Cholmod:
         entries = np.where(self.kept, diagonal + 1e3 * inflation * np.sign(diagonal), 1)
         masked.data[masked.indptr[:-1]] = entries
         self.factor.cholesky_inplace(masked)
-        return bool(np.all(self.factor.D() * entries[self.factor.P()] > 0))
+        return diagonal.size == self.n or bool(np.all(self.factor.D() * entries[self.factor.P()] > 0))
 
     def solve(self, entries: Any) -> None:
         x, n = np.asarray(entries), self.n

@@ -7,12 +7,12 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from activeqp._watching import begin, deliver
 from activeqp._options import Options, check_choice, parse
 from activeqp._problem import Problem, row_block, to_scipy, vectors
 from activeqp._result import OPTIMAL, Result
 from activeqp._strategy import TINY, Strategy
 from activeqp._types import MatrixLike
+from activeqp._watching import begin, deliver
 from qpcore.matrix.definite import is_definite, is_semidefinite
 from qpcore.problem.check import measure
 from qpcore.problem.model import Model

@@ -7,13 +7,13 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from activeqp._watching import begin, deliver
 from activeqp._options import CHOICES, Options, parse
 from activeqp._problem import Problem, to_scipy, to_vector, vectors
 from activeqp._result import INACCURATE, INFEASIBLE, OPTIMAL, UNBOUNDED, Result
 from activeqp._solver import WarmStart, make_start
 from activeqp._strategy import NO_ROUTE, Strategy, refuse
 from activeqp._types import Bounds, MatrixLike, Vector
+from activeqp._watching import begin, deliver
 from qpcore.matrix.intake import read_matrix
 from qpcore.matrix.qr import QR
 from qpcore.matrix.storage import Matrix
@@ -94,11 +94,9 @@ def _weighted(design: Matrix, d: ArrayLike, weights: ArrayLike | None) -> tuple[
     """C and the right-hand sides, one to a row, with the square roots of the weights multiplied in."""
     if design.height == 0 or design.width == 0:
         raise ValueError(f"C must have at least one row and one column, but has shape {design.height, design.width}")
-    values = to_vector(d, "d")
-    if np.ndim(d) > 2 or np.shape(d)[:1] != (design.height,):
-        raise ValueError(f"d must have {design.height} rows, as C has, but has shape {np.shape(d)}")
-    if not np.isfinite(values).all():
-        raise ValueError("d has an infinite entry; every entry must be a finite number")
+    values = d if isinstance(d, np.ndarray) and d.dtype == float else to_vector(d, "d").reshape(np.shape(d))
+    if values.ndim > 2 or values.shape[:1] != (design.height,):
+        raise ValueError(f"d must have {design.height} rows, as C has, but has shape {values.shape}")
     targets = values.reshape(design.height, -1).T
     if weights is None:
         return design, targets
@@ -154,7 +152,8 @@ class _SparseFit:
 
     def solve(self, model: Model, control: Control, start: Solution | None) -> Solution:
         n, m, rows, target = model.n, model.m, self.rows, np.frombuffer(model.target())
-        extended = self.extended.updated(..., *(np.r_[side, target] for side in self.sides), ..., ..., ..., ...)
+        row_lower, row_upper = (np.r_[side, target] for side in self.sides)
+        extended = self.extended.updated(..., row_lower, row_upper, ..., ..., ..., ...)
         if start is not None:
             residual, zeros = self.C @ start.x - target, np.zeros(rows)
             sides = np.r_[start.sides[:n], zeros, start.sides[n:], zeros - 1] if start.has_sides else None

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from activeqp import _nonconvex
-from activeqp._watching import begin, deliver
 from activeqp._options import DEFAULTS, Options, parse
 from activeqp._problem import Problem, negated
 from activeqp._result import LOCAL_OPTIMAL, STATIONARY, Result
 from activeqp._strategy import Strategy
 from activeqp._types import Bounds, MatrixLike
+from activeqp._watching import begin, deliver
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution, new_start
 from qpcore.support.control import Control

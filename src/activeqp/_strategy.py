@@ -39,7 +39,7 @@ def refuse(model: Model, control: Control) -> Solution:
 
 def _block_cost(model: Model) -> float:
     """About what a block solve with little fill costs, in the primal method's units of work."""
-    return 60.0 * (model.n + model.m + model.A.nonzeros) + 20.0 * model.Q.nonzeros
+    return 45.0 * (model.n + model.m + model.A.nonzeros) + 8.0 * model.Q.nonzeros
 
 
 class Strategy:
@@ -89,6 +89,8 @@ class Strategy:
             return options.method == "dual"
         if n > MEDIUM or n * model.m > MOST_DENSE_ENTRIES or model.Q.semidefinite is False:
             return False
+        if not model.Q.is_dense and model.Q.nonempty_columns < n:
+            return False
         return n <= SMALL or 5 * (model.Q.nonzeros + model.A.nonzeros) > n * (n + model.m)
 
     def _solve_sparse(self, model: Model, control: Control, last: object, after_dual: bool) -> Solution:
@@ -114,7 +116,8 @@ class Strategy:
             return 4 * cost if last is self._primal else 0
         if size <= TINY:
             return 10 * cost + 10_000
-        return cost if size <= LARGE and (2 * curved < model.n or model.n <= MEDIUM > 20 * model.m > 0) else 0
+        lopsided = size <= MEDIUM and 0 < 20 * min(model.n, model.m) <= size
+        return cost if lopsided or (size <= LARGE and 2 * curved < model.n) else 0
 
     def _suits_hot_primal(self, model: Model, answer: Solution) -> bool:
         """Whether a step with the dense reduced Hessian costs much less than a KKT factorization."""
@@ -144,7 +147,7 @@ class Strategy:
 
     def _solve_primal(self, model: Model, control: Control, last: object, convex: bool, budget: float) -> Solution:
         options, answer = self.options, None
-        if last is not None and last is self._primal:
+        if self._primal is not None and last is self._primal:
             answer = self._primal.solve(model, control, None, budget)
         dense = options.backend == "dense"
         if answer is None:

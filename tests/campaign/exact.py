@@ -63,7 +63,10 @@ class ExactProblem:
                     if slack > (KKT * (1 + sizes[j]) if j >= self.n else 0):
                         return f"constraint {j} is in the working set and off its bound"
                     gap += abs(weights[j]) * max(slack - ROUNDING * (1 + sizes[j]), 0)
-            curved, pull = self.product(self.Q, x, self.n)[0], self.product(self.transposed, weights[self.n :], self.n)[0]
+            curved, pull = (
+                self.product(self.Q, x, self.n)[0],
+                self.product(self.transposed, weights[self.n :], self.n)[0],
+            )
             terms = curved, self.c, pull, weights[: self.n]
             scale = 1 + max(abs(entry) for term in terms for entry in term)
             if max(abs(sum(entries)) for entries in zip(*terms, strict=True)) > KKT * scale:

@@ -32,11 +32,8 @@ def solves(case):
 
     arguments, before = stored(case.data), stored(case.neighbour)
     problem, neighbour = activeqp.Problem(**arguments), activeqp.Problem(**before)
-    changed = {
-        key: value
-        for key, value in arguments.items()
-        if not np.array_equal(case.data.arguments()[key], case.neighbour.arguments()[key])
-    }
+    new, old = case.data.arguments(), case.neighbour.arguments()
+    changed = {key: arguments[key] for key in new if not np.array_equal(new[key], old[key])}
     earlier = None
     for way in WAYS:
         label = "-".join(way.values()) or "auto"
@@ -89,11 +86,17 @@ def run(seeds):
     for seed in seeds:
         case = generate(seed)
         exact = ExactProblem(case.data.Q, case.data.c, case.data.A, case.data.lower, case.data.upper)
+        verdicts = {}  # methods often agree to the bit
         for label, result in solves(case):
             counts[str(result.status), case.decades] += 1
             where = f"seed {seed} ({case.kind} {case.data.A.shape}, 1e{case.decades}) {label}: {result.status}"
             if result.status == "inaccurate":
                 inaccurate.append((case.decades, where))
-            elif cause := fault(case, exact, result):
+                continue
+            parts = result.x, result.y, result.z, result.working_set, result.certificate
+            answer = result.status, *(part.tobytes() for part in parts if part is not None)
+            if answer not in verdicts:
+                verdicts[answer] = fault(case, exact, result)
+            if cause := verdicts[answer]:
                 false.append(f"{where} by {result.method}, but {cause}")
     return counts, false, inaccurate

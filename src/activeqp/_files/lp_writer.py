@@ -23,6 +23,10 @@ def _term(value: float, variables: str = "") -> str:
     return f"{'-' if copysign(1, value) < 0 else '+'} {number(abs(value))} {variables}".rstrip()
 
 
+def _bound(value: float) -> str:
+    return str(value) if abs(value) == inf else number(value)
+
+
 def _wrapped(words: Iterable[str]) -> Iterator[str]:
     line = ""
     for word in words:
@@ -58,7 +62,7 @@ def lines(problem: Problem) -> Iterator[str]:
         if (lower, upper) == (-inf, inf):
             yield f" {column} free"
         elif (number(lower), upper) != ("0", inf):
-            yield f" {'-inf' if lower == -inf else number(lower)} <= {column} <= {'inf' if upper == inf else number(upper)}"
+            yield f" {_bound(lower)} <= {column} <= {_bound(upper)}"
     yield "End"
 
 

@@ -53,7 +53,9 @@ def _entries(problem: Problem, result: Result) -> list[list[dict[str, Any]]]:
             {"name": name, "value": _plain(value), "multiplier": _plain(multiplier), "side": _SIDES[side]}
             for name, value, multiplier, side in zip(names, *(part.tolist() for part in parts), strict=True)
         ]
-        for names, *parts in zip(_names(problem), (result.x, problem.A @ result.x), (result.z, result.y), sides, strict=True)
+        for names, *parts in zip(
+            _names(problem), (result.x, problem.A @ result.x), (result.z, result.y), sides, strict=True
+        )
     ]
 
 
@@ -109,5 +111,7 @@ def read_start(problem: Problem, path: Path) -> tuple[Vector, list[int]]:
     variables, rows = _names(problem)
     if stored[0].keys().isdisjoint(variables):
         raise ValueError(f"{path} names none of this problem's variables; it is the solution of another")
-    start = [known.get(name, (0.0, 0)) for known, names in zip(stored, (variables, rows), strict=True) for name in names]
+    start = [
+        known.get(name, (0.0, 0)) for known, names in zip(stored, (variables, rows), strict=True) for name in names
+    ]
     return np.array([value for value, _ in start[: problem.n]]), [side for _, side in start]

@@ -165,11 +165,16 @@ class ActiveQP(SolverBase):  # type: ignore[misc]
         config = self.config(value=keywords, preserve_implicit=True)
         StaleFlagManager.mark_all_as_stale()
         translation = _Translation(model)
-        options = {"time_limit": config.time_limit, "x0": translation.start(), **config.solver_options.value()}
+        options: dict[str, Any] = {
+            "time_limit": config.time_limit,
+            "x0": translation.start(),
+            **config.solver_options.value(),
+        }
         log = io.StringIO()
         if config.tee:
             with TeeStream(log, *config.tee) as tee, redirect_stdout(tee.STDOUT):
-                result = activeqp.solve(translation.problem, **(options | {"verbose": True}))
+                options["verbose"] = True
+                result = activeqp.solve(translation.problem, **options)
         else:
             result = activeqp.solve(translation.problem, **options)
 

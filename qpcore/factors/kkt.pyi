@@ -1,0 +1,5 @@
+from qpcore.matrix.ldl import SymmetricSolver
+
+class KKT:
+    solver: SymmetricSolver
+    range_space: bool

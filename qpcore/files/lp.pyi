@@ -1,0 +1,5 @@
+from collections.abc import Iterable
+
+from qpcore.files.record import Record
+
+def parse_lp(blocks: Iterable[list[str]]) -> Record: ...

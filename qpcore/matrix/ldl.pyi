@@ -1,0 +1,6 @@
+class SymmetricSolver:
+    replaced: int
+    nonzeros: float
+    operations: float
+
+class SparseLDL(SymmetricSolver): ...

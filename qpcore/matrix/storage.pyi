@@ -1,0 +1,10 @@
+class Matrix:
+    height: int
+    width: int
+    symmetric: bool
+    semidefinite: bool | None
+    is_dense: bool
+    nonzeros: int
+    nonempty_columns: int
+    def has_pattern_of(self, other: Matrix) -> bool: ...
+    def contents(self) -> tuple[bytes, ...]: ...

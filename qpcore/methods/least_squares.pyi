@@ -1,0 +1,9 @@
+from qpcore.matrix.qr import QR
+from qpcore.problem.model import Model
+from qpcore.problem.scaling import Scaled
+from qpcore.problem.solution import Solution
+
+class LeastSquares:
+    def __init__(self, problem: Scaled, qr: QR) -> None: ...
+    def load(self, model: Model) -> None: ...
+    def guess(self) -> Solution | None: ...

@@ -1,0 +1,9 @@
+from qpcore.problem.model import Model
+
+class Scaled:
+    n: int
+    m: int
+    total: int
+    def __init__(self, model: Model) -> None: ...
+    def load(self, model: Model) -> bool: ...
+    def units(self) -> bytes: ...

@@ -1,0 +1,24 @@
+from collections.abc import Callable
+
+class Control:
+    iterations: int
+    factorizations: int
+    status: int
+    error: BaseException | None
+    objective: float
+    infeasibility: float
+    elapsed: float
+    phase_name: str
+    phase_seconds: dict[str, float]
+    def __init__(
+        self,
+        time_limit: float | None = None,
+        iteration_limit: int | None = None,
+        observer: Callable[[Control], bool] | None = None,
+    ) -> None: ...
+    def muffle(self) -> None: ...
+    def stopped(self) -> bool: ...
+    def finish(self) -> None: ...
+    def interrupt(self, error: BaseException) -> None: ...
+    def part(self) -> Control: ...
+    def absorb(self, part: Control) -> None: ...

@@ -125,7 +125,7 @@ class _Form:
         rows = np.flatnonzero(np.diff(F.indptr) == 1)
         rows = rows[F.data[F.indptr[rows]] != 0]
         columns, entries = F.indices[F.indptr[rows]], F.data[F.indptr[rows]]
-        bounds, above = g[rows] / entries, entries > 0
+        bounds, above = g[rows] / entries + 0.0, entries > 0  # + 0.0 turns -0 into 0
         new_lower, new_upper = lower.copy(), upper.copy()
         np.maximum.at(new_lower, columns[~above], bounds[~above])
         np.minimum.at(new_upper, columns[above], bounds[above])

@@ -64,6 +64,17 @@ def test_an_unchanged_working_set_needs_no_new_factors(way):
     assert first.refactorizations > 0 and second.refactorizations == 0 and second.iterations <= 1
 
 
+@every_way
+@pytest.mark.parametrize("factor", [1e-13, 1e13])
+def test_units_follow_data_whose_scale_changes(way, factor):
+    solver = Solver(Problem(None, [1, 2], [[1, 1]], 1, 1, 0), **way)
+    assert_array_equal(solver.solve().x, [1, 0])
+    solver.update(c=[2 * factor, factor])
+    assert_array_equal(solver.solve().x, [0, 1])
+    solver.update(row_lower=factor, row_upper=factor, upper=[inf, factor / 4])
+    assert_allclose(solver.solve().x / factor, [0.75, 0.25])
+
+
 def test_new_values_in_the_same_pattern_keep_the_ordering():
     p = families.generate("obstacle", 900)
     solver = Solver(p.problem(), method="block")

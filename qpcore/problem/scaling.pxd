@@ -24,7 +24,7 @@ cdef class Scaled(Arena):
     cdef double* c
     cdef double* lower
     cdef double* upper
-    cdef double[2] first_levels
+    cdef double[2] first_levels, levels  # logarithms of the largest cost and of the typical bound
 
     # Take c and the bounds from a model that has the same matrices. Returns whether the units
     # still suit them.
@@ -32,4 +32,4 @@ cdef class Scaled(Arena):
     # Convert x and the multipliers of the rows, either of which may be NULL, to the caller's units.
     cdef void export(self, const double* v, const double* multiplier, Solution solution) noexcept nogil
     cdef int scale_matrices(self) except -1 nogil
-    cdef void scale_vectors(self, double* levels) noexcept nogil
+    cdef void scale_vectors(self) noexcept nogil

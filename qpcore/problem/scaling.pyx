@@ -21,7 +21,8 @@ cdef class Scaled(Arena):
         self.cost_unit = choose_units(model, self.unit)
         with nogil:
             self.scale_matrices()
-            self.scale_vectors(self.first_levels)
+            self.scale_vectors()
+        self.first_levels = self.levels
 
     def units(self):
         return (<char*>self.unit)[:self.total * sizeof(double)]
@@ -48,8 +49,7 @@ cdef class Scaled(Arena):
                 self.hessian.value[e] = Q.value[e] * factor * self.unit[Q.index[e]]
         return 0
 
-    cdef void scale_vectors(self, double* levels) noexcept nogil:
-        """`levels` receives the logarithms of the largest cost and of the typical bound."""
+    cdef void scale_vectors(self) noexcept nogil:
         cdef double inverse = 1 / self.cost_unit, cost = 0, bound, total = 0
         cdef int j, count = 0
         for j in range(self.n):
@@ -61,17 +61,15 @@ cdef class Scaled(Arena):
             bound = smaller_bound(self.lower[j], self.upper[j])
             if bound:
                 total, count = total + bits(bound), count + 1
-        levels[0], levels[1] = bits(cost) if cost else 0, total / max(count, 1)
+        self.levels[0], self.levels[1] = bits(cost) if cost else 0, total / max(count, 1)
 
     cpdef bint load(self, Model model):
-        cdef double[2] levels
-        if model is self.model:
-            return True
         if model.A is not self.model.A or model.Q is not self.model.Q:
             return False
-        self.model = model
-        self.scale_vectors(levels)
-        return max(fabs(levels[0] - self.first_levels[0]), fabs(levels[1] - self.first_levels[1])) < DRIFT
+        if model is not self.model:
+            self.model = model
+            self.scale_vectors()
+        return max(fabs(self.levels[0] - self.first_levels[0]), fabs(self.levels[1] - self.first_levels[1])) < DRIFT
 
     cdef void export(self, const double* v, const double* multiplier, Solution solution) noexcept nogil:
         cdef int j

@@ -50,6 +50,7 @@ class Strategy:
     range_space: bool | None = None  # the form of the block method's factors, if it is not to choose
     previous: Solution | None = None  # where to start if the factors cannot be kept
     route = _DUAL  # the method and backend that gave the last answer
+    _singular: object = None  # a Q that the dual method has declined
     _dual: Dual | None = None
     _primal: Primal | None = None
     _block: Block | None = None
@@ -65,12 +66,14 @@ class Strategy:
         last, self._last = self._last, None  # stays so if anything is raised
         if start is not None:
             self.previous, last = start, None
-        dual, answer = self._dual, None
-        if dual is not None and last is dual:
+        dual, answer = self._dual if last is self._dual else None, None
+        if dual is not None:
             answer = dual.solve(model, control, None)
             if answer is None:
                 self.previous = dual.last_iterate()
-        elif (self.options is DEFAULTS and model.n + model.m <= SMALL) or self._suits_dual(model):
+        elif model.Q is not self._singular and (
+            (self.options is DEFAULTS and model.n + model.m <= SMALL) or self._suits_dual(model)
+        ):
             dual = self._dual = Dual(model)
             answer = dual.solve(model, control, self.previous)
         if dual is not None and answer is not None:
@@ -78,6 +81,8 @@ class Strategy:
                 self.route, self._last = _DUAL, dual
                 return answer
             self.previous = dual.last_iterate()
+        elif dual is not None and not control.stopped():
+            self._dual, self._singular = None, model.Q
         answer = self._solve_sparse(model, control, last, answer is not None)
         if self.repeated:
             self.previous = answer.copy()  # the caller may write to the arrays of a result

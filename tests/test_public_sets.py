@@ -45,6 +45,12 @@ def test_small_maros_meszaros_reordered_and_rescaled(path, way):
     assert_published(p, activeqp.solve(p.problem(), time_limit=LIMIT, **WAYS[way]))
 
 
+@public("maros_meszaros/LISWET*.mat")
+def test_multipliers_a_million_times_the_gradient_survive_rescaling(path):
+    p = load(path).shuffled(1)
+    assert_published(p, activeqp.solve(p.problem(), time_limit=LIMIT))
+
+
 @public("files/*/*.gz")
 def test_files_give_the_optimum_of_their_arrays_and_survive_writing(path, tmp_path):
     problem, name = activeqp.read(path), path.name.partition(".")[0]

@@ -32,6 +32,7 @@ cdef double TRUSTED_CANCELLATION = 1e4
 cdef enum:
     MOST_REFINEMENTS = 4
     STEPS_PER_CONSTRAINT = 20  # more than this means that rounding has started a cycle
+    LEAST_RELEASED = 8000  # entries of Q and A below which a solve is too brief to hand the GIL over
     LEAST_SHORTLISTED = 20000  # entries of A from which a shortlist saves time
 
 
@@ -94,9 +95,11 @@ cdef class Dual(Arena):
         self.model, self.control = model, control
         control.enter(OPTIMALITY)
         try:
-            with nogil:
-                self.prepare(rebuild)
-                solution.status = self.conclude(solution)
+            if <Py_ssize_t>self.n * (self.n + self.m) < LEAST_RELEASED:
+                solution.status = self.conclude(solution, rebuild)
+            else:
+                with nogil:
+                    solution.status = self.conclude(solution, rebuild)
         finally:
             if solution.status != OPTIMAL:  # the factors may hold a dependent constraint
                 self.space.A = None
@@ -279,10 +282,11 @@ cdef class Dual(Arena):
         for i in range(self.space.size):
             solution.multiplier[self.space.member[i]] = self.weight[i]
 
-    cdef Status conclude(self, Solution solution) except? INACCURATE nogil:
+    cdef Status conclude(self, Solution solution, bint rebuild) except? INACCURATE nogil:
+        self.prepare(rebuild)
         cdef Status status = self.control.status
         cdef long long before
-        cdef int attempt
+        cdef int j, attempt
         self.locate()
         for attempt in range(MOST_REFINEMENTS):
             before = self.control.iterations
@@ -302,8 +306,8 @@ cdef class Dual(Arena):
         if status != INFEASIBLE:
             return INACCURATE if status == RUNNING else status
         self.export(solution)
-        for attempt in range(self.m):
-            self.value[self.n + attempt] = 1 / (self.space.inverse_length[self.n + attempt] or INFINITY)
+        for j in range(self.n, self.n + self.m):
+            self.value[j] = 1 / (self.space.inverse_length[j] or INFINITY)
         return INFEASIBLE if self.checker.proves_infeasible(self.model, solution, self.value + self.n) else INACCURATE
 
     cdef bint is_sharp(self) noexcept nogil:

@@ -14,6 +14,7 @@ from qpcore.support.memory cimport zero
 # The relative KKT error of a minimizer. The promise is 1e-9; the margin covers a different
 # order of summation in whoever checks it again.
 cdef double EXACT = 5e-10
+cdef double PRECISELY_EXACT = 9.5e-10  # for a residual that holds in twice the precision as well
 # Dependent constraints can carry multipliers of any size. Beyond this times the gradient, they excuse nothing.
 cdef double MOST_LEVERAGE = 1e3
 # In a certificate, a sum counts as zero if it is this small beside its terms (or, when lenient, EXACT) ...
@@ -98,7 +99,7 @@ cdef class Checker(Arena):
         cdef const double* x = solution.point
         cdef double* weight = solution.multiplier
         cdef signed char* side = solution.side
-        cdef double primal = 0, dual = 0, gap = 0, error, slack
+        cdef double primal = 0, dual = 0, gap = 0, balanced = EXACT, error, slack
         self.tidy(model, solution)
         model.Q.multiply(x, self.product)
         cdef double linear = dot(n, model.c, x), quadratic = dot(n, x, self.product)
@@ -119,7 +120,7 @@ cdef class Checker(Arena):
         scale[0] = max(scale[0], min(max(largest(n, self.term), largest(n, weight)), MOST_LEVERAGE * (1 + scale[0])))
         if model.C is None and DBL_EPSILON * (n * model.Q.largest * largest(n, x) + model.m * model.A.largest
                                               * largest(model.m, weight + n)) > 0.1 * EXACT * (1 + scale[0]):
-            dual = max(dual, self.precise_imbalance(model, solution))
+            dual, balanced = max(dual, self.precise_imbalance(model, solution)), PRECISELY_EXACT
 
         model.A.measure(x, self.value + n, self.size + n)
         for j in range(n, n + model.m):
@@ -137,7 +138,7 @@ cdef class Checker(Arena):
         solution.primal_residual = primal
         solution.dual_residual = dual / (1 + scale[0])
         solution.gap = gap / (1 + scale[1])
-        return primal <= EXACT and solution.dual_residual <= EXACT and solution.gap <= EXACT
+        return primal <= EXACT and solution.dual_residual <= balanced and solution.gap <= EXACT
 
     cdef double precise_imbalance(self, Model model, Solution solution) noexcept nogil:
         """max |Qx + c + A'y + z|, for when large terms cancel and their rounding could hide it."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from activeqp import _nonconvex
-from activeqp._options import DEFAULTS, Options, parse
+from activeqp._options import DEFAULTS, parse
 from activeqp._problem import Problem, negated
 from activeqp._result import LOCAL_OPTIMAL, STATIONARY, Result
 from activeqp._strategy import Strategy
@@ -53,7 +53,7 @@ def solve(
         settings = parse({**named, "verbose": verbose, **options})
     else:
         settings = DEFAULTS
-    return run(Strategy(settings), settings, problem, problem._model, warm_start, x0)
+    return run(Strategy(settings), problem, problem._model, warm_start, x0)
 
 
 class Solver:
@@ -62,7 +62,7 @@ class Solver:
     Takes the options of `solve`. The problem that it is given is never changed.
     """
 
-    __slots__ = ("_lock", "_model", "_options", "_problem", "_strategy")
+    __slots__ = ("_lock", "_model", "_problem", "_strategy")
 
     def __init__(
         self, problem: Problem, *, warm_start: WarmStart = None, x0: ArrayLike | None = None, **options: Any
@@ -70,8 +70,7 @@ class Solver:
         if not isinstance(problem, Problem):
             raise not_a_problem(problem)
         self._problem, self._model = problem, problem._model
-        self._options = parse(options)
-        self._strategy = Strategy(self._options)
+        self._strategy = Strategy(parse(options))
         self._strategy.repeated = True
         self._strategy.previous = make_start(self._model, warm_start, x0)
         self._lock = Lock()
@@ -111,7 +110,7 @@ class Solver:
         if not self._lock.acquire(False):
             raise RuntimeError(_BUSY)
         try:
-            return run(self._strategy, self._options, self._problem, self._model, warm_start, x0)
+            return run(self._strategy, self._problem, self._model, warm_start, x0)
         finally:
             self._lock.release()
 
@@ -134,10 +133,9 @@ def make_start(model: Model, warm_start: WarmStart, x0: ArrayLike | None) -> Sol
     return new_start(model.n, model.m, x0, "x0", warm_start.working_set, multipliers)
 
 
-def run(
-    strategy: Strategy, options: Options, problem: Problem, model: Model, warm_start: WarmStart, x0: ArrayLike | None
-) -> Result:
+def run(strategy: Strategy, problem: Problem, model: Model, warm_start: WarmStart, x0: ArrayLike | None) -> Result:
     start = None if warm_start is x0 is None else make_start(model, warm_start, x0)
+    options = strategy.options
     if options is DEFAULTS:
         control = Control()
         result = Result(problem, model, strategy.solve(model, control, start), control, strategy.route)

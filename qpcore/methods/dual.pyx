@@ -79,7 +79,17 @@ cdef class Dual(Arena):
         self.export(start)
         return start if all_finite(2 * self.n + self.m, start.point) else None
 
-    def solve(self, Model model not None, Control control not None, Solution start=None):
+    def resume(self, Model model not None):
+        """`solve` with no limits, in one call from Python, for when the calls are most of the cost.
+        Returns the solution and its control if it is optimal. Otherwise returns None: call `solve`."""
+        if model.crossed >= 0 or <Py_ssize_t>self.n * (self.n + self.m) >= LEAST_RELEASED:
+            return None
+        cdef Control control = Control.__new__(Control)
+        control.next_visit = INFINITY  # it ends long before a signal would need attention
+        cdef Solution solution = self.solve(model, control, None)
+        return (solution, control) if solution is not None and solution.status == OPTIMAL else None
+
+    cpdef Solution solve(self, Model model, Control control, Solution start):
         """Solve from `start` or, without one, from the last working set. Returns None unless Q is
         safely positive definite. An `inaccurate` solution is a start for another method."""
         if model.n != self.n or model.m != self.m:

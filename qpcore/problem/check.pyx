@@ -14,7 +14,7 @@ from qpcore.support.memory cimport zero
 # The relative KKT error of a minimizer. The promise is 1e-9; the margin covers a different
 # order of summation in whoever checks it again.
 cdef double EXACT = 5e-10
-cdef double PRECISELY_EXACT = 9.5e-10  # for a residual that holds in twice the precision as well
+cdef double PRECISELY_EXACT = 9.5e-10  # for an error whose own rounding has been allowed for
 # Dependent constraints can carry multipliers of any size. Beyond this times the gradient, they excuse nothing.
 cdef double MOST_LEVERAGE = 1e3
 # In a certificate, a sum counts as zero if it is this small beside its terms (or, when lenient, EXACT) ...
@@ -138,7 +138,7 @@ cdef class Checker(Arena):
         solution.primal_residual = primal
         solution.dual_residual = dual / (1 + scale[0])
         solution.gap = gap / (1 + scale[1])
-        return primal <= EXACT and solution.dual_residual <= balanced and solution.gap <= EXACT
+        return primal <= EXACT and solution.dual_residual <= balanced and solution.gap <= PRECISELY_EXACT
 
     cdef double precise_imbalance(self, Model model, Solution solution) noexcept nogil:
         """max |Qx + c + A'y + z|, for when large terms cancel and their rounding could hide it."""

@@ -1,19 +1,22 @@
-"""Proofs of infeasibility and unboundedness for large convex problems.
+"""Proofs of infeasibility and unboundedness for problems on which a method has found none.
 
-Each is the solution of a convex QP that always has one, so the block method finds it.
+Each is the solution of a convex QP that always has one, and that is easier: nothing in it runs away.
 """
 
 import numpy as np
 import scipy.sparse as sp
 
 from activeqp._problem import to_scipy, vectors
-from activeqp._result import OPTIMAL
+from activeqp._result import INACCURATE, OPTIMAL
 from qpcore.methods.block import Block
+from qpcore.methods.primal import Primal
 from qpcore.problem.check import certify_infeasible, certify_unbounded
 from qpcore.problem.model import Model, new_model
 from qpcore.problem.scaling import Scaled
 from qpcore.problem.solution import Solution, new_start
 from qpcore.support.control import Control
+
+_MOST_FOR_PRIMAL = 3000  # variables, all of which may be in the null space
 
 
 def find(model: Model, control: Control) -> Solution | None:
@@ -54,4 +57,6 @@ def find(model: Model, control: Control) -> Solution | None:
 
 def _solve(model: Model, control: Control) -> Solution | None:
     answer = Block(Scaled(model)).solve(model, control, None)
+    if answer is not None and answer.status == INACCURATE and model.n <= _MOST_FOR_PRIMAL:
+        answer = Primal(Scaled(model), False, 0, True).solve(model, control, None)
     return answer if answer is not None and answer.status == OPTIMAL else None

@@ -60,7 +60,7 @@ def solve_equality(
     answer = answer or strategy.solve(model, control, None)
     engine, backend = strategy.route
     route = (backend, "sparse") if engine == "block" else (_BY_ROUTE[engine], backend)
-    return deliver(Result(problem, model, answer, control, route), control, observer)
+    return deliver(Result(problem, answer, control, route), model, control, observer)
 
 
 def _strategy(model: Model, method: str, options: Options) -> Strategy:

@@ -84,9 +84,9 @@ def solve_least_squares(
             answer, route = refuse(model, control), NO_ROUTE
         else:
             answer, route = fit.solve(model, control, start), fit.route
-        result = LeastSquaresResult(problem, model, answer, control, route)
+        result = LeastSquaresResult(problem, answer, control, route)
         result._residual_norm = answer.residual_norm
-        results.append(deliver(result, control, observer))
+        results.append(deliver(result, model, control, observer))
     return results if np.ndim(d) == 2 else results[0]
 
 

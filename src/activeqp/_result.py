@@ -74,13 +74,11 @@ class Result:
     _gamma = 0.0
     _conflicts: tuple[Conflict, ...] = ()
 
-    def __init__(self, problem: Problem, model: Model, answer: Solution, work: Control, route: tuple[str, str]):
+    def __init__(self, problem: Problem, answer: Solution, work: Control, route: tuple[str, str]):
         self._problem = problem
         self._answer = answer
         self._work = work
         self._route = route
-        if answer.status == INFEASIBLE:
-            self._conflicts = _find_conflicts(problem, model, answer)
 
     @property
     def status(self) -> Status:
@@ -215,7 +213,7 @@ class Interrupted(KeyboardInterrupt):
         return f"solve interrupted after {self.result.iterations} iterations"
 
 
-def _find_conflicts(problem: Problem, model: Model, answer: Solution) -> tuple[Conflict, ...]:
+def find_conflicts(problem: Problem, model: Model, answer: Solution) -> tuple[Conflict, ...]:
     _, lower, upper = vectors(model)
 
     def conflict(j: int, at_upper: bool) -> Conflict:

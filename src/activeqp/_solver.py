@@ -10,9 +10,10 @@ from activeqp import _nonconvex
 from activeqp._options import DEFAULTS, parse
 from activeqp._problem import Problem, negated
 from activeqp._result import LOCAL_OPTIMAL, STATIONARY, Result
-from activeqp._strategy import Strategy
+from activeqp._strategy import DUAL_ROUTE, Strategy
 from activeqp._types import Bounds, MatrixLike
 from activeqp._watching import begin, deliver
+from qpcore.methods.dual import Dual
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution, new_start
 from qpcore.support.control import Control
@@ -62,7 +63,7 @@ class Solver:
     Takes the options of `solve`. The problem that it is given is never changed.
     """
 
-    __slots__ = ("_lock", "_model", "_problem", "_strategy")
+    __slots__ = ("_lock", "_model", "_problem", "_shortcut", "_strategy")
 
     def __init__(
         self, problem: Problem, *, warm_start: WarmStart = None, x0: ArrayLike | None = None, **options: Any
@@ -73,6 +74,7 @@ class Solver:
         self._strategy = Strategy(parse(options))
         self._strategy.repeated = True
         self._strategy.previous = make_start(self._model, warm_start, x0)
+        self._shortcut: Dual | None = None
         self._lock = Lock()
 
     @property
@@ -110,7 +112,12 @@ class Solver:
         if not self._lock.acquire(False):
             raise RuntimeError(_BUSY)
         try:
-            return run(self._strategy, self._problem, self._model, warm_start, x0)
+            if self._shortcut is not None and warm_start is x0 is None and (done := self._shortcut.resume(self._model)):
+                return Result(self._problem, done[0], done[1], DUAL_ROUTE)
+            self._shortcut = None
+            result = run(self._strategy, self._problem, self._model, warm_start, x0)
+            self._shortcut = self._strategy.shortcut()
+            return result
         finally:
             self._lock.release()
 
@@ -138,14 +145,14 @@ def run(strategy: Strategy, problem: Problem, model: Model, warm_start: WarmStar
     options = strategy.options
     if options is DEFAULTS:
         control = Control()
-        result = Result(problem, model, strategy.solve(model, control, start), control, strategy.route)
-        return result if control.error is None else deliver(result, control, None)
+        result = Result(problem, strategy.solve(model, control, start), control, strategy.route)
+        return deliver(result, model, control, None)
     (control, observer), gamma = begin(problem, options), 0.0
     if options.convexify:
         model, gamma = _nonconvex.convexified(model, control)
     answer = strategy.solve(model, control, start)
     if options.starts > 1 and answer.status in (LOCAL_OPTIMAL, STATIONARY):
         answer = _nonconvex.best_of_many(model, control, options, answer)
-    result = Result(problem, model, answer, control, strategy.route)
+    result = Result(problem, answer, control, strategy.route)
     result._gamma = gamma
-    return deliver(result, control, observer)
+    return deliver(result, model, control, observer)

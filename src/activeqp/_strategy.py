@@ -23,7 +23,7 @@ TINY = 400  # variables and rows: the primal method ends before an ordering woul
 LARGE = 20_000  # variables and rows: too many steps for one constraint at a time
 
 NO_ROUTE = ("none", "none")
-_DUAL = ("dual", "dense")
+DUAL_ROUTE = ("dual", "dense")
 
 
 def refuse(model: Model, control: Control) -> Solution:
@@ -49,7 +49,7 @@ class Strategy:
     repeated = False  # more solves will follow
     range_space: bool | None = None  # the form of the block method's factors, if it is not to choose
     previous: Solution | None = None  # where to start if the factors cannot be kept
-    route = _DUAL  # the method and backend that gave the last answer
+    route = DUAL_ROUTE  # the method and backend that gave the last answer
     _singular: object = None  # a Q that the dual method has declined
     _dual: Dual | None = None
     _primal: Primal | None = None
@@ -78,15 +78,21 @@ class Strategy:
             answer = dual.solve(model, control, self.previous)
         if dual is not None and answer is not None:
             if answer.status != INACCURATE:
-                self.route, self._last = _DUAL, dual
+                self.route, self._last = DUAL_ROUTE, dual
                 return answer
             self.previous = dual.last_iterate()
         elif dual is not None and not control.stopped():
             self._dual, self._singular = None, model.Q
         answer = self._solve_sparse(model, control, last, answer is not None)
+        if answer.status == INACCURATE:
+            answer = self._last_resort(model, control) or answer
         if self.repeated:
             self.previous = answer.copy()  # the caller may write to the arrays of a result
         return answer
+
+    def shortcut(self) -> Dual | None:
+        """The dual method, if it gave the last answer and no option needs attention."""
+        return self._dual if self._last is self._dual and self.options is DEFAULTS else None
 
     def _suits_dual(self, model: Model) -> bool:
         options, n = self.options, model.n
@@ -99,8 +105,7 @@ class Strategy:
         return n <= SMALL or 5 * (model.Q.nonzeros + model.A.nonzeros) > n * (n + model.m)
 
     def _solve_sparse(self, model: Model, control: Control, last: object, after_dual: bool) -> Solution:
-        options = self.options
-        convex = bool(options.convex) or is_semidefinite(model.Q, control)
+        options, convex = self.options, self._is_convex(model, control)
         if not convex or after_dual or options.backend == "dense" or options.method in ("primal", "dual"):
             return self._solve_primal(model, control, last, convex, inf)
         if options.method == "auto" and (budget := self._primal_budget(model, last)):
@@ -113,6 +118,21 @@ class Strategy:
         if self.repeated and options.method == "auto" and last is None and self._suits_hot_primal(model, answer):
             return self._cross_over(model, control, answer)
         return answer
+
+    def _last_resort(self, model: Model, control: Control) -> Solution | None:
+        """Look for a certificate on its own, and then try the backend that has not failed."""
+        self._last = None
+        if (answer := _certificates.find(model, control)) or model.n > MEDIUM:
+            return answer
+        dense = self.route[1] != "dense"
+        answer = Primal(Scaled(model), dense, 0, self._is_convex(model, control)).solve(model, control, None)
+        if answer is None or answer.status == INACCURATE:
+            return None
+        self.route = "primal", "dense" if dense else "sparse"
+        return answer
+
+    def _is_convex(self, model: Model, control: Control) -> bool:
+        return bool(self.options.convex) or is_semidefinite(model.Q, control)
 
     def _primal_budget(self, model: Model, last: object) -> float:
         """The work that the primal method may do before the block method takes over."""

@@ -4,7 +4,8 @@ import math
 
 from activeqp._options import Options, Progress, Watch
 from activeqp._problem import Problem
-from activeqp._result import Interrupted, Result
+from activeqp._result import INFEASIBLE, Interrupted, Result, find_conflicts
+from qpcore.problem.model import Model
 from qpcore.support.control import Control
 
 _HEADER = f"{'phase':12} {'iteration':>10} {'objective':>20} {'infeasibility':>14} {'seconds':>9}"
@@ -52,8 +53,10 @@ def begin(problem: Problem, options: Options) -> tuple[Control, Observer | None]
     return control, observer
 
 
-def deliver(result: Result, control: Control, observer: Observer | None) -> Result:
-    """Close the log, and raise what stopped the solve, if anything did."""
+def deliver(result: Result, model: Model, control: Control, observer: Observer | None) -> Result:
+    """Name any conflict, close the log, and raise what stopped the solve, if anything did."""
+    if result._answer.status == INFEASIBLE:
+        result._conflicts = find_conflicts(result._problem, model, result._answer)
     if observer is not None:
         observer.finish(result)
     if control.error is not None:

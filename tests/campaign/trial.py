@@ -1,4 +1,4 @@
-"""One generated problem, solved by every method and backend, cold and hot."""
+"""One generated problem, solved by every method and backend, cold, hot and warm."""
 
 from collections import Counter
 
@@ -20,7 +20,7 @@ WAYS = (
 PRICING = ("steepest-edge", "devex", "dantzig")
 SAME_ANSWER = 1e-6
 ITERATION_LIMIT = 200_000  # far more than any of these problems needs: reaching it is a hang
-SOLVES_A_TRIAL = 2 * len(WAYS)
+SOLVES_A_TRIAL = 3 * len(WAYS)
 
 
 def solves(case):
@@ -42,7 +42,8 @@ def solves(case):
         solver = activeqp.Solver(neighbour, **options)
         first = solver.solve()
         solver.update(**changed)
-        yield f"{label} hot", solver.solve(warm_start=earlier if case.seed % 5 == 0 else None)
+        yield f"{label} hot", solver.solve()
+        yield f"{label} warm", activeqp.solve(problem, warm_start=earlier or first.working_set, **options)
         earlier = first  # another method's answer to another problem
 
 

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from activeqp.interfaces.cvxpy import ActiveQP
 
+OSQP_SECONDS = 3.0  # a solve: it can otherwise take minutes
 Sweep = tuple[cp.Problem, cp.Parameter, Any]
 
 
@@ -59,7 +60,7 @@ def main() -> None:
         ours.seconds = []
         runs = {
             "Clarabel": sweep(model(), "CLARABEL", max_threads=1),
-            "OSQP": sweep(model(), "OSQP"),
+            "OSQP": sweep(model(), "OSQP", time_limit=OSQP_SECONDS),
             "activeqp": sweep(model(), ours),
         }
         for name, (values, seconds) in runs.items():

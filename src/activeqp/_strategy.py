@@ -4,6 +4,7 @@ from math import inf
 
 from activeqp import _certificates, _cholmod, _nonconvex
 from activeqp._options import CHOICES, DEFAULTS, Options
+from activeqp._problem import vectors
 from activeqp._result import INACCURATE, INFEASIBLE, LOCAL_OPTIMAL, OPTIMAL, STATIONARY
 from qpcore.matrix.definite import is_semidefinite
 from qpcore.methods.block import Block
@@ -39,7 +40,12 @@ def refuse(model: Model, control: Control) -> Solution:
 
 def _block_cost(model: Model) -> float:
     """About what a block solve with little fill costs, in the primal method's units of work."""
-    return 45.0 * (model.n + model.m + model.A.nonzeros) + 8.0 * model.Q.nonzeros
+    return 16.0 * (model.n + model.m + model.A.nonzeros) + 8.0 * model.Q.nonzeros
+
+
+def _has_only_equalities(model: Model) -> bool:
+    _, lower, upper = vectors(model)
+    return bool(((lower == upper) | ((lower == -inf) & (upper == inf))).all())
 
 
 class Strategy:
@@ -138,9 +144,11 @@ class Strategy:
         """The work that the primal method may do before the block method takes over."""
         size, curved, cost = model.n + model.m, model.Q.nonempty_columns, _block_cost(model)
         if last is not None:
-            return 4 * cost if last is self._primal else 0
+            return 12 * cost if last is self._primal else 0
+        if size > SMALL and _has_only_equalities(model):  # one factorization solves it
+            return 0
         if size <= TINY:
-            return 10 * cost + 10_000
+            return 3 * cost + 10_000
         lopsided = size <= MEDIUM and 0 < 20 * min(model.n, model.m) <= size
         return cost if lopsided or (size <= LARGE and 2 * curved < model.n) else 0
 
@@ -158,7 +166,7 @@ class Strategy:
     def _cross_over(self, model: Model, control: Control, answer: Solution) -> Solution:
         """Factor the answer's working set for the primal method, which then serves the later solves."""
         route, self.previous = self.route, answer
-        crossed = self._solve_primal(model, control, None, True, 8 * _block_cost(model))
+        crossed = self._solve_primal(model, control, None, True, 24 * _block_cost(model))
         if crossed.status == OPTIMAL:
             return crossed
         self.route, self._last = route, self._block

@@ -91,6 +91,15 @@ def test_a_zero_row_with_rounding_dust_on_its_right_is_no_contradiction(way):
     assert_allclose(solve(problem, **way).x, [-2, -2])
 
 
+@every_way
+def test_rates_whose_squares_overflow_do_not_stop_the_pricing(way):
+    A = [[1, 1, 0, 0], [1, -1, 0, 0], [0, 0, 1e308, 0], [1, 0, 0, 3]]
+    Q = np.diag([2.0, 1, 0, 0]) + 0.5 * (np.eye(4, k=1) + np.eye(4, k=-1)) * np.outer(*[[1, 1, 0, 0]] * 2)
+    bounds = [-inf, -2, -inf, 1], [4, inf, 6.5, inf], [1, -inf, -inf, 0], [1, 3, inf, inf]
+    result = solve(Problem(Q, [-3, -2, 1, 0], A, *bounds), time_limit=20, **way)
+    assert result.status in ("unbounded", "inaccurate")
+
+
 def test_large_infeasible_and_unbounded_problems_get_certificates_from_the_block_method():
     n = 30_000
     p = families.generate("isotonic", n)

@@ -45,5 +45,6 @@ cdef inline double gain(signed char state, double rate) noexcept nogil:
 
 cdef inline void rescore(Prices prices, int j) noexcept nogil:
     cdef double slope = gain(prices.state[j], prices.rate[j])
-    prices.score[j] = (<float>(slope * slope) / <float>prices.weight[j] + <float>1e-35) * (
-        slope > prices.tolerance)
+    cdef float[2] choice  # picked without a branch, and without a product that overflow would make NaN
+    choice[0], choice[1] = 0, <float>(slope * slope) / <float>prices.weight[j] + <float>1e-35
+    prices.score[j] = choice[slope > prices.tolerance]

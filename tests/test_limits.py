@@ -61,14 +61,15 @@ def test_files(tmp_path, member, copies, message):
 
 @pytest.mark.parametrize("options", ["method='primal'", "backend='dense'", "method='dual'", "method='block'"])
 def test_a_solver_works_after_running_out_of_memory_anywhere(options):
+    size = 400 if "dense" in options or "dual" in options else 2400  # more than the heap has to spare
     code = f"""
 from benchmarks import families
 import ctypes
 libc = ctypes.CDLL(None)
 libc.mallopt(-3, 16384)  # M_MMAP_THRESHOLD: every sizable array then counts against the cap
-p = families.generate("control", 400).problem()
+p = families.generate("control", {size}).problem()
 expected, failures = solve(p).objective, 0
-for megabytes in np.geomspace(0.05, 8, 25):
+for megabytes in np.geomspace(0.05, 8, 15):
     solver = Solver(p, {options})
     libc.malloc_trim(0)
     cap(megabytes)

@@ -20,6 +20,8 @@ cdef class NullSpace(Arena):
     # Start from scratch at a vertex: dependent constraints become INACTIVE, and TEMPORARY ones
     # are added until the dimension is 0.
     cdef int factorize(self) except -1 nogil
+    # Add TEMPORARY constraints until the dimension is 0, keeping the factors if the backend can.
+    cdef int close(self) except -1 nogil
     # Rebuild factors worn by updates; Z stays the same. False if the working set proves singular.
     cdef int refresh(self) except -1 nogil
     cdef bint is_worn(self) noexcept nogil

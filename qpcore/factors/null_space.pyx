@@ -11,6 +11,9 @@ cdef class NullSpace(Arena):
     cdef int factorize(self) except -1 nogil:
         raise NotImplementedError
 
+    cdef int close(self) except -1 nogil:
+        return self.factorize()
+
     cdef int refresh(self) except -1 nogil:
         return True
 

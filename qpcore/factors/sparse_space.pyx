@@ -5,7 +5,7 @@ Z = [-B^-1 S; I] is never formed.
 """
 
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport fabs, sin
 from libc.string cimport memmove
 
 from qpcore.factors.null_space cimport NullSpace
@@ -32,11 +32,18 @@ from qpcore.support.memory cimport copy
 cdef double SUSPECT = 1e-9  # ... calls for a new factorization after the exchange
 cdef double UNUSABLE = 1e-4  # ... forbids the exchange
 cdef double GROWTH = 100  # an entry of Z above this calls for another choice of superbasic
+# Pivots half the size of their row's largest entry can make Z grow exponentially along a band.
+cdef double WILD_GROWTH = 1e4  # beyond this, a basis is selected again by the largest entries
 cdef double DEVEX_DRIFT = 9  # the ratio of a weight to its true value at which all are reset
 cdef double STRICT_THRESHOLD = 0.5  # for LU pivots, when columns are being selected or updates go wrong
 cdef double COLUMNWISE = 0.3  # the share of M in a pivot row's terms above which one pass by columns is faster
 cdef double NEGLIGIBLE = 1e-15  # an entry of a pivot row
 cdef double LEAST_WEIGHT = 1e-6
+cdef double LARGE_CORRECTION = 1e-8  # of the point; a larger one has a rounding error that matters
+cdef double REFINED = 1e-4  # of the pricing tolerance, for what is left on the basic columns
+
+cdef enum:
+    FEW_UPDATES = 5  # if fewer spoil the factors, their pivots were poor to begin with
 
 
 cdef struct Exchange:  # of the entering column
@@ -81,6 +88,9 @@ cdef class SparseSpace(NullSpace):
                 count += 1
         self.lu.elimination.threshold = STRICT_THRESHOLD if count > self.problem.m else self.threshold
         self.lu.factorize(self.chosen, count, self.control)
+        if count > self.problem.m and not self.probe_growth(count) < WILD_GROWTH:
+            self.lu.elimination.threshold = 1
+            self.lu.factorize(self.chosen, count, self.control)
         for j in range(self.problem.total):
             if self.lu.slot_of[j] >= 0:
                 state[j] = INACTIVE
@@ -90,13 +100,29 @@ cdef class SparseSpace(NullSpace):
         self.reset_reference()
         return 0
 
+    cdef double probe_growth(self, int count) noexcept nogil:
+        """The largest entry of one combination of the edges that the chosen columns outside the basis have."""
+        cdef int k
+        clear(&self.edge)
+        for k in range(count):
+            if self.lu.slot_of[self.chosen[k]] < 0:
+                push(&self.edge, self.chosen[k], sin(k + 1))  # no structure cancels these
+        scatter_sparse(self.columns, &self.edge, &self.by_row)
+        self.lu.solve(&self.by_row, -1, &self.edge)
+        return sparse_largest(&self.edge)
+
+    cdef int close(self) except -1 nogil:
+        while self.dimension:
+            self.retract(self.superbasic[self.dimension - 1], TEMPORARY)
+        return 0
+
     cdef int refresh(self) except -1 nogil:
         cdef int slot, count = 0
         for slot in range(self.lu.slots):
             if self.lu.column_in[slot] >= 0:
                 self.chosen[count] = self.lu.column_in[slot]
                 count += 1
-        if self.suspect and self.lu.slots - count < 5:
+        if self.suspect and self.lu.slots - count < FEW_UPDATES:
             self.threshold = STRICT_THRESHOLD
         self.lu.elimination.threshold = self.threshold
         self.solved, self.suspect = -1, False
@@ -121,7 +147,7 @@ cdef class SparseSpace(NullSpace):
         self.lu.solve(&self.by_row, -1, &self.projected)
         for k in range(self.projected.count):
             v[self.projected.index[k]] += self.projected.value[self.projected.index[k]]
-        cdef bint large = sparse_largest(&self.projected) > 1e-8
+        cdef bint large = sparse_largest(&self.projected) > LARGE_CORRECTION
         clear(&self.projected)
         return large
 
@@ -138,7 +164,7 @@ cdef class SparseSpace(NullSpace):
             self.lu.solve_transposed(&rates, 1, &self.by_row)
             scatter(self.rows, self.by_row.value, -1, rates.value)
             clear(&self.by_row)
-            if sparse_largest(&rates) <= 1e-4 * self.prices.tolerance:
+            if sparse_largest(&rates) <= REFINED * self.prices.tolerance:
                 break
         for slot in range(rates.count):
             rates.value[rates.index[slot]] = 0

@@ -87,6 +87,7 @@ cdef class Markowitz(Arena):
                                     int count) except -1 nogil:
         """Columns earlier in `chosen` have the first claim on a row."""
         cdef int i, j, k, e, other, head = 0, tail = 0
+        cdef double least
         for k in range(count):
             if self.column_count[chosen[k]] == 1:
                 self.queue[tail] = chosen[k]
@@ -101,7 +102,10 @@ cdef class Markowitz(Arena):
                 e += 1
             i = matrix.index[e]
             # Nothing is eliminated, so a small pivot matters only if there is a choice.
-            if fabs(matrix.value[e]) < (self.least_pivot(i) if count > self.height else SINGULAR):
+            least = self.least_pivot(i) if count > self.height else SINGULAR
+            if line_length(matrix, j) == 1:  # its growth reaches no other row
+                least = max(0.5 * least, SINGULAR)
+            if fabs(matrix.value[e]) < least:
                 continue
             self.upper.open(self.rank, length(self.rows, i) - 1)
             for k in range(self.rows.start[i], self.rows.end[i]):

@@ -52,6 +52,8 @@ cdef class Descent(Arena):
     cdef signed char released_state
     cdef int stalled, batch
     cdef long long steps
+    cdef long long trusted_until  # the step before which the reduced Hessian is not rebuilt
+    cdef bint inexact  # a Newton step has met another curvature than the reduced Hessian's
     cdef long long* postponed_at
     cdef int* temporaries
 
@@ -65,6 +67,8 @@ cdef class Descent(Arena):
     cdef void sharpen(self, double* saved) noexcept nogil
 
     cdef int refresh(self) except -1 nogil
+    cdef int rebuild_hessian(self) except -1 nogil
+    cdef int close_space(self) except -1 nogil
     cdef int begin_feasibility(self, bint refine) except -1 nogil
     cdef int begin_optimality(self) except -1 nogil
     cdef void recompute_gradient(self) noexcept nogil

@@ -18,6 +18,7 @@ from qpcore.support.memory cimport copy
 cdef double ROUNDING = 2e-15  # no tolerance is smaller than this times the largest entry it judges
 cdef double DRIFT = 1e3  # times the tolerance: a violation that phase 2 lives with until it settles
 cdef double LONG_STEP = 0.1  # beside x; a shorter one adds less error to Ax than `restore` would to x
+cdef double INEXACT = 1e-3  # the relative error in a step's curvature that condemns the reduced Hessian
 cdef double POOR_PIVOT = 1e-6  # other candidates are tried before a step that ends in one
 
 cdef enum:
@@ -44,6 +45,8 @@ cdef class Descent(Arena):
         while True:
             if self.space.is_worn() and not self.refresh():
                 return BROKEN
+            if self.inexact:
+                self.rebuild_hessian()
             if not self.feasible and self.point.violations == 0:
                 self.begin_optimality()
             self.released = -1
@@ -187,7 +190,10 @@ cdef class Descent(Arena):
             self.slope = dot(last + 1, self.u, self.hessian.gradient)
         self.curvature = self.scale * self.scale * self.objective.curvature if self.feasible else 0
         self.limit = 1
-        if not self.hessian.definite:
+        if self.hessian.definite:
+            self.inexact = self.steps >= self.trusted_until and self.objective.curvature_sign() > 0 and (
+                fabs(self.curvature + self.slope) > INEXACT * self.curvature)
+        else:
             if self.slope > 0:
                 self.scale, self.slope = -1, -self.slope
             self.limit = INFINITY
@@ -278,7 +284,7 @@ cdef class Descent(Arena):
             self.point.perturb(max(self.perturbation, 100 * self.point.tolerance))
             self.stalled = 0
         if stop.index >= 0:
-            self.batch = self.batch * 3 // 4 - (self.batch > 0)
+            self.batch = max(self.batch * 3 // 4 - 1, 0)
         elif self.space.dimension >= LEAST_BATCH_DIMENSION:
             self.batch = min(self.batch + 1 + self.batch // 2, <int>LARGEST_BATCH, self.space.dimension // 6)
 
@@ -288,7 +294,7 @@ cdef class Descent(Arena):
         self.informed |= self.space.dimension > 0
         self.space.factorize()
         self.hessian.reset()
-        self.feasible, self.stationary, self.batch = False, True, 0
+        self.feasible, self.stationary, self.batch, self.trusted_until = False, True, 0, 0
         return self.settle()
 
     cdef int settle(self) except -1 nogil:
@@ -303,6 +309,8 @@ cdef class Descent(Arena):
         if self.feasible:
             self.polish()
         if self.point.worst_violation() > self.point.tolerance:
+            if self.close_space() and self.point.snap():  # a new temporary bound lay outside the true ones
+                self.space.restore(self.point.v)
             return self.begin_feasibility(True)
         if not self.feasible:
             self.begin_optimality()
@@ -373,6 +381,7 @@ cdef class Descent(Arena):
             return False
         self.space.restore(self.point.v)
         if not self.feasible or self.point.worst_violation() > DRIFT * self.point.tolerance:
+            self.close_space()
             self.begin_feasibility(False)
         else:
             self.recompute_gradient()
@@ -380,13 +389,26 @@ cdef class Descent(Arena):
             self.control.announce()
         return True
 
+    cdef int rebuild_hessian(self) except -1 nogil:
+        """Updates that shrink long columns of Z cancel the factor's digits. A rebuild costs about a
+        step for each column, and so waits that many before the next."""
+        self.inexact, self.trusted_until = False, self.steps + self.space.dimension
+        if self.feasible and self.close_space():
+            self.begin_optimality()
+        return 0
+
+    cdef int close_space(self) except -1 nogil:
+        """Make the point a vertex, by temporary bounds. Returns whether it needed any."""
+        if self.space.dimension == 0:
+            return False
+        self.informed = True
+        self.space.close()
+        self.hessian.reset()
+        return True
+
     cdef int begin_feasibility(self, bint refine) except -1 nogil:
         self.control.enter(FEASIBILITY)
         self.control.objective = NAN
-        if self.space.dimension:
-            self.informed = True
-            self.space.factorize()
-            self.hessian.reset()
         self.feasible, self.stationary, self.batch = False, True, 0
         self.control.infeasibility = self.point.measure_violations()
         self.recompute_rates(refine)

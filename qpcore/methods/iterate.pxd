@@ -26,7 +26,8 @@ cdef class Iterate(Arena):
     cdef uint64_t seed
 
     # Go back to the problem's bounds, and put each working constraint exactly on its own.
-    cdef void snap(self) noexcept nogil
+    # Returns whether one had to move.
+    cdef bint snap(self) noexcept nogil
     # Widen, by random amounts near `size`, the bounds that inactive constraints touch.
     cdef void perturb(self, double size) noexcept nogil
     cdef double worst_violation(self) noexcept nogil

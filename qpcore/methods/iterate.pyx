@@ -26,9 +26,10 @@ cdef class Iterate(Arena):
         self.lower, self.upper = self.doubles(problem.total), self.doubles(problem.total)
         new_vector(self, &self.change, problem.total)
 
-    cdef void snap(self) noexcept nogil:
+    cdef bint snap(self) noexcept nogil:
         cdef signed char* state = self.prices.state
         cdef double lower, upper, value
+        cdef bint moved = False
         cdef int j, side
         copy(self.problem.total, self.problem.lower, self.lower)
         copy(self.problem.total, self.problem.upper, self.upper)
@@ -44,9 +45,12 @@ cdef class Iterate(Arena):
                 value = upper
             elif side == PINNED and (isfinite(lower) or isfinite(upper)):
                 value = lower if fabs(value - lower) <= fabs(value - upper) else upper
-            self.v[j] = min(max(value, lower), upper)
+            value = min(max(value, lower), upper)
+            moved |= value != self.v[j]
+            self.v[j] = value
             state[j] = (PINNED if lower == upper else AT_LOWER if value <= lower
                         else AT_UPPER if value >= upper else TEMPORARY)
+        return moved
 
     cdef void perturb(self, double size) noexcept nogil:
         cdef int j

@@ -47,6 +47,7 @@ cdef double LENIENT_PIVOT_FLOOR = 1e-9
 cdef enum:
     MOST_PERTURBATIONS = 4
     MOST_FAILED_CHECKS = 8
+    PATIENCE = 8  # setbacks before the tolerances grow
     MOST_SETBACKS = 60  # restarts and returns to phase 1
     MOST_ESCAPES = 1000  # along combinations of edges, each with its own eigenvalue problems
 
@@ -159,7 +160,7 @@ cdef class Primal(Arena):
         self.setbacks += 1
         if self.setbacks > MOST_SETBACKS:
             return INACCURATE
-        if self.setbacks % 8 == 0:  # rounding error keeps undoing the steps
+        if self.setbacks % PATIENCE == 0:  # rounding error keeps undoing the steps
             self.descent.feasibility = 10 * self.descent.point.tolerance
             self.descent.optimality = 10 * self.descent.prices.tolerance
         self.descent.settle()

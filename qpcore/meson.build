@@ -32,7 +32,7 @@ layers = {
     'ratio_test', 'second_order',
   ],
   'files': ['lp', 'mps', 'record'],
-  'probes': ['handles'],
+  'probes': ['allocation', 'handles'],
 }
 
 # The checkout has no __init__.py here, so that it never shadows the compiled package.

@@ -59,26 +59,14 @@ def test_files(tmp_path, member, copies, message):
     assert message in last_words(f"activeqp.read({str(path)!r})")
 
 
-@pytest.mark.parametrize("options", ["method='primal'", "backend='dense'", "method='dual'", "method='block'"])
-def test_a_solver_works_after_running_out_of_memory_anywhere(options):
-    size = 400 if "dense" in options or "dual" in options else 2400  # more than the heap has to spare
-    code = f"""
-from benchmarks import families
-import ctypes
-libc = ctypes.CDLL(None)
-libc.mallopt(-3, 16384)  # M_MMAP_THRESHOLD: every sizable array then counts against the cap
-p = families.generate("control", {size}).problem()
-expected, failures = solve(p).objective, 0
-for megabytes in np.geomspace(0.05, 8, 15):
-    solver = Solver(p, {options})
-    libc.malloc_trim(0)
-    cap(megabytes)
-    try:
-        solver.solve()
-    except MemoryError:
-        failures += 1
-    cap(600)
-    assert abs(solver.solve().objective - expected) < 1e-8
-print("recovered", failures > 0)
+def test_a_solver_works_once_the_memory_is_there():
+    code = """
+solver = Solver(Problem(None, np.ones(6000), lower=1), backend="dense")
+cap(100)  # a third of its null space
+try:
+    solver.solve()
+except MemoryError:
+    cap(1000)
+    print(solver.solve().objective)
 """
-    assert last_words(code) == "recovered True"
+    assert last_words(code) == "6000.0"

@@ -209,3 +209,21 @@ def test_the_log_shows_iterations_and_is_silent_unless_asked(way, capsys):
     lines = capsys.readouterr().out.splitlines()
     assert "iteration" in lines[1] and len(lines) > 5
     assert lines[-2].split()[:2] == ["end", str(result.iterations)] and lines[-1].startswith("optimal")
+
+
+def convex_fit(n, frequency):
+    """The nearest convex sequence. Its edges are ramps of length n, and its bases have condition numbers near n^2."""
+    data = np.linspace(0, 1, n) ** 2 + 0.1 * np.sin(frequency * np.arange(n))
+    return Problem(sp.identity(n), -data, sp.diags([1.0, -2, 1], [0, 1, 2], shape=(n - 2, n)), 0)
+
+
+@pytest.mark.parametrize("frequency", [1, 8 / 7])
+def test_a_reduced_hessian_that_has_lost_its_digits_is_rebuilt(frequency):
+    problem = convex_fit(8000, frequency)
+    assert_exact(problem, solve(problem, "primal", iteration_limit=1500))
+
+
+def test_a_warm_start_on_a_band_selects_a_tame_basis():
+    problem = convex_fit(2000, 1)
+    result = solve(problem, "primal", warm_start=solve(problem, "block"), iteration_limit=5)
+    assert_exact(problem, result)

@@ -95,6 +95,26 @@ DISPATCHED double qp_dot(int n, const double *x, const double *y) { return dot(n
 
 DISPATCHED void qp_axpy(int n, double alpha, const double *x, double *y) { axpy(n, alpha, x, y); }
 
+DISPATCHED void qp_scale(int n, double alpha, double *x) {
+    for (int j = 0; j < n; j++) x[j] *= alpha;
+}
+
+/* Eight rows at a time, so that each write fills a cache line. */
+DISPATCHED void qp_transpose(int m, int n, const double *restrict A, double *restrict out) {
+    enum { TILE = 8 };
+    ptrdiff_t i = 0;
+    for (; i + TILE <= m; i += TILE)
+        for (ptrdiff_t j = 0; j < n; j++)
+            for (int k = 0; k < TILE; k++) out[j * m + i + k] = A[(i + k) * n + j];
+    for (; i < m; i++)
+        for (ptrdiff_t j = 0; j < n; j++) out[j * m + i] = A[i * n + j];
+}
+
+DISPATCHED void qp_add_column_squares(int m, int n, const double *restrict A, double *restrict out) {
+    for (int i = 0; i < m; i++, A += n)
+        for (int j = 0; j < n; j++) out[j] += A[j] * A[j];
+}
+
 /* Without their sign, doubles order as their bits do, and NaN comes above infinity. */
 DISPATCHED double qp_largest(ptrdiff_t n, const double *x) {
     int64_t most = 0;

@@ -17,6 +17,11 @@ cdef extern from "qpcore/matrix/kernels.h" nogil:
         int m, int n, const double* A, const double* weight, double* out) noexcept
     # y += alpha x
     void axpy "qp_axpy"(int n, double alpha, const double* x, double* y) noexcept
+    # x *= alpha
+    void scale "qp_scale"(int n, double alpha, double* x) noexcept
+    void transpose_dense "qp_transpose"(int m, int n, const double* A, double* out) noexcept
+    # out[j] += sum of A[i, j]^2
+    void add_squares "qp_add_column_squares"(int m, int n, const double* A, double* out) noexcept
     # (x, y) = (cosine x + sine y, cosine y - sine x)
     void rotate "qp_rotate"(int n, double* x, double* y, double cosine, double sine) noexcept
     # out = A x

@@ -12,4 +12,4 @@ cdef class QR(Arena):
 
     # vector = H' vector
     cdef void reflect(self, double* vector) noexcept nogil
-    cdef void factor_small(self, double* reflectors) noexcept nogil
+    cdef void factor_small(self, double* work) noexcept nogil

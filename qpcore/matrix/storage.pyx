@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport fabs
 from libc.string cimport memcmp
 
-from qpcore.matrix.kernels cimport combine_rows, measure_rows, multiply_rows
+from qpcore.matrix.kernels cimport add_squares, combine_rows, measure_rows, multiply_rows
 from qpcore.matrix.sparse cimport add_line_dot, add_product, entries, gather, line_dot, new_compressed, scatter
 from qpcore.support.memory cimport copy, zero
 
@@ -126,13 +126,9 @@ cdef class Matrix(Arena):
                                                 else i * self.width + j], y[i])
 
     cdef void add_column_squares(self, double* out) noexcept nogil:
-        cdef int _, j, e, width = self.width
-        cdef const double* row = self.dense
-        if row != NULL:
-            for _ in range(self.height):
-                for j in range(width):
-                    out[j] += row[j] * row[j]
-                row += width
+        cdef int j, e
+        if self.dense != NULL:
+            add_squares(self.height, self.width, self.dense, out)
         else:
             for j in range(self.width):
                 for e in range(self.columns.start[j], self.columns.start[j + 1]):

@@ -12,7 +12,7 @@ from libc.math cimport INFINITY, sqrt
 from qpcore.factors.null_space cimport NullSpace
 from qpcore.factors.reduced_hessian cimport ReducedHessian
 from qpcore.matrix.blas cimport gemm
-from qpcore.matrix.kernels cimport all_finite, axpy, combine_rows, dot, largest, multiply_rows
+from qpcore.matrix.kernels cimport all_finite, axpy, combine_rows, dot, largest, multiply_rows, scale
 from qpcore.matrix.qr cimport QR
 from qpcore.matrix.sparse cimport Vector, clear, new_vector, reindex
 from qpcore.matrix.triangular cimport Triangular, basis_of, row_of
@@ -182,18 +182,12 @@ cdef class LeastSquares(Objective):
             axpy(count, 1, self.overlap, weights)
         return dot(self.height, vector, vector)
 
-    cdef void normalize(self, double* vector, double square) noexcept nogil:
-        cdef double inverse = 1 / sqrt(square) if square else 0
-        cdef int i
-        for i in range(self.height):
-            vector[i] *= inverse
-
     cdef int border(self, NullSpace space) except -1 nogil:
         cdef double size = self.map_edge(space, self.factor.spare)
         cdef double square = self.orthogonalize(0, self.factor.size, self.factor.spare, self.column)
         if square <= LEAST_PIVOT * size or self.factor.size >= self.height:
             square = 0
-        self.normalize(self.factor.spare, square)
+        scale(self.height, 1 / sqrt(square) if square else 0, self.factor.spare)
         self.apply(&space.edge)
         self.coupled = True
         return self.hessian.append(self.column, square, size)
@@ -221,7 +215,7 @@ cdef class LeastSquares(Objective):
             square = self.orthogonalize(size, size + k, block, self.column)
             if square <= max(CANCELLED * before, LEAST_PIVOT * self.squares[k]):
                 return k
-            self.normalize(block, square)
+            scale(height, 1 / sqrt(square), block)
             self.column[k] = sqrt(square)
             for i in range(k + 1):
                 row_of(self.factor, size + i)[size + k] = self.column[i]

@@ -1,8 +1,11 @@
 """Ownership of C arrays."""
 
-from libc.stdlib cimport calloc, free
-
 from qpcore.support.platform cimport ALIGNMENT
+
+
+cdef extern from "Python.h" nogil:  # the C library's, but seen by tracemalloc and replaceable in a test
+    void* calloc "PyMem_RawCalloc"(size_t count, size_t size) noexcept
+    void free "PyMem_RawFree"(void* base) noexcept
 
 
 cdef int out_of_memory(size_t size) except -1 with gil:

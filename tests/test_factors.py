@@ -89,13 +89,14 @@ def test_ordering_keeps_the_fill_of_a_grid_low():
     assert nonzeros < side**3 / 3  # the band of the natural order has side**3
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (7, 3), (3, 7), (300, 90), (90, 300), (500, 420)])
+@pytest.mark.parametrize("shape", [(1, 1), (7, 3), (3, 7), (1300, 150), (90, 300), (2100, 420)])
 def test_householder_qr(shape):
     random = np.random.default_rng(0)
     C, d = random.normal(size=shape), random.normal(size=shape[0])
-    T, reflected = handles.triangularize(C, d)
-    assert_allclose(abs(T[: min(shape)]), abs(np.linalg.qr(C, mode="r")), atol=1e-9)
-    assert_allclose(T.T @ reflected, C.T @ d, atol=1e-9)
+    both = np.c_[C, d]
+    fresh = np.linalg.qr(both, mode="r")[: shape[1]] if shape[0] >= shape[1] else both
+    reduced = handles.triangularize(C, d)
+    assert_allclose(reduced * np.sign(reduced.diagonal() * fresh.diagonal())[:, None], fresh, atol=1e-9)
 
 
 @pytest.mark.parametrize("dense", [True, False])

@@ -119,8 +119,9 @@ def test_boxqp_reaches_most_global_optima_from_200_starts():
 
 @needs_data
 @pytest.mark.parametrize("backend", ["dense", "sparse"])
-def test_filip_to_seven_digits(backend):
-    y, x = np.loadtxt(DATA / "nist" / "filip.csv", delimiter=",", skiprows=1).T
+@pytest.mark.parametrize("shift", [0, 20, 40, 60])
+def test_filip_to_seven_digits(backend, shift):
+    y, x = np.roll(np.loadtxt(DATA / "nist" / "filip.csv", delimiter=",", skiprows=1), shift, axis=0).T
     certified = np.loadtxt(DATA / "nist" / "filip_certified.csv", delimiter=",", skiprows=1)[:, 1]
     result = activeqp.solve_least_squares(x[:, None] ** np.arange(11), y, lower=-1e5, upper=0, backend=backend)
     assert result.status == "optimal"

@@ -14,8 +14,6 @@ cdef void trsm(const char* how, int m, int n, const double* A, int lda, double* 
 cdef bint cholesky(int n, double* A, int lda, Control control) noexcept nogil
 # Householder QR of an m by n matrix, with column pivoting if `order` is given (it comes back 0-based).
 cdef int householder(Arena arena, int m, int n, double* A, int lda, double* tau, int* order) except -1 nogil
-# The same without pivoting, a panel at a time, for as long as the control allows.
-cdef int blocked_householder(Arena arena, int m, int n, double* A, double* tau, Control control) except -1 nogil
 # Overwrite k reflectors with the first n columns of their product.
 cdef int form_orthogonal(Arena arena, int m, int n, int k, double* A, int lda, double* tau) except -1 nogil
 # Overwrite a symmetric matrix with its eigenvectors, eigenvalues ascending. Returns whether it converged.

@@ -1,7 +1,7 @@
 """SciPy's BLAS and LAPACK, with arguments by value."""
 
 from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrsm
-from scipy.linalg.cython_lapack cimport dgeqp3, dgeqrf, dgeqrt3, dlarfb, dorgqr, dpotrf, dsyev
+from scipy.linalg.cython_lapack cimport dgeqp3, dgeqrf, dorgqr, dpotrf, dsyev
 
 from qpcore.matrix.kernels cimport small_cholesky
 from qpcore.support.memory cimport fill
@@ -56,23 +56,6 @@ cdef int householder(Arena arena, int m, int n, double* A, int lda, double* tau,
         for j in range(n):
             order[j] -= 1
     arena.discard(work)
-    return 0
-
-
-cdef int blocked_householder(Arena arena, int m, int n, double* A, double* tau, Control control) except -1 nogil:
-    cdef int k, info, width, lda = m, panel = 32 if n < 400 else 96
-    cdef double* triangle = arena.doubles(panel * (<Py_ssize_t>panel + n))
-    while m > 0 and n > 0 and not control.expired():
-        width = min(panel, m, n)
-        dgeqrt3(&m, &width, A, &lda, triangle, &panel, &info)
-        for k in range(width):
-            tau[k] = triangle[k * (panel + 1)]
-        n -= width
-        if n > 0:
-            dlarfb(b"L", b"T", b"F", b"C", &m, &n, &width, A, &lda, triangle, &panel, A + <Py_ssize_t>width * lda,
-                   &lda, triangle + panel * panel, &n)
-        m, A, tau = m - width, A + width * (<Py_ssize_t>lda + 1), tau + width
-    arena.discard(triangle)
     return 0
 
 

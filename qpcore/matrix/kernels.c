@@ -100,14 +100,15 @@ DISPATCHED void qp_scale(int n, double alpha, double *x) {
 }
 
 /* Eight rows at a time, so that each write fills a cache line. */
-DISPATCHED void qp_transpose(int m, int n, const double *restrict A, double *restrict out) {
+DISPATCHED void qp_transpose(int m, int n, const double *restrict A, double *restrict out,
+                             ptrdiff_t stride) {
     enum { TILE = 8 };
     ptrdiff_t i = 0;
     for (; i + TILE <= m; i += TILE)
         for (ptrdiff_t j = 0; j < n; j++)
-            for (int k = 0; k < TILE; k++) out[j * m + i + k] = A[(i + k) * n + j];
+            for (int k = 0; k < TILE; k++) out[j * stride + i + k] = A[(i + k) * n + j];
     for (; i < m; i++)
-        for (ptrdiff_t j = 0; j < n; j++) out[j * m + i] = A[i * n + j];
+        for (ptrdiff_t j = 0; j < n; j++) out[j * stride + i] = A[i * n + j];
 }
 
 DISPATCHED void qp_add_column_squares(int m, int n, const double *restrict A, double *restrict out) {

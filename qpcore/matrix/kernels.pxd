@@ -19,7 +19,8 @@ cdef extern from "qpcore/matrix/kernels.h" nogil:
     void axpy "qp_axpy"(int n, double alpha, const double* x, double* y) noexcept
     # x *= alpha
     void scale "qp_scale"(int n, double alpha, double* x) noexcept
-    void transpose_dense "qp_transpose"(int m, int n, const double* A, double* out) noexcept
+    # out = A', its rows `stride` apart
+    void transpose_dense "qp_transpose"(int m, int n, const double* A, double* out, Py_ssize_t stride) noexcept
     # out[j] += sum of A[i, j]^2
     void add_squares "qp_add_column_squares"(int m, int n, const double* A, double* out) noexcept
     # (x, y) = (cosine x + sine y, cosine y - sine x)

@@ -1,114 +1,143 @@
-"""Householder QR of a dense matrix."""
+"""Householder QR of a dense matrix, by blocks of rows that stay in cache.
+
+The reflector for column j mixes row j of T with the block, and nothing else:
+
+    T      x x x x        x x x x
+             x x x          * * *
+               x x   ->       x x
+                 x              x
+    block    x x x          0 * *
+             x x x          0 * *
+"""
 
 cimport cython
-from libc.math cimport copysign, sqrt
+cimport numpy as cnp
+from libc.math cimport INFINITY, copysign, sqrt
 
-from qpcore.matrix.blas cimport blocked_householder, gemm
-from qpcore.matrix.kernels cimport axpy, combine_rows, dot, multiply_rows, scale, transpose_dense
+from qpcore.matrix.blas cimport gemm
+from qpcore.matrix.intake cimport real_array
+from qpcore.matrix.kernels cimport axpy, multiply_rows, scale, solve_upper_transposed, transpose_dense
 from qpcore.matrix.storage cimport Matrix
-from qpcore.support.control cimport Control
-from qpcore.support.memory cimport copy, zero
+from qpcore.support.memory cimport copy
+
+cnp.import_array()
+
+cdef double UNDERFLOW = 1e-290  # a sum of squares below this has lost its digits
 
 cdef enum:
-    SMALL = 100000  # entries: the matrix stays in cache, and narrow panels beat LAPACK's
-    PANEL = 8
+    LEAST_BLOCK = 256  # rows; otherwise a block has twice as many as T
+    MOST_BLOCK = 2048
+    NARROW = 8  # columns in a panel
+    CHUNK = 128  # columns that a narrow panel reflects at a time: BLAS then need not repack them
+    LARGE = 400  # columns, from which wide panels pay
+    WIDE = 64
 
 
-cdef double make_reflector(int length, double* column) noexcept nogil:
-    """As LAPACK's dlarfg: leave the diagonal entry and, under it, the reflector. Returns tau."""
-    cdef double first = column[0], below = dot(length - 1, column + 1, column + 1)
-    if below == 0:
-        return 0
-    column[0] = -copysign(sqrt(first * first + below), first)
-    scale(length - 1, 1 / (first - column[0]), column + 1)
-    return 1 - first / column[0]
-
-
-cdef struct Panel:
-    # Up to PANEL reflectors, whose product is I - V T V'. T is never formed: its inverse has
-    # 1 / tau on the diagonal and the products of the reflectors above it.
-    int count, length
-    double* reflectors  # V, with its zeros and ones written out
-    double[<int>PANEL] tau
-    double[<int>PANEL][<int>PANEL] products
-
-
-cdef inline void weigh(const Panel* panel, double* weight) noexcept nogil:
-    """weight = T' weight"""
-    cdef double total
-    cdef int i, k
-    for k in range(panel.count):
-        total = weight[k]
-        for i in range(k):
-            total -= panel.products[k][i] * weight[i]
-        weight[k] = panel.tau[k] * total
-
-
-cdef double extend(Panel* panel, double* column) noexcept nogil:
-    """Reflect a column, and add the reflector that clears the rest of it. Returns tau."""
-    cdef int last = panel.count, length = panel.length
-    cdef double* new = panel.reflectors + last * length
-    cdef double[<int>PANEL] weight
-    multiply_rows(last, length, panel.reflectors, length, column, weight)
-    weigh(panel, weight)
-    combine_rows(last, length, panel.reflectors, length, weight, -1, column)
-    panel.tau[last] = make_reflector(length - last, column + last)
-    zero(last, new)
-    copy(length - last, column + last, new + last)
-    new[last] = 1
-    multiply_rows(last, length, panel.reflectors, length, new, panel.products[last])
-    panel.count += 1
-    return panel.tau[last]
+cdef inline void reflect_head(int count, const double* products, double* weight, double* head) noexcept nogil:
+    """Turn a column's products with the tails into the weights of the reflectors, and reflect its part in T."""
+    cdef int i
+    for i in range(count):
+        weight[i] += head[i]
+    solve_upper_transposed(count, products, count, weight)
+    for i in range(count):
+        head[i] -= weight[i]
 
 
 @cython.final
 cdef class QR(Arena):
-    def __cinit__(self, Matrix C not None, Control control not None):
-        """The factors are unfinished if the control expires."""
-        cdef Py_ssize_t j, height = C.height, width = C.width
-        cdef int e
-        self.height, self.width, self.rank_bound = C.height, C.width, min(C.height, C.width)
-        self.factors, self.tau = self.doubles(height * width), self.doubles(width)
+    def __cinit__(self, Matrix C not None, targets, Control control not None):
+        """Each row of `targets` is a column of D. The factors are unfinished if the control expires."""
+        cdef cnp.ndarray array = real_array(targets, "d")
+        if cnp.PyArray_NDIM(array) != 2 or cnp.PyArray_DIM(array, 1) != C.height:
+            raise ValueError("the targets are not of C's height")
+        cdef const double* D = <double*>cnp.PyArray_DATA(array)
+        cdef double* entries = C.dense
+        self.height, self.width, self.targets = min(C.height, C.width), C.width, <int>cnp.PyArray_DIM(array, 0)
+        self.reduced = self.doubles(<Py_ssize_t>self.height * (self.width + self.targets))
         control.factorizations += 1
         with nogil:
-            if C.dense != NULL:
-                transpose_dense(C.height, C.width, C.dense, self.factors)
+            if C.dense == NULL:
+                entries = self.doubles(<Py_ssize_t>C.height * C.width)
+                C.write_dense(entries, C.width)
+            if C.height < C.width:
+                transpose_dense(C.height, C.width, entries, self.reduced, C.height)
+                copy(<Py_ssize_t>C.height * self.targets, D, self.reduced + <Py_ssize_t>C.height * C.width)
             else:
-                for j in range(width):
-                    for e in range(C.columns.start[j], C.columns.start[j + 1]):
-                        self.factors[j * height + C.columns.index[e]] = C.columns.value[e]
-            if height * width <= SMALL:
-                self.factor_small(self.doubles(PANEL * (height + width)))
-            else:
-                blocked_householder(self, self.height, self.width, self.factors, self.tau, control)
+                self.absorb_all(entries, D, C.height, control)
+            if C.dense == NULL:
+                self.discard(entries)
 
-    cdef void factor_small(self, double* work) noexcept nogil:
-        cdef Panel panel
-        cdef double* weights = work + PANEL * self.height
+    cdef int absorb_all(self, const double* C, const double* D, int total, Control control) except -1 nogil:
+        cdef int n = self.width, columns = n + self.targets, panel = <int>NARROW if n < LARGE else <int>WIDE
+        cdef int blocks = (total - 1) // min(max(2 * n, <int>LEAST_BLOCK), <int>MOST_BLOCK) + 1
+        cdef int most = ((total - 1) // blocks + 8) // 8 * 8
+        cdef Py_ssize_t k, done = 0
+        self.lead = most | 8  # an odd number of cache lines keeps a row out of a single cache set
+        self.block = self.doubles((self.lead + panel) * columns + n)
+        self.work = self.block + self.lead * columns
+        self.tau = self.work + <Py_ssize_t>panel * columns
+        while done < total and not control.expired():
+            self.rows = min(most, <int>(total - done))
+            transpose_dense(self.rows, n, C + done * n, self.block, self.lead)
+            for k in range(self.targets):
+                copy(self.rows, D + k * total + done, self.block + (n + k) * self.lead)
+            self.clear_columns(0, n, columns, panel, control)
+            done += self.rows
+        self.discard(self.block)
+        return 0
+
+    cdef void clear_columns(self, int first, int end, int last, int panel, Control control) noexcept nogil:
+        """Clear the block's columns first..end-1, a panel at a time, reflecting the columns before `last`."""
+        cdef int j, stop
+        while first < end and not control.expired():
+            stop = min(first + panel, end)
+            if panel > NARROW:
+                self.clear_columns(first, stop, stop, NARROW, control)
+            else:
+                for j in range(first, stop):
+                    self.clear_column(j, stop)
+            self.reflect(first, stop, last)
+            first = stop
+
+    cdef void clear_column(self, int j, int last) noexcept nogil:
+        """As LAPACK's dlarfg and dlarf, with I - tau v v' and v = (1, tail)."""
+        cdef double* tail = self.block + j * self.lead
+        cdef double* row = self.reduced + j * (<Py_ssize_t>self.height + 1)
+        cdef double* overlap = self.work
+        cdef double first = row[0]
+        cdef Py_ssize_t k
+        multiply_rows(last - j, self.rows, tail, self.lead, tail, overlap)
+        self.tau[j] = 0
+        if overlap[0] < UNDERFLOW:
+            return
+        row[0] = -copysign(sqrt(first * first + overlap[0]), first)
+        cdef double weight, inverse = 1 / (first - row[0])
+        self.tau[j] = 1 - first / row[0]
+        scale(self.rows, inverse, tail)
+        for k in range(1, last - j):
+            weight = self.tau[j] * (row[k * self.height] + inverse * overlap[k])
+            row[k * self.height] -= weight
+            axpy(self.rows, -weight, tail, tail + k * self.lead)
+
+    cdef void reflect(self, int first, int end, int last) noexcept nogil:
+        """Apply reflectors first..end-1 to columns end..last-1.
+
+        Their product is I - V S^-1 V', where S has 1 / tau on its diagonal and V'V below (Puglisi, 1992).
+        """
+        cdef int i, later, count = end - first, lead = <int>self.lead
+        cdef const double* tails = self.block + first * self.lead
+        cdef double* products = self.work
+        cdef double* weights = products + count * count
         cdef double* columns
-        cdef int j, later, first = 0
-        panel.reflectors = work
-        while first < self.rank_bound:
-            panel.count, panel.length = 0, self.height - first
-            columns = self.factors + first * (self.height + 1)
-            for j in range(first, min(first + PANEL, self.rank_bound)):
-                self.tau[j] = extend(&panel, columns)
-                columns += self.height
-            first += panel.count
-            later = self.width - first
-            gemm(b"TN", panel.count, later, panel.length, 1, work, panel.length, columns, self.height,
-                 0, weights, PANEL)
-            for j in range(later):
-                weigh(&panel, weights + j * PANEL)
-            gemm(b"NN", panel.length, later, panel.count, -1, work, panel.length, weights, PANEL,
-                 1, columns, self.height)
-
-    cdef void reflect(self, double* vector) noexcept nogil:
-        cdef const double* below
-        cdef double overlap
-        cdef int k
-        for k in range(self.rank_bound):
-            below = self.factors + k * (<Py_ssize_t>self.height + 1) + 1
-            overlap = self.tau[k] * (vector[k] + dot(self.height - k - 1, below, vector + k + 1))
-            vector[k] -= overlap
-            axpy(self.height - k - 1, -overlap, below, vector + k + 1)
+        if end < last:
+            gemm(b"TN", count, count, self.rows, 1, tails, lead, tails, lead, 0, products, count)
+            for i in range(count):
+                products[i * (count + 1)] = 1 / self.tau[first + i] if self.tau[first + i] else INFINITY
+        while end < last:
+            later, columns = last - end if count > NARROW else min(last - end, <int>CHUNK), self.block + end * self.lead
+            gemm(b"TN", count, later, self.rows, 1, tails, lead, columns, lead, 0, weights, count)
+            for i in range(later):
+                reflect_head(count, products, weights + i * count,
+                             self.reduced + <Py_ssize_t>(end + i) * self.height + first)
+            gemm(b"NN", self.rows, later, count, -1, tails, lead, weights, count, 1, columns, lead)
+            end += later

@@ -3,21 +3,23 @@
 As in LSSOL (Gill, Hammarling, Murray, Saunders and Wright, 1986), the factor of the reduced Hessian
 is the R of T Z = U R. U is kept too, so steps and multipliers come from the residual vector, and
 their accuracy depends on the condition number of T and not on its square.
+
+A projection off U is repeated if it took away more than it left (Daniel, Gragg, Kaufman and Stewart, 1976).
 """
 
 cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, sqrt
+from libc.string cimport memcmp
 
 from qpcore.factors.null_space cimport NullSpace
 from qpcore.factors.reduced_hessian cimport ReducedHessian
 from qpcore.matrix.blas cimport gemm
-from qpcore.matrix.kernels cimport all_finite, axpy, combine_rows, dot, largest, multiply_rows, scale
+from qpcore.matrix.kernels cimport axpy, combine_rows, dot, largest, multiply_rows, scale
 from qpcore.matrix.qr cimport QR
 from qpcore.matrix.sparse cimport Vector, clear, new_vector, reindex
 from qpcore.matrix.triangular cimport Triangular, basis_of, row_of
 from qpcore.methods.objective cimport LARGEST_BATCH, Objective
-from qpcore.problem.model cimport Model
 from qpcore.problem.scaling cimport Scaled
 from qpcore.problem.solution cimport Solution, new_solution
 from qpcore.support.memory cimport copy, zero
@@ -28,6 +30,7 @@ cdef double GUESSABLE = 1e-24  # the least squared ratio of a pivot of T to its 
 cdef double NOISE = 4 * DBL_EPSILON
 
 cdef enum:
+    STRIP = 32  # columns of T in one product, which skips the zeros under them
     PATIENCE = 10  # minimizers in a row, none better than the best, before the tolerance grows
 
 
@@ -37,45 +40,45 @@ cdef class LeastSquares(Objective):
     cdef double* columns  # of T, scaled
     cdef double* target
     cdef double* residual
+    cdef double* last_point  # and its residual: a step begins where the last gradient was taken
+    cdef double* last_residual
     cdef double* overlap
     cdef double[<int>LARGEST_BATCH] squares
     cdef double longest_column, best_value, doubt
     cdef Triangular factor
-    cdef QR qr
 
-    def __init__(self, Scaled problem not None, QR qr not None):
-        cdef Py_ssize_t i, j, height = qr.rank_bound
-        if qr.width != problem.n:
-            raise ValueError("the factors are not those of this problem's C")
-        self.problem, self.qr, self.height, self.projects = problem, qr, qr.rank_bound, True
+    def __init__(self, Scaled problem not None, QR qr not None, int target):
+        """`target` is the number of the right-hand side."""
+        if qr.width != problem.n or not 0 <= target < qr.targets:
+            raise ValueError("the factors are not those of this problem's C and d")
+        cdef Py_ssize_t j, height = qr.height
+        cdef double root = 1 / sqrt(problem.cost_unit)
+        cdef double* column
+        self.problem, self.height, self.projects = problem, qr.height, True
+        self.best_value, self.doubt = INFINITY, 1
         self.hessian = ReducedHessian(problem.n, self.height, LEAST_PIVOT)
         self.factor = self.hessian.factor
-        self.columns, self.column = self.doubles(problem.n * height), self.doubles(problem.n)
-        self.target, self.residual = self.doubles(qr.height), self.doubles(height)
+        self.columns, self.column = self.doubles((problem.n + 1) * height), self.doubles(problem.n)
+        self.target, self.residual = self.columns + problem.n * height, self.doubles(height)
+        self.last_point, self.last_residual = self.doubles(problem.n), self.doubles(height)
         self.overlap = self.doubles((problem.n + 1) * <Py_ssize_t>min(problem.n, <int>LARGEST_BATCH))
         self.diagonal_size = self.doubles(problem.n)
         new_vector(self, &self.product, problem.total)
-        cdef double* column
-        cdef double factor
+        axpy(self.height, root, qr.reduced + (problem.n + target) * height, self.target)
+        axpy(self.height, -1, self.target, self.last_residual)
         for j in range(problem.n):
-            column, factor = self.columns + j * height, problem.unit[j] / sqrt(problem.cost_unit)
-            for i in range(min(j + 1, height)):
-                column[i] = qr.factors[j * qr.height + i] * factor
-            self.diagonal_size[j] = dot(self.height, column, column)
+            column = self.columns + j * height
+            axpy(self.depth(j + 1), problem.unit[j] * root, qr.reduced + j * height, column)
+            self.diagonal_size[j] = dot(self.depth(j + 1), column, column)
         self.longest_column = sqrt(largest(problem.n, self.diagonal_size))
 
-    def load(self, Model model not None):
-        """Take the right-hand side from a model with the same C."""
-        cdef int i
-        if model.C is None or model.C.height != self.qr.height:
-            raise ValueError("the factors are not those of this model's C")
-        for i in range(self.qr.height):
-            self.target[i] = model.d[i] / sqrt(self.problem.cost_unit)
-        self.qr.reflect(self.target)
-        self.best_value, self.idle, self.doubt = INFINITY, 0, 1
+    cdef inline int depth(self, Py_ssize_t count) noexcept nogil:
+        """The rows of T in which its first `count` columns have entries."""
+        return self.height if self.height < self.problem.n else <int>min(count, self.height)
 
     def guess(self):
-        """The unconstrained fit as a start, or None if T is too near singular for that to mean much."""
+        """The unconstrained fit as a start. None if T is too near singular for that to mean much, or if
+        the bounds take so much from it that 0 is better."""
         cdef Py_ssize_t j, n = self.problem.n
         if self.height < n:
             return None
@@ -89,23 +92,39 @@ cdef class LeastSquares(Objective):
                 return None
             x[j] /= column[j]
             axpy(<int>j, -x[j], column, x)
+        zero(n, self.overlap)
+        if not self.clipped_value(x) < self.clipped_value(self.overlap):
+            return None
+        for j in range(n):
             x[j] *= self.problem.unit[j]
         start.has_sides = False
-        return start if all_finite(n, x) else None
+        return start
+
+    cdef double clipped_value(self, double* x) noexcept nogil:
+        cdef int j
+        for j in range(self.problem.n):
+            x[j] = min(max(x[j], self.problem.lower[j]), self.problem.upper[j])
+        self.find_residual(x)
+        return 0.5 * dot(self.height, self.residual, self.residual) + dot(self.problem.n, self.problem.c, x)
 
     cdef void find_residual(self, const double* x) noexcept nogil:
-        cdef int i
-        for i in range(self.height):
-            self.residual[i] = -self.target[i]
-        for i in range(0, self.problem.n, 64):  # by strips, to skip the zeros under T's diagonal
-            combine_rows(min(64, self.problem.n - i), min(i + 64, self.height),
-                         self.columns + <Py_ssize_t>i * self.height, self.height, x + i, 1, self.residual)
+        cdef int i, strip, n = self.problem.n
+        if memcmp(x, self.last_point, n * sizeof(double)):
+            for i in range(self.height):
+                self.last_residual[i] = -self.target[i]
+            for strip in range((n - 1) // STRIP + 1):
+                i = strip * STRIP
+                combine_rows(min(<int>STRIP, n - i), self.depth(i + STRIP), self.columns + <Py_ssize_t>i * self.height,
+                             self.height, x + i, 1, self.last_residual)
+            copy(n, x, self.last_point)
+        copy(self.height, self.last_residual, self.residual)
 
     cdef double write_gradient(self, const double* x, double* gradient) noexcept nogil:
-        cdef int j, n = self.problem.n
+        cdef int j, strip, n = self.problem.n
         cdef double square = dot(self.height, self.residual, self.residual)
-        for j in range(0, n, 64):
-            multiply_rows(min(64, n - j), min(j + 64, self.height),
+        for strip in range((n - 1) // STRIP + 1):
+            j = strip * STRIP
+            multiply_rows(min(<int>STRIP, n - j), self.depth(j + STRIP),
                           self.columns + <Py_ssize_t>j * self.height, self.height, self.residual, gradient + j)
         axpy(n, 1, self.problem.c, gradient)
         zero(self.problem.m, gradient + n)
@@ -136,6 +155,8 @@ cdef class LeastSquares(Objective):
             multiply_rows(size, self.height, self.factor.basis, self.height, self.residual, self.overlap)
             axpy(size, 1, self.column, self.overlap)
             combine_rows(size, self.height, self.factor.basis, self.height, self.overlap, -1, self.residual)
+            if dot(size, self.overlap, self.overlap) < dot(self.height, self.residual, self.residual):
+                break
         cdef double value = self.write_gradient(x, gradient)
         self.idle = self.idle + 1 if value >= self.best_value else 0
         self.best_value = min(self.best_value, value)
@@ -167,20 +188,24 @@ cdef class LeastSquares(Objective):
         for k in range(space.edge.count):
             j = space.edge.index[k]
             if j < self.problem.n:
-                axpy(self.height, edge[j], self.columns + <Py_ssize_t>j * self.height, out)
+                axpy(self.depth(j + 1), edge[j], self.columns + <Py_ssize_t>j * self.height, out)
                 size += self.diagonal_size[j] * edge[j] * edge[j]
         return size
 
     cdef double orthogonalize(self, int first, int end, double* vector, double* weights) noexcept nogil:
-        """Gram-Schmidt, twice, against columns first..end-1 of U. Returns the square of what is left."""
+        """Gram-Schmidt against columns first..end-1 of U. Returns the square of what is left."""
         cdef int _, count = end - first
         cdef const double* basis = basis_of(self.factor, first)
+        cdef double square = 0
         zero(count, weights)
         for _ in range(2):
             multiply_rows(count, self.height, basis, self.height, vector, self.overlap)
             combine_rows(count, self.height, basis, self.height, self.overlap, -1, vector)
             axpy(count, 1, self.overlap, weights)
-        return dot(self.height, vector, vector)
+            square = dot(self.height, vector, vector)
+            if dot(count, self.overlap, self.overlap) < square:
+                break
+        return square
 
     cdef int border(self, NullSpace space) except -1 nogil:
         cdef double size = self.map_edge(space, self.factor.spare)

@@ -134,11 +134,9 @@ def solve_quasi_definite(off_diagonal, diagonals, right, group=None):
 
 
 def triangularize(C, d):
-    """T and the reflected d."""
-    cdef QR qr = QR(read_matrix(C, "C", -1), Control())
-    reflected = np.array(d)
-    qr.reflect(data(reflected))
-    return np.triu(to_array(qr.factors, qr.height * qr.width).reshape(qr.width, qr.height).T), reflected
+    """[T E] for the one right-hand side d."""
+    cdef QR qr = QR(read_matrix(C, "C", -1), d[None], Control())
+    return to_array(qr.reduced, qr.height * (qr.width + 1)).reshape(qr.width + 1, qr.height).T
 
 
 cdef class NullSpaceHandle(Arena):

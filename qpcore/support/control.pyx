@@ -5,7 +5,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.limits cimport LLONG_MAX
 from libc.math cimport INFINITY, NAN
 
-from qpcore.support.platform cimport clock
+from qpcore.support.platform cimport clock, rough_clock
 
 PHASES = ("setup", "feasibility", "optimality", "prediction", "check")
 
@@ -67,7 +67,7 @@ cdef class Control:
     cdef bint expired(self) noexcept nogil:
         if self.status != RUNNING:
             return True
-        cdef double now = clock()
+        cdef double now = clock() if self.deadline < INFINITY else rough_clock()
         if now >= self.deadline:
             self.status = TIME_LIMIT
         elif now >= self.next_visit:

@@ -4,7 +4,7 @@ from libc.string cimport memcpy, memset
 cdef struct Block:
     Block* previous
     Block* next
-    void* base
+    void* base  # NULL for an array that is part of a slab
     size_t size
 
 
@@ -12,6 +12,8 @@ cdef class Arena:
     # Base of every class that owns C arrays. They come zeroed, start on a cache line and
     # live as long as the object. A failed allocation raises MemoryError and changes nothing.
     cdef Block* blocks
+    cdef char* slab  # what is left of the latest
+    cdef size_t slab_room, requests
 
     cdef void* allocate(self, size_t size) except NULL nogil
     cdef double* doubles(self, Py_ssize_t count) except NULL nogil
@@ -20,6 +22,8 @@ cdef class Arena:
     # A larger array with the same contents. `array` may be NULL; it is released.
     cdef void* enlarge(self, void* array, size_t size) except NULL nogil
     cdef void discard(self, void* array) noexcept nogil
+
+    cdef void* allocate_alone(self, size_t size) except NULL nogil
 
 
 cdef inline void copy(Py_ssize_t count, const double* source, double* target) noexcept nogil:

@@ -1,11 +1,19 @@
 """Ownership of C arrays."""
 
-from qpcore.support.platform cimport ALIGNMENT
+from qpcore.support.platform cimport ALIGNMENT, SANITIZED
 
 
 cdef extern from "Python.h" nogil:  # the C library's, but seen by tracemalloc and replaceable in a test
     void* calloc "PyMem_RawCalloc"(size_t count, size_t size) noexcept
     void free "PyMem_RawFree"(void* base) noexcept
+
+
+# On a small problem, calloc would take a third of the time. So an object's small arrays, but for
+# its first, are cut from slabs. Those are never reused, which is why only its early ones are.
+cdef enum:
+    SMALL = 1024  # bytes
+    SLAB = 8  # times the array that it is opened for
+    MOST_SHARING = 48
 
 
 cdef int out_of_memory(size_t size) except -1 with gil:
@@ -21,6 +29,20 @@ cdef class Arena:
             free(block.base)
 
     cdef void* allocate(self, size_t size) except NULL nogil:
+        self.requests += 1
+        if size > SMALL or not 1 < self.requests <= MOST_SHARING or SANITIZED:
+            return self.allocate_alone(size)
+        cdef size_t span = (size + sizeof(Block) + ALIGNMENT - 1) // ALIGNMENT * ALIGNMENT
+        if span > self.slab_room:
+            self.slab = <char*>self.allocate_alone(ALIGNMENT + SLAB * span) + ALIGNMENT
+            self.slab_room = SLAB * span
+        cdef char* array = self.slab
+        (<Block*>array - 1).size = size
+        self.slab += span
+        self.slab_room -= span
+        return array
+
+    cdef void* allocate_alone(self, size_t size) except NULL nogil:
         cdef char* base = NULL
         if size < (<size_t>-1) // 2:
             base = <char*>calloc(1, size + sizeof(Block) + ALIGNMENT - 1)
@@ -52,7 +74,7 @@ cdef class Arena:
         return larger
 
     cdef void discard(self, void* array) noexcept nogil:
-        if array == NULL:
+        if array == NULL or (<Block*>array - 1).base == NULL:
             return
         cdef Block* block = <Block*>array - 1
         if block.previous != NULL:

@@ -16,11 +16,18 @@ static inline double qp_clock(void) {
 }
 #else
 #include <time.h>
-static inline double qp_clock(void) {
+static inline double qp_read_clock(clockid_t which) {
     struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
+    clock_gettime(which, &now);
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
+static inline double qp_clock(void) { return qp_read_clock(CLOCK_MONOTONIC); }
+#endif
+
+#ifdef CLOCK_MONOTONIC_COARSE
+#define qp_rough_clock() qp_read_clock(CLOCK_MONOTONIC_COARSE)
+#else
+#define qp_rough_clock() qp_clock()
 #endif
 
 #ifdef _MSC_VER
@@ -40,10 +47,12 @@ static inline int qp_lowest_bit(uint64_t word) { return __builtin_ctzll(word); }
 static inline int qp_highest_bit(uint64_t word) { return 63 - __builtin_clzll(word); }
 #endif
 
-/* Padding would hide a small overrun from AddressSanitizer. */
+/* Padding or a shared slab would hide a small overrun from AddressSanitizer. */
 #ifdef __SANITIZE_ADDRESS__
+#define QP_SANITIZED 1
 #define QP_ALIGNMENT 1
 #else
+#define QP_SANITIZED 0
 #define QP_ALIGNMENT 64
 #endif
 

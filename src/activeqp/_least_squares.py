@@ -75,15 +75,19 @@ def solve_least_squares(
     problem = Problem(None, np.zeros(design.width) if c is None else c, A, row_lower, row_upper, lower, upper)
     start = make_start(problem._model, warm_start, x0)
     dense = design.is_dense or design.height * design.width <= _ALWAYS_DENSE or settings.backend == "dense"
-    fit = _DenseFit(settings) if dense and settings.method != "block" else _SparseFit(problem._model, design, settings)
+    fit: _DenseFit | _SparseFit
+    if dense and settings.method != "block":
+        fit = _DenseFit(targets, settings)
+    else:
+        fit = _SparseFit(problem._model, design, settings)
     results = []
-    for target in targets:
+    for number, target in enumerate(targets):
         control, observer = begin(problem, settings)
         model = problem._model.with_residual(design, target)
         if model.crossed >= 0:
             answer, route = refuse(model, control), NO_ROUTE
         else:
-            answer, route = fit.solve(model, control, start), fit.route
+            answer, route = fit.solve(model, number, control, start), fit.route
         result = LeastSquaresResult(problem, answer, control, route)
         result._residual_norm = answer.residual_norm
         results.append(deliver(result, model, control, observer))
@@ -110,17 +114,17 @@ def _weighted(design: Matrix, d: ArrayLike, weights: ArrayLike | None) -> tuple[
 class _DenseFit:
     """Reduces C to a triangle T once. The primal method then keeps a triangular factor of TZ."""
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, targets: Vector, options: Options) -> None:
+        self.targets = targets
         self.options, self.route = options, ("primal", "dense" if options.backend == "dense" else "sparse")
         self.qr: QR | None = None
 
-    def solve(self, model: Model, control: Control, start: Solution | None) -> Solution:
+    def solve(self, model: Model, number: int, control: Control, start: Solution | None) -> Solution:
         assert model.C is not None
-        qr = self.qr or QR(model.C, control)
+        qr = self.qr or QR(model.C, self.targets, control)
         self.qr = None if control.stopped() else qr
         problem = Scaled(model)
-        objective = LeastSquares(problem, qr)
-        objective.load(model)
+        objective = LeastSquares(problem, qr, number)
         rule = CHOICES["pricing"].index(self.options.pricing)
         primal = Primal(problem, self.options.backend == "dense", rule, True, objective)
         answer = primal.solve(model, control, start or objective.guess())
@@ -150,7 +154,7 @@ class _SparseFit:
             0.0,
         )
 
-    def solve(self, model: Model, control: Control, start: Solution | None) -> Solution:
+    def solve(self, model: Model, number: int, control: Control, start: Solution | None) -> Solution:
         n, m, rows, target = model.n, model.m, self.rows, np.frombuffer(model.target())
         row_lower, row_upper = (np.r_[side, target] for side in self.sides)
         extended = self.extended.updated(..., row_lower, row_upper, ..., ..., ..., ...)

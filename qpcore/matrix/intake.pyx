@@ -27,15 +27,18 @@ cdef cnp.ndarray real_array(object given, str name):
     if cnp.PyArray_CheckExact(given) and cnp.PyArray_TYPE(given) == cnp.NPY_DOUBLE \
             and cnp.PyArray_ISCARRAY_RO(given):
         return <cnp.ndarray>given
-    if np.ma.is_masked(given):
+    cdef bint plain = cnp.PyArray_CheckExact(given) or type(given) in (float, int, list, tuple)
+    cdef cnp.ndarray array
+    if not plain and np.ma.is_masked(given):
         raise ValueError(f"{name} has masked entries; fill them in first")
     try:
-        array = np.asarray(given.toarray() if issparse(given) else given)
-        if array.size > MOST_ENTRIES:
+        array = cnp.PyArray_FROM_OF(given.toarray() if not plain and issparse(given) else given,
+                                    cnp.NPY_ARRAY_ENSUREARRAY)
+        if cnp.PyArray_SIZE(array) > <Py_ssize_t>MOST_ENTRIES:
             raise ValueError(f"it has {array.size:,} entries and the limit is {MOST_ENTRIES:,}")
-        if array.dtype.kind not in "biufO":
+        if array.descr.kind not in b"biufO":
             raise ValueError(f"its type is {array.dtype}")
-        return np.require(array, np.float64, "CA")
+        return cnp.PyArray_FROM_OTF(array, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_CARRAY_RO | cnp.NPY_ARRAY_FORCECAST)
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be a rectangular array of real numbers: {error}") from None
 

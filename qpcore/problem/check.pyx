@@ -154,7 +154,7 @@ cdef class Checker(Arena):
         return most
 
     cdef int add_least_squares(self, Model model, Solution solution, double* scale) except -1 nogil:
-        """Add C'(Cx - d) to the gradient. Its terms are as large as |C'| (|C| |x| + |d|)."""
+        """Add C'(Cx - d) to the gradient. Its terms are at least as large as C'(|C| |x| + |d|)."""
         cdef int i, rows = model.C.height
         if self.residual == NULL:
             self.residual = self.doubles(2 * <Py_ssize_t>rows)

@@ -36,6 +36,8 @@ cdef class Prices(Arena):
     # The constraint with the best score, or with the least index; -1 if none would gain.
     cdef int best(self) noexcept nogil
     cdef int first(self) noexcept nogil
+    # How many would gain.
+    cdef int candidates(self) noexcept nogil
 
 
 cdef inline double gain(signed char state, double rate) noexcept nogil:

@@ -25,6 +25,12 @@ cdef class Prices(Arena):
     cdef int best(self) noexcept nogil:
         return best_score(self.total, self.score)
 
+    cdef int candidates(self) noexcept nogil:
+        cdef int j, count = 0
+        for j in range(self.total):
+            count += self.score[j] > 0
+        return count
+
     cdef int first(self) noexcept nogil:
         cdef int j
         for j in range(self.total):

@@ -51,7 +51,7 @@ cdef class Descent(Arena):
     cdef int released  # in this iteration, if alone; else -1
     cdef signed char released_state
     cdef int stalled, batch
-    cdef long long steps
+    cdef long long steps, first_step  # of this solve
     cdef long long trusted_until  # the step before which the reduced Hessian is not rebuilt
     cdef bint inexact  # a Newton step has met another curvature than the reduced Hessian's
     cdef long long* postponed_at
@@ -66,6 +66,7 @@ cdef class Descent(Arena):
     # One step of refinement of x and the rates with residuals in twice the precision. `saved` has m entries.
     cdef void sharpen(self, double* saved) noexcept nogil
 
+    cdef bint is_nearly_done(self) noexcept nogil
     cdef int refresh(self) except -1 nogil
     cdef int rebuild_hessian(self) except -1 nogil
     cdef int close_space(self) except -1 nogil

@@ -67,8 +67,14 @@ cdef class Descent(Arena):
             self.watch_progress(&stop)
             self.space.work += 30 + self.direction.count + 0.2 * self.objective.product.count \
                 + 0.02 * self.space.dimension * self.space.dimension
-            if self.space.work > self.budget:
+            if self.space.work > self.budget and not self.is_nearly_done():
                 return SPENT
+
+    cdef bint is_nearly_done(self) noexcept nogil:
+        """Whether a step for each constraint that is still worth releasing would cost less than starting
+        another method, which the budget stands for. That excuses at most twice the budget."""
+        return (self.feasible and self.space.work < 2 * self.budget
+                and self.prices.candidates() < 0.5 * (self.steps - self.first_step) * self.budget / self.space.work)
 
     # Releasing constraints
 

@@ -28,7 +28,11 @@ inf = np.inf
 
 every_way = pytest.mark.parametrize("way", WAYS.values(), ids=WAYS)
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason=NO_DATA)
-randoms = strategies.integers(0, 2**32).map(np.random.default_rng)
+# Hypothesis mixes constants from whatever modules are loaded into its integers, but not into its booleans.
+seeds = strategies.lists(strategies.booleans(), min_size=32, max_size=32).map(
+    lambda bits: int(np.packbits(bits).view(">u4")[0])
+)
+randoms = seeds.map(np.random.default_rng)
 
 
 def public(pattern, keep=lambda path: True):

@@ -12,8 +12,12 @@ cdef double DUAL_REGULARIZATION = 1e-8
 cdef double RANGE_SPACE_REGULARIZATION = 1e-12  # no pivot is ever this small in that order
 cdef double SOLVED = 1e-14
 cdef double GOOD_ENOUGH = 1e-13  # to do without conjugate residuals
+# The equations have no solution if a direction's image is this small beside the residual, or this little of it is new.
+cdef double LEAST_EFFECT = 1e-7
+cdef double NEW_ENOUGH = 1e-8
 cdef double LEAST_SIZE = 1e-3  # of x and of the gradient, in units chosen to make them about 1
-# Dependent rows can carry multipliers of any size, and flat directions any x. Neither excuses a residual.
+# Dependent rows can carry multipliers of any size, and flat directions any x. Beyond this times
+# the gradient or the bounds, neither excuses a residual.
 cdef double MOST_LEVERAGE = 1e3
 
 cdef enum:
@@ -32,7 +36,7 @@ cdef class Face(Arena):
     cdef int solve(self, Control control) except -1 nogil:
         cdef int j, n = self.problem.n
         cdef double bound
-        self.most_size = 100 * MOST_LEVERAGE
+        self.most_size = MOST_LEVERAGE
         for j in range(self.problem.total):
             self.has_factors &= self.factored[j] == (self.side[j] != 0)
             if self.side[j]:
@@ -112,7 +116,7 @@ cdef class Face(Arena):
                 overlap = dot(total, image, self.directions[i] + total)
                 axpy(2 * total, -overlap, self.directions[i], direction)
             length = sqrt(dot(total, image, image))
-            if not length > 1e-8 * before or not before > 1e-7 * size:  # the equations have no solution
+            if not length > NEW_ENOUGH * before or not before > LEAST_EFFECT * size:
                 break
             for j in range(2 * total):
                 direction[j] /= length

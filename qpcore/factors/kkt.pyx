@@ -1,7 +1,7 @@
 """The sparse KKT system of the block method."""
 
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport fabs, isfinite
 
 from qpcore.matrix.sparse cimport (
     Compressed,
@@ -78,8 +78,8 @@ cdef class KKT(Arena):
                 j = queue[head]
                 head += 1
                 length += line_length(&self.problem.columns, j)
-                suitable &= self.hessian_diagonal[j] > 0 or self.problem.lower[j] > -1e300 \
-                    or self.problem.upper[j] < 1e300
+                suitable &= self.hessian_diagonal[j] > 0 or isfinite(self.problem.lower[j]) \
+                    or isfinite(self.problem.upper[j])
                 for e in range(Q.start[j], Q.start[j + 1]):
                     if group[Q.index[e]] == -2:
                         queue[tail], group[Q.index[e]] = Q.index[e], root

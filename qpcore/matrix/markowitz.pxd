@@ -35,6 +35,7 @@ cdef class Markowitz(Arena):
     cdef Lines rows, columns  # the active submatrix; `columns` has its pattern only
     cdef Buckets row_lists, column_lists
     cdef double* row_largest  # negative when out of date
+    cdef double* row_terms  # the size of what has cancelled in a row, and in those subtracted from it
     cdef double* work
     cdef int* mark
     cdef int* queue

@@ -9,6 +9,7 @@ from qpcore.support.memory cimport fill
 
 # Both presume rows scaled to a largest entry near 1.
 cdef double SINGULAR = 1e-11  # no smaller entry is a pivot
+cdef double NOISE = 1e-13  # nor is one this small beside its row's terms
 cdef double CANCELLED = 1e-15  # an entry that shrinks by this factor in one step is rounding error
 
 cdef enum:
@@ -40,6 +41,7 @@ cdef class Markowitz(Arena):
         self.height, self.threshold = height, 0.1
         self.pivot_row, self.pivot_column = self.ints(height), self.ints(height)
         self.pivot, self.row_largest = self.doubles(height), self.doubles(height)
+        self.row_terms = self.doubles(height)
         self.step_of_row, self.step_of_column = self.ints(height), self.ints(width)
         self.row_count, self.column_count = self.ints(height), self.ints(width)
         self.lower, self.upper = Lines(height), Lines(height)
@@ -76,7 +78,7 @@ cdef class Markowitz(Arena):
         self.rows.used = 0
         for i in range(self.height):
             self.rows.open(i, self.row_count[i])
-            self.row_largest[i] = -1
+            self.row_largest[i], self.row_terms[i] = -1, 0
         for k in range(count):
             j = chosen[k]
             for e in range(matrix.start[j], matrix.start[j + 1]):
@@ -180,7 +182,7 @@ cdef class Markowitz(Arena):
             for e in range(self.rows.start[row], self.rows.end[row]):
                 most = max(most, fabs(self.rows.value[e]))
             self.row_largest[row] = most
-        return max(self.threshold * most, SINGULAR)
+        return max(self.threshold * most, SINGULAR, NOISE * self.row_terms[row])
 
     cdef bint search(self, int* row, int* column) noexcept nogil:
         """Find an acceptable pivot with a low product of counts, looking at short lines first.
@@ -227,6 +229,7 @@ cdef class Markowitz(Arena):
         unlink(&self.row_lists, row)
         unlink(&self.column_lists, column)
         cdef int below = length(self.columns, column)
+        cdef double terms = max(self.row_terms[row], fabs(pivot))
         self.upper.open(step, length(self.rows, row))
         self.record(row, column, pivot, below)
         for e in range(self.rows.start[row], self.rows.end[row]):
@@ -239,7 +242,7 @@ cdef class Markowitz(Arena):
             multiplier = take(self.rows, i, column) / pivot
             put(self.lower, step, i, multiplier)
             self.update_row(i, step, multiplier)
-            self.row_largest[i] = -1
+            self.row_largest[i], self.row_terms[i] = -1, max(self.row_terms[i], fabs(multiplier) * terms)
             relink(&self.row_lists, i, length(self.rows, i))
         for e in range(self.upper.start[step], self.upper.end[step]):
             j = self.upper.index[e]

@@ -20,6 +20,7 @@ cdef double LAST_TARGET = 1e-15
 cdef double CLOSER = 0.01  # from one attempt to the next
 cdef double FAR_OFF = 1e-4  # a predictor that stalls above this error may have no solution to find
 cdef double VIOLATION = 1e-11  # beside the largest x, or the largest term of the gradient
+cdef double STRICTER = 1e-4  # after a failed check
 cdef double RUNAWAY = 1e5  # multipliers this far beyond the terms that are allowed for belong to dependent rows
 cdef double CONSISTENT = 1e-11  # the error at which a working set's equations count as solved
 
@@ -131,7 +132,7 @@ cdef class Block(Arena):
                     return False
                 if self.measure(solution):
                     return True
-                tolerance *= 1e-4
+                tolerance *= STRICTER
                 changes = self.exchange(tolerance)
                 if changes == 0:
                     return False

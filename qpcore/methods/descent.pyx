@@ -19,6 +19,9 @@ cdef double ROUNDING = 2e-15  # no tolerance is smaller than this times the larg
 cdef double DRIFT = 1e3  # times the tolerance: a violation that phase 2 lives with until it settles
 cdef double LONG_STEP = 0.1  # beside x; a shorter one adds less error to Ax than `restore` would to x
 cdef double INEXACT = 1e-3  # the relative error in a step's curvature that condemns the reduced Hessian
+# Of the pricing tolerance: reduced gradients that call for no further step, and for no polishing.
+cdef double FLAT_ENOUGH = 0.1
+cdef double POLISHED = 1e-3
 cdef double POOR_PIVOT = 1e-6  # other candidates are tried before a step that ends in one
 
 cdef enum:
@@ -258,7 +261,7 @@ cdef class Descent(Arena):
         if not self.feasible:
             self.control.infeasibility += self.point.track_violations(self.direction, stop.step * self.scale)
         self.stationary = self.hessian.definite and (
-            largest(self.space.dimension, self.hessian.gradient) <= 0.1 * self.prices.tolerance)
+            largest(self.space.dimension, self.hessian.gradient) <= FLAT_ENOUGH * self.prices.tolerance)
         return True
 
     cdef int arrive(self) except -1 nogil:
@@ -339,7 +342,7 @@ cdef class Descent(Arena):
         for _ in range(POLISHING_STEPS):
             size = largest(self.space.dimension, self.hessian.gradient)
             self.stationary = True
-            if size <= 1e-3 * self.objective.rate_tolerance(self.optimality) or size > 0.1 * before:
+            if size <= POLISHED * self.objective.rate_tolerance(self.optimality) or size > 0.1 * before:
                 return
             self.objective.newton(self.space, self.point.v, self.u)
             self.space.expand(self.u, &self.combined)

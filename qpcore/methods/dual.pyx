@@ -25,6 +25,11 @@ cdef Py_ssize_t MOST_VARIABLES = MOST_DUAL_VARIABLES, MOST_ENTRIES = MOST_DUAL_E
 # A violation counts if it exceeds these shares of u and of the terms that cancel in u.
 cdef double VIOLATION = 1e-12
 cdef double ROUNDING = 2e-15
+cdef double STRICTER = 0.01  # once x has been refined
+cdef double SHARP = 1e3  # times that, for the working set of an answer
+cdef double NEARLY_AS_BAD = 0.3  # of the worst violation, to be shortlisted
+cdef double NEARLY_DEPENDENT = 1e-7  # a normal with a smaller part off the others is left out of a start
+cdef double NEGLIGIBLE = 1e-12  # a member with a smaller part in a dependent normal cannot make room for it
 cdef double DUST = 1e-16  # a zero row that asks for more is left to the primal method to judge
 # With more cancellation than this, x is refined before it is checked.
 cdef double TRUSTED_CANCELLATION = 1e4
@@ -160,7 +165,7 @@ cdef class Dual(Arena):
                     self.side[j] = 0
                     continue
                 self.enter(j, self.side[j] or -1)
-                if pivot_of(self.space.gram, self.space.size - 1) * self.space.inverse_length[j] < 1e-7:
+                if pivot_of(self.space.gram, self.space.size - 1) * self.space.inverse_length[j] < NEARLY_DEPENDENT:
                     self.drop(self.space.size - 1)
         return 0
 
@@ -204,7 +209,7 @@ cdef class Dual(Arena):
         last full pass are looked at, for as long as one of them stays nearly as bad."""
         cdef const double* lower = self.model.lower
         cdef const double* upper = self.model.upper
-        cdef double violation, most = max(tolerance, 0.3 * self.first_violation)
+        cdef double violation, most = max(tolerance, NEARLY_AS_BAD * self.first_violation)
         cdef int j, k, best = -1, n = self.n
         for k in range(self.shortlisted):
             j = self.shortlist[k]
@@ -223,7 +228,7 @@ cdef class Dual(Arena):
             for j in range(n + self.m):
                 self.shortlist[self.shortlisted] = j
                 self.shortlisted += max(lower[j] - self.value[j], self.value[j] - upper[j]) * self.priority[j] > (
-                    0.3 * most)
+                    NEARLY_AS_BAD * most)
         return best
 
     cdef Status add(self, int j) except? INACCURATE nogil:
@@ -242,7 +247,7 @@ cdef class Dual(Arena):
                 rate = side * self.side[j] * self.step[i]
                 if rate > 0 and self.side[j] * self.weight[i] < length * rate and not self.is_equality(j) and (
                         distance or rate * self.space.inverse_length[self.space.member[last]]
-                        > 1e-12 * self.space.inverse_length[j]):
+                        > NEGLIGIBLE * self.space.inverse_length[j]):
                     blocking, length = i, max(self.side[j] * self.weight[i], 0) / rate
             if length == INFINITY:  # the dual is unbounded along this step
                 for i in range(last):
@@ -301,7 +306,7 @@ cdef class Dual(Arena):
         for attempt in range(MOST_REFINEMENTS):
             before = self.control.iterations
             if status == RUNNING:
-                status = self.iterate(0.01 if attempt else 1)
+                status = self.iterate(STRICTER if attempt else 1)
             if status != RUNNING:
                 break
             if attempt and self.control.iterations > before:
@@ -322,7 +327,7 @@ cdef class Dual(Arena):
 
     cdef bint is_sharp(self) noexcept nogil:
         """Whether the working set holds relative to u. The check alone says little about data far below 1."""
-        cdef double tolerance = 1e3 * (VIOLATION * self.size + 0.01 * ROUNDING * self.cancelled)
+        cdef double tolerance = SHARP * (VIOLATION * self.size + STRICTER * ROUNDING * self.cancelled)
         cdef int i, j
         for j in range(self.n, self.n + self.m):
             if self.space.inverse_length[j] == 0 and max(self.model.lower[j], -self.model.upper[j]) > DUST:

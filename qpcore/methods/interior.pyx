@@ -8,6 +8,7 @@ Each step is a proximal one: the regularization damps the step and leaves the so
 """
 
 cimport cython
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from qpcore.matrix.kernels cimport axpy, dot, largest
@@ -29,6 +30,11 @@ cdef double PRIMAL_REGULARIZATION = 1e-13
 # the pivots stay sound.
 cdef double MOST_DUAL_REGULARIZATION = 1e-12
 cdef double LEAST_DUAL_REGULARIZATION = 1e-18
+cdef double MOST_LAG = 1e-4  # the share of the infeasibility that it may leave behind
+cdef double FAR_AHEAD = 1e-5  # the gap beside the error
+cdef double NEAR_ROUNDING = 1e-9  # an error from which little more progress is expected
+cdef double ROUNDING = 1e-15  # of the slack of a remote bound
+cdef double LEAST_OBJECTIVE = 1e-3  # for the relative gap, in units that make a typical term 1
 cdef double INTERIOR = 30  # the first slacks and duals, in units of the typical force on a bound
 cdef double BOUNDARY = 0.995  # the share of the way to the boundary that a long step takes
 cdef double MOST_CENTERING = 0.3
@@ -123,7 +129,7 @@ cdef class Interior(Arena):
         return ON_TARGET
 
     cdef bint is_stalled(self) noexcept nogil:
-        cdef bint lagging = self.gap < 1e-5 * self.error or self.error < 1e-9
+        cdef bint lagging = self.gap < FAR_AHEAD * self.error or self.error < NEAR_ROUNDING
         self.since_best += 1
         if self.error < 0.9 * self.best_error or not lagging and self.infeasibility < 0.8 * self.best_infeasibility:
             self.since_best = 0
@@ -154,7 +160,7 @@ cdef class Interior(Arena):
         cdef double lag = self.dual_regularization * largest(self.problem.m, self.step + self.problem.n)
         if self.kkt.solver.replaced:
             self.dual_regularization = min(100 * self.dual_regularization, MOST_DUAL_REGULARIZATION)
-        elif lag > 1e-4 * self.infeasibility > 1e-16:
+        elif lag > MOST_LAG * self.infeasibility > DBL_EPSILON / 2:
             self.dual_regularization = max(0.01 * self.dual_regularization, LEAST_DUAL_REGULARIZATION)
 
     cdef void evaluate(self) noexcept nogil:
@@ -176,7 +182,7 @@ cdef class Interior(Arena):
             force[side.index] += side.sign * side.dual
             gap += side.slack * side.dual
             primal = max(primal, fabs(side.sign * (value_of(self, side.index) - side.bound) - side.slack)
-                         - 1e-15 * side.slack)
+                         - ROUNDING * side.slack)
         for j in range(n):
             residual[j] = -c[j] - residual[j] if self.kind[j] != EQUAL else 0
             dual = max(dual, fabs(residual[j] + force[j]))
@@ -186,7 +192,7 @@ cdef class Interior(Arena):
             if self.kind[j] == BOUNDED:
                 dual = max(dual, fabs(self.point[j] + force[j]))
         self.mu, self.infeasibility = gap / self.count, primal / primal_size
-        self.gap = gap / (1e-3 + fabs(linear) + fabs(quadratic))
+        self.gap = gap / (LEAST_OBJECTIVE + fabs(linear) + fabs(quadratic))
         self.error = max(self.infeasibility, dual / dual_size, self.gap)
         self.control.objective = self.problem.model.offset + self.problem.cost_unit * (linear + 0.5 * quadratic)
         self.control.infeasibility = self.infeasibility

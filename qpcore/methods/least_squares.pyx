@@ -28,6 +28,7 @@ cdef double LEAST_PIVOT = 1e-27  # a column of TZ within 3e-14 of the span of th
 cdef double CANCELLED = 1e-4  # a column that shrinks this much, squared, within a batch leaves the batch
 cdef double GUESSABLE = 1e-24  # the least squared ratio of a pivot of T to its column
 cdef double NOISE = 4 * DBL_EPSILON
+cdef double MOST_DOUBT = 1e5  # by which the tolerance may grow beyond the noise
 
 cdef enum:
     STRIP = 32  # columns of T in one product, which skips the zeros under them
@@ -160,7 +161,7 @@ cdef class LeastSquares(Objective):
         cdef double value = self.write_gradient(x, gradient)
         self.idle = self.idle + 1 if value >= self.best_value else 0
         self.best_value = min(self.best_value, value)
-        if self.idle > PATIENCE and self.doubt < 1e5:
+        if self.idle > PATIENCE and self.doubt < MOST_DOUBT:
             self.idle, self.doubt = 0, 10 * self.doubt
 
     cdef double rate_tolerance(self, double wanted) noexcept nogil:

@@ -18,7 +18,6 @@ cdef class Objective(Arena):
         cdef const Compressed* Q = &problem.hessian
         cdef int j, e
         self.problem, self.linear = problem, entries(Q) == 0
-        self.stray = 1e-11
         self.hessian = ReducedHessian(problem.n, 0, LEAST_PIVOT)
         self.diagonal_size, self.column = self.doubles(problem.n), self.doubles(problem.n)
         new_vector(self, &self.product, problem.total)

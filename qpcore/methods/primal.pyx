@@ -43,6 +43,8 @@ cdef double SUSPECT = 1e-10  # a residual above this may be why the check failed
 cdef double PERTURBATION = 1e-6  # each removal shrinks the next tenfold
 cdef double PIVOT_FLOOR = 1e-11
 cdef double LENIENT_PIVOT_FLOOR = 1e-9
+cdef double STRAY = 1e-11  # see Objective
+cdef double LENIENT_STRAY = 1e-3
 
 cdef enum:
     MOST_PERTURBATIONS = 4
@@ -106,7 +108,7 @@ cdef class Primal(Arena):
         self.descent.perturbation = PERTURBATION
         self.descent.ratio.floor = LENIENT_PIVOT_FLOOR if lenient else PIVOT_FLOOR
         self.descent.stalled = self.failed_checks = self.setbacks = self.perturbations = self.escapes = 0
-        self.descent.objective.stray = 1e-3 if lenient else 1e-11
+        self.descent.objective.stray = LENIENT_STRAY if lenient else STRAY
         self.checker.set_lenient(lenient)
         if not resume:
             self.descent.point.seed = self.descent.space.dimension = 0

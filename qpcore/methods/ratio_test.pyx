@@ -9,6 +9,7 @@ from qpcore.matrix.sparse cimport sparse_largest
 # constraint which has already used it.
 cdef double ALLOWANCE = 0.5
 cdef double LAST_ALLOWANCE = 0.005
+cdef double FLAT = 1e-9  # of its first value: a slope that is only rounding
 cdef double ACCEPTABLE = 0.1  # of the best pivot among the breakpoints passed
 
 
@@ -65,7 +66,7 @@ cdef class RatioTest(Arena):
         cdef Breakpoint* heap = self.breakpoints
         cdef double fastest = fabs(scale) * sparse_largest(direction), least = self.floor * fastest
         cdef double allowance = ALLOWANCE * self.point.tolerance, last = LAST_ALLOWANCE * self.point.tolerance
-        cdef double rate, speed, gap, key, best = 0, reach = INFINITY, flat = 1e-9 * slope
+        cdef double rate, speed, gap, key, best = 0, reach = INFINITY, flat = FLAT * slope
         cdef int j, k, rising, side, count = 0
         bounds[0], bounds[1] = self.point.lower, self.point.upper
         for k in range(direction.count):

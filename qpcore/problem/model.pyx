@@ -134,10 +134,6 @@ cdef class Model(Arena):
         require_finite(model.d, C.height, "d")
         return model
 
-    def target(self):
-        """d as bytes."""
-        return (<char*>self.d)[:self.C.height * sizeof(double)] if self.C is not None else b""
-
     def vectors(self):
         """c, lower and upper as bytes, one after the other."""
         return (<char*>self.c)[:(self.n + 2 * <Py_ssize_t>(self.n + self.m)) * sizeof(double)]

@@ -6,6 +6,7 @@ Each is the solution of a convex QP that always has one, and that is easier: not
 import numpy as np
 import scipy.sparse as sp
 
+from activeqp._options import PLAIN_RULE
 from activeqp._problem import to_scipy, vectors
 from activeqp._result import INACCURATE, OPTIMAL
 from qpcore.methods.block import Block
@@ -58,5 +59,5 @@ def find(model: Model, control: Control) -> Solution | None:
 def _solve(model: Model, control: Control) -> Solution | None:
     answer = Block(Scaled(model)).solve(model, control, None)
     if answer is not None and answer.status == INACCURATE and model.n <= _MOST_FOR_PRIMAL:
-        answer = Primal(Scaled(model), False, 0, True).solve(model, control, None)
+        answer = Primal(Scaled(model), False, PLAIN_RULE, True).solve(model, control, None)
     return answer if answer is not None and answer.status == OPTIMAL else None

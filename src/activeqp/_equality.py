@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from activeqp._nonconvex import penalty_weights
 from activeqp._options import Options, check_choice, parse
 from activeqp._problem import Problem, row_block, to_scipy, vectors
 from activeqp._result import OPTIMAL, Result
@@ -80,9 +81,8 @@ def _solve_augmented(model: Model, control: Control, strategy: Strategy) -> Solu
     quasi-definite if Q is positive definite on the null space of A."""
     c, lower, _ = vectors(model)
     Q, A = sp.csr_array(to_scipy(model.Q)), sp.csr_array(to_scipy(model.A))
-    if not A.nnz or np.sum(np.diff(A.indptr) ** 2.0) > 100 * (A.nnz + Q.nnz) + 1e8:
+    if (weighted := penalty_weights(Q, A)) is None:
         return None
-    weighted = A.T @ sp.diags_array(abs(Q).max() / np.maximum(A.power(2).sum(axis=1), 1e-100))
     gram, pull = weighted @ A, weighted @ lower[model.n :]
     for penalty in (1e0, 1e1, 1e2, 1e4):
         augmented = model.updated(c - penalty * pull, ..., ..., ..., ..., Q + penalty / 2 * (gram + gram.T), ...)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from activeqp._options import CHOICES, Options, parse
+from activeqp._options import Options, parse
 from activeqp._problem import Problem, to_scipy, to_vector, vectors
 from activeqp._result import INACCURATE, INFEASIBLE, OPTIMAL, UNBOUNDED, Result
 from activeqp._solver import WarmStart, make_start
@@ -79,7 +79,7 @@ def solve_least_squares(
     if dense and settings.method != "block":
         fit = _DenseFit(targets, settings)
     else:
-        fit = _SparseFit(problem._model, design, settings)
+        fit = _SparseFit(problem._model, design, targets, settings)
     results = []
     for number, target in enumerate(targets):
         control, observer = begin(problem, settings)
@@ -125,8 +125,7 @@ class _DenseFit:
         self.qr = None if control.stopped() else qr
         problem = Scaled(model)
         objective = LeastSquares(problem, qr, number)
-        rule = CHOICES["pricing"].index(self.options.pricing)
-        primal = Primal(problem, self.options.backend == "dense", rule, True, objective)
+        primal = Primal(problem, self.options.backend == "dense", self.options.rule, True, objective)
         answer = primal.solve(model, control, start or objective.guess())
         assert answer is not None
         return answer
@@ -135,8 +134,8 @@ class _DenseFit:
 class _SparseFit:
     """Minimizes |r|^2 / 2 + c'x with the further rows Cx - r = d, which keep C as sparse as it is."""
 
-    def __init__(self, model: Model, design: Matrix, options: Options) -> None:
-        self.rows = design.height
+    def __init__(self, model: Model, design: Matrix, targets: Vector, options: Options) -> None:
+        self.rows, self.targets = design.height, targets
         self.strategy = Strategy(replace(options, convex=True))
         self.route = self.strategy.route
         self.C = sp.csc_array(to_scipy(design))
@@ -155,7 +154,7 @@ class _SparseFit:
         )
 
     def solve(self, model: Model, number: int, control: Control, start: Solution | None) -> Solution:
-        n, m, rows, target = model.n, model.m, self.rows, np.frombuffer(model.target())
+        n, m, rows, target = model.n, model.m, self.rows, self.targets[number]
         row_lower, row_upper = (np.r_[side, target] for side in self.sides)
         extended = self.extended.updated(..., row_lower, row_upper, ..., ..., ..., ...)
         if start is not None:

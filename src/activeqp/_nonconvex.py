@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from activeqp._options import CHOICES, Options
+from activeqp._options import Options
 from activeqp._problem import to_scipy, vectors
 from activeqp._result import STATIONARY, UNBOUNDED
 from activeqp._types import Vector
@@ -23,11 +23,20 @@ from qpcore.support.control import Control
 DENSE_ORDER = 300  # up to which eigenvalues are computed outright
 ROUNDING = 1e-12  # an eigenvalue above -ROUNDING times the size of its terms counts as zero
 PENALTIES = (1e1, 1e3)  # larger ones would hide negative curvature under the tolerance of the test
+MOST_FILL = 1e8  # products in forming A'A
 GAMMA_PRECISION = 1e-3
 
 
 def _semidefinite(matrix: Any, control: Control) -> bool:
     return is_semidefinite(read_matrix(matrix, "Q", -1), control)
+
+
+def penalty_weights(Q: Any, A: Any) -> Any:
+    """A'W, with the diagonal W that makes each row's part of A'WA as large as Q. None if A'WA would be
+    empty or too full. Where Q is definite on the null space of A, Q plus a multiple of A'WA is definite."""
+    if not A.nnz or np.sum(np.diff(A.indptr) ** 2.0) > 100 * (A.nnz + Q.nnz) + MOST_FILL:
+        return None
+    return A.T @ sp.diags_array(abs(Q).max() / np.maximum(abs(A).max(axis=1).toarray().ravel() ** 2, 1e-100))
 
 
 def is_convex_on_equalities(model: Model, control: Control) -> bool:
@@ -44,14 +53,13 @@ def is_convex_on_equalities(model: Model, control: Control) -> bool:
         return True
     if not A.nnz:
         return False
-    A = sp.diags_array(1 / np.maximum(abs(A).max(axis=1).toarray().ravel(), 1e-300)) @ A
     if max(A.shape) <= DENSE_ORDER:
+        A = sp.diags_array(1 / np.maximum(abs(A).max(axis=1).toarray().ravel(), 1e-300)) @ A
         Z, Q = scipy.linalg.null_space(A.toarray()), Q.toarray()
         size = np.sqrt(np.einsum("ij,ij->j", abs(Z), abs(Q) @ abs(Z)) + ROUNDING * abs(Q).max())
         return bool(np.all(np.linalg.eigvalsh(Z.T @ Q @ Z / np.outer(size, size)) >= -ROUNDING))
-    if np.sum(np.diff(sp.csr_array(A).indptr) ** 2.0) > 100 * (A.nnz + Q.nnz) + 1e7:
-        return False  # A'A would be dense
-    return any(_semidefinite(Q + penalty * abs(Q).max() * (A.T @ A), control) for penalty in PENALTIES)
+    weighted = penalty_weights(Q, sp.csr_array(A))
+    return weighted is not None and any(_semidefinite(Q + size * (weighted @ A), control) for size in PENALTIES)
 
 
 def convexified(model: Model, control: Control) -> tuple[Model, float]:
@@ -72,13 +80,13 @@ def convexified(model: Model, control: Control) -> tuple[Model, float]:
     return model.updated(..., ..., ..., ..., ..., Q + high * identity, ...), high
 
 
-def best_of_many(model: Model, control: Control, options: Options, first: Solution) -> Solution:
+def best_of_many(model: Model, control: Control, options: Options, dense: bool, first: Solution) -> Solution:
     """The best of `first` and `starts - 1` more local searches. Threads change neither starts nor winner."""
     workers = min(options.workers or os.cpu_count() or 1, options.starts - 1)
     parts = [control.part() for _ in range(workers)]
 
     def search(worker: int) -> tuple[tuple[float, int], Solution]:
-        primal = Primal(Scaled(model), options.backend == "dense", CHOICES["pricing"].index(options.pricing), False)
+        primal = Primal(Scaled(model), dense, options.rule, False)
         best = (first.objective, 0), first
         for number in range(1 + worker, options.starts, workers):
             if parts[worker].stopped():

@@ -75,6 +75,11 @@ class Options:
             if not isinstance(getattr(self, name), bool | np.bool_ | None):
                 raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}")
 
+    @property
+    def rule(self) -> int:
+        """The kernels' code for `pricing`."""
+        return CHOICES["pricing"].index(self.pricing)
+
 
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
@@ -87,6 +92,7 @@ def check_count(name: str, value: Any, least: int) -> None:
 
 
 DEFAULTS = Options()
+PLAIN_RULE = Options(pricing="dantzig").rule  # for a second try, since it has no weights to go wrong
 NAMES = tuple(field.name for field in fields(Options))
 
 

@@ -141,7 +141,7 @@ def make_start(model: Model, warm_start: WarmStart, x0: ArrayLike | None) -> Sol
 
 
 def run(strategy: Strategy, problem: Problem, model: Model, warm_start: WarmStart, x0: ArrayLike | None) -> Result:
-    start = None if warm_start is x0 is None else make_start(model, warm_start, x0)
+    start = make_start(model, warm_start, x0)
     options = strategy.options
     if options is DEFAULTS:
         control = Control()
@@ -152,7 +152,7 @@ def run(strategy: Strategy, problem: Problem, model: Model, warm_start: WarmStar
         model, gamma = _nonconvex.convexified(model, control)
     answer = strategy.solve(model, control, start)
     if options.starts > 1 and answer.status in (LOCAL_OPTIMAL, STATIONARY):
-        answer = _nonconvex.best_of_many(model, control, options, answer)
+        answer = _nonconvex.best_of_many(model, control, options, strategy.route[1] == "dense", answer)
     result = Result(problem, answer, control, strategy.route)
     result._gamma = gamma
     return deliver(result, model, control, observer)

@@ -3,9 +3,10 @@
 from math import inf
 
 from activeqp import _certificates, _cholmod, _nonconvex
-from activeqp._options import CHOICES, DEFAULTS, Options
+from activeqp._options import DEFAULTS, PLAIN_RULE, Options
 from activeqp._problem import vectors
 from activeqp._result import INACCURATE, INFEASIBLE, LOCAL_OPTIMAL, OPTIMAL, STATIONARY
+from qpcore.factors.reduced_hessian import LARGEST_NULL_SPACE
 from qpcore.matrix.definite import is_semidefinite
 from qpcore.methods.block import Block
 from qpcore.methods.dual import Dual
@@ -19,6 +20,7 @@ from qpcore.support.control import Control
 # docs/methods.md gives the reasons for these.
 SMALL = 160  # variables: dense factors win whatever the sparsity
 MEDIUM = 600  # variables: they still win on dense data
+LONGEST_DENSE_ROW = 1500  # the dense backend's first factorization still ends within a second
 MOST_DENSE_ENTRIES = 4_000_000
 TINY = 400  # variables and rows: the primal method ends before an ordering would pay
 LARGE = 20_000  # variables and rows: too many steps for one constraint at a time
@@ -46,6 +48,17 @@ def _block_cost(model: Model) -> float:
 def _has_only_equalities(model: Model) -> bool:
     _, lower, upper = vectors(model)
     return bool(((lower == upper) | ((lower == -inf) & (upper == inf))).all())
+
+
+def _has_dense_rows(model: Model) -> bool:
+    """Whether a basis would be so large and full that QR factors cost less than its LU."""
+    n, m = model.n, model.m
+    return n <= min(3 * m, LONGEST_DENSE_ROW) and 2 * model.A.nonzeros >= n * m
+
+
+def _freedom(answer: Solution) -> int:
+    """The dimension of the null space, or less if the working set is dependent."""
+    return max(answer.n - int((answer.sides != 0).sum()), 0)
 
 
 class Strategy:
@@ -119,7 +132,7 @@ class Strategy:
             if answer.status != INACCURATE:
                 return answer
         answer = self._solve_block(model, control, last)
-        if answer.status == INACCURATE:
+        if answer.status == INACCURATE and _freedom(answer) <= LARGEST_NULL_SPACE:
             return self._solve_primal(model, control, None, convex, inf)
         if self.repeated and options.method == "auto" and last is None and self._suits_hot_primal(model, answer):
             return self._cross_over(model, control, answer)
@@ -131,7 +144,7 @@ class Strategy:
         if (answer := _certificates.find(model, control)) or model.n > MEDIUM:
             return answer
         dense = self.route[1] != "dense"
-        answer = Primal(Scaled(model), dense, 0, self._is_convex(model, control)).solve(model, control, None)
+        answer = Primal(Scaled(model), dense, PLAIN_RULE, self._is_convex(model, control)).solve(model, control, None)
         if answer is None or answer.status == INACCURATE:
             return None
         self.route = "primal", "dense" if dense else "sparse"
@@ -155,12 +168,11 @@ class Strategy:
     def _suits_hot_primal(self, model: Model, answer: Solution) -> bool:
         """Whether a step with the dense reduced Hessian costs much less than a KKT factorization."""
         assert self._block is not None
-        freedom = max(model.n - int((answer.sides != 0).sum()), 0)
         factor = self._block.kkt.solver
         return (
             answer.status == OPTIMAL
             and model.n + model.m <= LARGE
-            and freedom**2 <= 0.05 * factor.operations + 20 * factor.nonzeros
+            and _freedom(answer) ** 2 <= 0.05 * factor.operations + 20 * factor.nonzeros
         )
 
     def _cross_over(self, model: Model, control: Control, answer: Solution) -> Solution:
@@ -182,9 +194,9 @@ class Strategy:
         options, answer = self.options, None
         if self._primal is not None and last is self._primal:
             answer = self._primal.solve(model, control, None, budget)
-        dense = options.backend == "dense"
+        dense = _has_dense_rows(model) if options.backend == "auto" else options.backend == "dense"
         if answer is None:
-            self._primal = Primal(self._scale(model), dense, CHOICES["pricing"].index(options.pricing), convex)
+            self._primal = Primal(self._scale(model), dense, options.rule, convex)
             answer = self._primal.solve(model, control, self.previous, budget)
         assert answer is not None and self._primal is not None
         self.route, self._last = ("primal", "dense" if dense else "sparse"), self._primal

@@ -1,0 +1,1 @@
+LARGEST_NULL_SPACE: int

@@ -18,7 +18,7 @@ from qpcore.matrix.blas cimport gemm
 from qpcore.matrix.intake cimport real_array
 from qpcore.matrix.kernels cimport axpy, multiply_rows, scale, solve_upper_transposed, transpose_dense
 from qpcore.matrix.storage cimport Matrix
-from qpcore.support.memory cimport copy
+from qpcore.support.memory cimport copy, zero
 
 cnp.import_array()
 
@@ -31,16 +31,6 @@ cdef enum:
     CHUNK = 128  # columns that a narrow panel reflects at a time: BLAS then need not repack them
     LARGE = 400  # columns, from which wide panels pay
     WIDE = 64
-
-
-cdef inline void reflect_head(int count, const double* products, double* weight, double* head) noexcept nogil:
-    """Turn a column's products with the tails into the weights of the reflectors, and reflect its part in T."""
-    cdef int i
-    for i in range(count):
-        weight[i] += head[i]
-    solve_upper_transposed(count, products, count, weight)
-    for i in range(count):
-        head[i] -= weight[i]
 
 
 @cython.final
@@ -73,9 +63,9 @@ cdef class QR(Arena):
         cdef int most = ((total - 1) // blocks + 8) // 8 * 8
         cdef Py_ssize_t k, done = 0
         self.lead = most | 8  # an odd number of cache lines keeps a row out of a single cache set
-        self.block = self.doubles((self.lead + panel) * columns + n)
+        self.block = self.doubles((self.lead + 2 * panel) * columns + n)
         self.work = self.block + self.lead * columns
-        self.tau = self.work + <Py_ssize_t>panel * columns
+        self.tau = self.work + 2 * <Py_ssize_t>panel * columns
         while done < total and not control.expired():
             self.rows = min(most, <int>(total - done))
             transpose_dense(self.rows, n, C + done * n, self.block, self.lead)
@@ -119,25 +109,42 @@ cdef class QR(Arena):
             row[k * self.height] -= weight
             axpy(self.rows, -weight, tail, tail + k * self.lead)
 
-    cdef void reflect(self, int first, int end, int last) noexcept nogil:
-        """Apply reflectors first..end-1 to columns end..last-1.
-
-        Their product is I - V S^-1 V', where S has 1 / tau on its diagonal and V'V below (Puglisi, 1992).
-        """
-        cdef int i, later, count = end - first, lead = <int>self.lead
+    cdef void combine(self, int first, int count, double* mixing) noexcept nogil:
+        """The product of these reflectors is I - V S^-1 V', where S has 1 / tau on its diagonal and V'V
+        below (Puglisi, 1992). Writes S^-1 by columns, and S after it."""
         cdef const double* tails = self.block + first * self.lead
-        cdef double* products = self.work
-        cdef double* weights = products + count * count
+        cdef double* products = mixing + count * count
+        cdef int i, lead = <int>self.lead
+        gemm(b"TN", count, count, self.rows, 1, tails, lead, tails, lead, 0, products, count)
+        zero(count * count, mixing)
+        for i in range(count):
+            products[i * (count + 1)] = 1 / self.tau[first + i] if self.tau[first + i] else INFINITY
+            mixing[i * (count + 1)] = 1
+        for i in range(count):
+            solve_upper_transposed(count, products, count, mixing + i * count)
+
+    cdef void reflect(self, int first, int end, int last) noexcept nogil:
+        """Apply reflectors first..end-1 to columns end..last-1."""
+        cdef int later, count = end - first, lead = <int>self.lead
+        cdef const double* tails = self.block + first * self.lead
+        cdef double* mixing = self.work
+        cdef double* overlaps = mixing + count * count
+        cdef double* weights = overlaps + <Py_ssize_t>count * (last - first)
         cdef double* columns
+        cdef double* heads
+        cdef Py_ssize_t i, j, height = self.height
         if end < last:
-            gemm(b"TN", count, count, self.rows, 1, tails, lead, tails, lead, 0, products, count)
-            for i in range(count):
-                products[i * (count + 1)] = 1 / self.tau[first + i] if self.tau[first + i] else INFINITY
+            self.combine(first, count, mixing)
         while end < last:
-            later, columns = last - end if count > NARROW else min(last - end, <int>CHUNK), self.block + end * self.lead
-            gemm(b"TN", count, later, self.rows, 1, tails, lead, columns, lead, 0, weights, count)
-            for i in range(later):
-                reflect_head(count, products, weights + i * count,
-                             self.reduced + <Py_ssize_t>(end + i) * self.height + first)
+            later = last - end if count > NARROW else min(last - end, <int>CHUNK)
+            columns, heads = self.block + end * self.lead, self.reduced + end * height + first
+            gemm(b"TN", count, later, self.rows, 1, tails, lead, columns, lead, 0, overlaps, count)
+            for j in range(later):
+                for i in range(count):
+                    overlaps[j * count + i] += heads[j * height + i]
+            gemm(b"NN", count, later, count, 1, mixing, count, overlaps, count, 0, weights, count)
+            for j in range(later):
+                for i in range(count):
+                    heads[j * height + i] -= weights[j * count + i]
             gemm(b"NN", self.rows, later, count, -1, tails, lead, weights, count, 1, columns, lead)
             end += later

@@ -180,6 +180,13 @@ def test_time_limit_and_callback_stop_a_long_solve(slow_problem, method):
     assert result.status == "interrupted" and len(seen) == 3
 
 
+def test_a_long_dense_factorization_can_be_stopped():
+    seen, problem = [], families.generate("control", 5000).problem()
+    result = solve(problem, backend="dense", callback=lambda progress: seen.append(progress.phase) or len(seen) == 3)
+    assert result.status == "interrupted" and seen == ["setup"] * 3
+    assert not result.x.any()
+
+
 @pytest.mark.parametrize("method", ["primal", "block"])
 def test_ctrl_c_raises_and_leaves_the_solver_working(slow_problem, method):
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored

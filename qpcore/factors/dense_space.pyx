@@ -10,8 +10,8 @@ from libc.string cimport memmove
 
 from qpcore.factors.null_space cimport NullSpace
 from qpcore.factors.prices cimport DANTZIG, INACTIVE, TEMPORARY, rescore
-from qpcore.matrix.blas cimport form_orthogonal, householder
-from qpcore.matrix.kernels cimport combine_rows, dot, largest, multiply_rows, rotate
+from qpcore.matrix.blas cimport form_orthogonal, householder, pivoted_householder
+from qpcore.matrix.kernels cimport combine_rows, dot, largest, multiply_rows, rotate, transpose_dense
 from qpcore.matrix.sparse cimport Compressed, Vector, clear, line_dot, push, scatter
 from qpcore.matrix.triangular cimport Rotation, Triangular, basis_of, givens
 from qpcore.support.memory cimport copy, fill, zero
@@ -81,40 +81,51 @@ cdef class DenseSpace(NullSpace):
             if self.prices.state[self.n + i] != INACTIVE:
                 self.working[count] = i
                 count += 1
-        cdef Py_ssize_t lead = max(self.free_count, 1)
-        cdef double* matrix = self.doubles(lead * count)
+        cdef double* matrix = self.doubles(<Py_ssize_t>self.free_count * count)
         cdef int* order = self.ints(max(count, self.free_count))
         count = self.select_rows(count, matrix, order)
         self.select_variables(count, matrix, order)
+        cdef Py_ssize_t lead = count
         self.range.size = 0
         self.range.reserve(count)
         for i in range(count):
             self.pack_constraint(self.n + self.working[i], matrix + i * lead)
-        householder(self, count, count, matrix, <int>lead, self.coordinates, NULL)
+        householder(self, count, count, matrix, self.coordinates, self.control)
         for i in range(count):
             self.range.append(matrix + i * lead, matrix[i * lead + i])
-        form_orthogonal(self, count, count, count, matrix, <int>lead, self.coordinates)
+        form_orthogonal(self, count, count, matrix, self.coordinates, self.control)
         for i in range(count):
             copy(count, matrix + i * lead, basis_of(self.range, i))
         self.discard(matrix)
         self.discard(order)
+        if self.control.expired():
+            self.abandon()
         self.dimension, self.stale = 0, True
         self.prices.reset_weights()
         self.control.factorizations += 1
         return 0
 
+    cdef void abandon(self) noexcept nogil:
+        """In place of unfinished factors, hold every variable and no row. The point then stays as it is."""
+        cdef int i
+        for i in range(self.range.size):
+            self.prices.state[self.free[i]], self.prices.state[self.n + self.working[i]] = TEMPORARY, INACTIVE
+        self.range.size = 0
+        self.list_free()
+
     cdef int select_rows(self, int count, double* matrix, int* order) except -1 nogil:
         """Keep independent rows, by pivoted QR, and leave a basis for their span in `matrix`."""
         cdef int i, rank = 0, height = self.free_count
         cdef Py_ssize_t lead = max(height, 1)
-        if count and height:
+        if count and height and not self.control.expired():
             for i in range(count):
                 self.pack_constraint(self.n + self.working[i], matrix + i * lead)
-            householder(self, height, count, matrix, height, self.coordinates, order)
-            while rank < min(count, height) and fabs(matrix[rank * lead + rank]) > 10 * DEPENDENT:
+            pivoted_householder(self, height, count, matrix, self.coordinates, order, self.control)
+            while (rank < min(count, height) and fabs(matrix[rank * lead + rank]) > 10 * DEPENDENT
+                   and not self.control.expired()):
                 order[rank] = self.working[order[rank]]
                 rank += 1
-            form_orthogonal(self, height, rank, rank, matrix, height, self.coordinates)
+            form_orthogonal(self, height, rank, matrix, self.coordinates, self.control)
         for i in range(count):
             self.whole[self.n + self.working[i]] = self.prices.state[self.n + self.working[i]]
             self.prices.state[self.n + self.working[i]] = INACTIVE
@@ -125,14 +136,13 @@ cdef class DenseSpace(NullSpace):
 
     cdef int select_variables(self, int rank, const double* basis, int* order) except -1 nogil:
         """Leave free the `rank` variables that the rows determine best."""
-        cdef Py_ssize_t i, j, height = self.free_count
+        cdef Py_ssize_t j, height = self.free_count
         cdef double* transposed = self.doubles(rank * height)
+        transpose_dense(rank, <int>height, basis, transposed, rank)
         for j in range(height):
             order[j] = <int>j
-            for i in range(rank):
-                transposed[j * rank + i] = basis[i * height + j]
         if 0 < rank < height:
-            householder(self, rank, <int>height, transposed, rank, self.coordinates, order)
+            pivoted_householder(self, rank, <int>height, transposed, self.coordinates, order, self.control)
         for j in range(rank, height):
             self.prices.state[self.free[order[j]]] = TEMPORARY
         self.discard(transposed)

@@ -12,9 +12,13 @@ cdef void trsm(const char* how, int m, int n, const double* A, int lda, double* 
 # Overwrite the lower triangle with its Cholesky factor. False if the matrix is not positive
 # definite or the control expires.
 cdef bint cholesky(int n, double* A, int lda, Control control) noexcept nogil
-# Householder QR of an m by n matrix, with column pivoting if `order` is given (it comes back 0-based).
-cdef int householder(Arena arena, int m, int n, double* A, int lda, double* tau, int* order) except -1 nogil
-# Overwrite k reflectors with the first n columns of their product.
-cdef int form_orthogonal(Arena arena, int m, int n, int k, double* A, int lda, double* tau) except -1 nogil
+# The next three go a panel at a time, and leave their work unfinished if the control expires.
+# Householder QR of an m by n matrix, m >= n.
+cdef int householder(Arena arena, int m, int n, double* A, double* tau, Control control) except -1 nogil
+# The same for any shape, with column pivoting. Column j of R is that of column order[j] of A.
+cdef int pivoted_householder(Arena arena, int m, int n, double* A, double* tau, int* order,
+                             Control control) except -1 nogil
+# Overwrite n reflectors with the first n columns of their product.
+cdef int form_orthogonal(Arena arena, int m, int n, double* A, double* tau, Control control) except -1 nogil
 # Overwrite a symmetric matrix with its eigenvectors, eigenvalues ascending. Returns whether it converged.
 cdef int eigenvectors(Arena arena, int n, double* A, double* values) except -1 nogil

@@ -1,15 +1,21 @@
 """SciPy's BLAS and LAPACK, with arguments by value."""
 
+from libc.math cimport sqrt
 from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrsm
-from scipy.linalg.cython_lapack cimport dgeqp3, dgeqrf, dorgqr, dpotrf, dsyev
+from scipy.linalg.cython_lapack cimport dgeqrf, dlaqps, dorgqr, dormqr, dpotrf, dsyev
 
-from qpcore.matrix.kernels cimport small_cholesky
-from qpcore.support.memory cimport fill
+from qpcore.matrix.kernels cimport dot, small_cholesky
+from qpcore.support.memory cimport zero
 
 cdef enum:
     SMALL_ORDER = 96  # below this, our own Cholesky is faster than LAPACK's
     PANEL = 256  # columns between two looks at the clock
     WORK_PER_COLUMN = 66  # enough for LAPACK's blocked algorithms
+    MOST_REFLECTORS = 48  # in a panel
+
+# The entries that a panel's reflectors may pass over, summed, in a fraction of a second.
+cdef double BLOCKED_ENTRIES = 2e9
+cdef double UNBLOCKED_ENTRIES = 2e8
 
 
 cdef void gemm(const char* how, int m, int n, int k, double alpha, const double* A, int lda,
@@ -45,24 +51,55 @@ cdef bint cholesky(int n, double* A, int lda, Control control) noexcept nogil:
     return True
 
 
-cdef int householder(Arena arena, int m, int n, double* A, int lda, double* tau, int* order) except -1 nogil:
-    cdef int size = WORK_PER_COLUMN * (n + 1), info, j
+cdef inline int reflectors_between_looks(int m, int n, double entries) noexcept nogil:
+    return <int>min(max(entries / max(<double>m * n, 1), 1), <double>MOST_REFLECTORS)
+
+
+cdef int householder(Arena arena, int m, int n, double* A, double* tau, Control control) except -1 nogil:
+    cdef int size = WORK_PER_COLUMN * (n + WORK_PER_COLUMN), lda = m, width, info
     cdef double* work = arena.doubles(size)
-    if order == NULL:
-        dgeqrf(&m, &n, A, &lda, tau, work, &size, &info)
-    else:
-        fill(n, order, 0)
-        dgeqp3(&m, &n, A, &lda, order, tau, work, &size, &info)
-        for j in range(n):
-            order[j] -= 1
+    while n > 0 and not control.expired():
+        width = min(reflectors_between_looks(m, n, BLOCKED_ENTRIES), n)
+        n -= width
+        dgeqrf(&m, &width, A, &lda, tau, work, &size, &info)
+        dormqr(b"L", b"T", &m, &n, &width, A, &lda, tau, A + width * <Py_ssize_t>lda, &lda, work, &size, &info)
+        m, A, tau = m - width, A + width * (<Py_ssize_t>lda + 1), tau + width
     arena.discard(work)
     return 0
 
 
-cdef int form_orthogonal(Arena arena, int m, int n, int k, double* A, int lda, double* tau) except -1 nogil:
-    cdef int size = WORK_PER_COLUMN * (n + 1), info
+cdef int pivoted_householder(Arena arena, int m, int n, double* A, double* tau, int* order,
+                             Control control) except -1 nogil:
+    cdef int j, later, width, finished, done = 0
+    cdef double* norms = arena.doubles((MOST_REFLECTORS + 2) * (<Py_ssize_t>n + 1))  # updated, and last computed
+    cdef double* work = norms + 2 * n
+    for j in range(n):
+        order[j] = j
+        norms[j] = norms[n + j] = sqrt(dot(m, A + j * <Py_ssize_t>m, A + j * <Py_ssize_t>m))
+    while done < min(m, n) and not control.expired():
+        later = n - done
+        width = min(reflectors_between_looks(m - done, later, UNBLOCKED_ENTRIES), m - done, later)
+        dlaqps(&m, &later, &done, &width, &finished, A + done * <Py_ssize_t>m, &m, order + done, tau + done,
+               norms + done, norms + n + done, work, work + width, &later)
+        done += finished
+    arena.discard(norms)
+    return 0
+
+
+cdef int form_orthogonal(Arena arena, int m, int n, double* A, double* tau, Control control) except -1 nogil:
+    cdef int j, rows, width, info, first = n, formed = 0, size = WORK_PER_COLUMN * (n + WORK_PER_COLUMN)
     cdef double* work = arena.doubles(size)
-    dorgqr(&m, &n, &k, A, &lda, tau, work, &size, &info)
+    cdef double* panel
+    while first > 0 and not control.expired():
+        width = min(reflectors_between_looks(m, n, BLOCKED_ENTRIES), first)
+        first -= width
+        rows, panel = m - first, A + first * (<Py_ssize_t>m + 1)
+        dormqr(b"L", b"N", &rows, &formed, &width, panel, &m, tau + first, panel + width * <Py_ssize_t>m, &m,
+               work, &size, &info)
+        dorgqr(&rows, &width, &width, panel, &m, tau + first, work, &size, &info)
+        for j in range(first, first + width):
+            zero(first, A + j * <Py_ssize_t>m)
+        formed += width
     arena.discard(work)
     return 0
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import given
+from hypothesis import example, given
 from numpy.testing import assert_allclose
 
 import activeqp
@@ -54,6 +54,7 @@ def test_lu_solves_follow_exchanges(random):
 
 
 @given(randoms)
+@example(np.random.default_rng(4_000_000))  # leaves rounding noise above the absolute floor for pivots
 def test_lu_finds_the_rank_and_completes_the_basis(random):
     m, rank = 30, random.integers(1, 31)
     A = random.integers(-2, 3, (m, rank)) @ (random.integers(-1, 2, (rank, 50)) * (random.random((rank, 50)) < 0.3))

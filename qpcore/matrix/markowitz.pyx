@@ -9,7 +9,8 @@ from qpcore.support.memory cimport fill
 
 # Both presume rows scaled to a largest entry near 1.
 cdef double SINGULAR = 1e-11  # no smaller entry is a pivot
-cdef double NOISE = 1e-13  # nor is one this small beside its row's terms
+cdef double NOISE = 1e-13  # nor is one this small beside its row's terms ...
+cdef double MOST_NOISE = 1e-9  # ... up to here: over long chains of rows, that estimate far exceeds the error
 cdef double CANCELLED = 1e-15  # an entry that shrinks by this factor in one step is rounding error
 
 cdef enum:
@@ -182,7 +183,7 @@ cdef class Markowitz(Arena):
             for e in range(self.rows.start[row], self.rows.end[row]):
                 most = max(most, fabs(self.rows.value[e]))
             self.row_largest[row] = most
-        return max(self.threshold * most, SINGULAR, NOISE * self.row_terms[row])
+        return max(self.threshold * most, SINGULAR, min(NOISE * self.row_terms[row], MOST_NOISE))
 
     cdef bint search(self, int* row, int* column) noexcept nogil:
         """Find an acceptable pivot with a low product of counts, looking at short lines first.

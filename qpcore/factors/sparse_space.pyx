@@ -88,7 +88,7 @@ cdef class SparseSpace(NullSpace):
                 count += 1
         self.lu.elimination.threshold = STRICT_THRESHOLD if count > self.problem.m else self.threshold
         self.lu.factorize(self.chosen, count, self.control)
-        if count > self.problem.m and not self.probe_growth(count) < WILD_GROWTH:
+        if count > self.problem.m and not self.control.expired() and not self.probe_growth(count) < WILD_GROWTH:
             self.lu.elimination.threshold = 1
             self.lu.factorize(self.chosen, count, self.control)
         for j in range(self.problem.total):

@@ -15,6 +15,7 @@ cdef double CANCELLED = 1e-15  # an entry that shrinks by this factor in one ste
 
 cdef enum:
     SEARCHED_LINES = 4  # Zlatev's limit on the search for a pivot
+    WORK_BETWEEN_LOOKS = 20000  # at the clock, in updated entries
 
 
 cdef inline void link(Buckets* lists, int item, int count) noexcept nogil:
@@ -54,6 +55,7 @@ cdef class Markowitz(Arena):
     cdef int factorize(self, const Compressed* matrix, const int* chosen, int count,
                        Control control) except -1 nogil:
         cdef int row, column
+        cdef double work = 0
         self.rank = self.lower.used = self.upper.used = 0
         self.load_rows(matrix, chosen, count)
         self.take_column_singletons(matrix, chosen, count)
@@ -62,9 +64,12 @@ cdef class Markowitz(Arena):
             return 0
         self.load_nucleus(chosen, count)
         while self.rank < min(self.height, count) and self.search(&row, &column):
+            work += <double>length(self.rows, row) * length(self.columns, column)
             self.eliminate(row, column)
-            if self.rank % 64 == 0 and control.expired():
-                break
+            if work > WORK_BETWEEN_LOOKS:
+                work = 0
+                if control.expired():
+                    break
         return 0
 
     cdef int load_rows(self, const Compressed* matrix, const int* chosen, int count) except -1 nogil:

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.optimize import lsq_linear, nnls
 
 import activeqp
-from benchmarks.timing import best_time
+from benchmarks.timing import best_in_turns, best_time
 
 SHAPES = ((200, 50), (500, 100), (1000, 300), (2000, 500), (5000, 1000))
 
@@ -19,9 +19,9 @@ def main() -> None:
         for kind in ("normal", "positive"):
             C = random.normal(size=shape) if kind == "normal" else random.random(shape)
             d = C @ random.normal(0.2, 1, shape[1]) + random.normal(size=shape[0])
-            ours, result = best_time(partial(activeqp.solve_least_squares, C, d, lower=0))
-            first, (x, _) = best_time(partial(nnls, C, d))
-            second, _ = best_time(partial(lsq_linear, C, d, (0, np.inf), "bvls"))
+            runs = partial(activeqp.solve_least_squares, C, d, lower=0), partial(nnls, C, d)
+            ours, first, second = best_in_turns(*runs, partial(lsq_linear, C, d, (0, np.inf), "bvls"))
+            result, (x, _) = (run() for run in runs)
             if result.status != "optimal" or not np.allclose(result.x, x, atol=1e-8):
                 raise SystemExit(f"the answers differ on {shape}, {kind}")
             times = " | ".join(f"{seconds:.2g}" for seconds in (ours, first, second))

@@ -9,7 +9,7 @@ import highspy
 
 import activeqp
 from benchmarks import families
-from benchmarks.timing import best_time
+from benchmarks.timing import best_in_turns
 
 
 def read_with_highs(path: Path) -> None:
@@ -29,7 +29,7 @@ def main() -> None:
         for name, problem in problems.items():
             for path in (Path(folder, "problem.mps"), Path(folder, "problem.lp")):
                 activeqp.write(problem, path)
-                ours, theirs = (best_time(partial(read, path), 1)[0] for read in (activeqp.read, read_with_highs))
+                ours, theirs = best_in_turns(partial(activeqp.read, path), partial(read_with_highs, path), seconds=4)
                 size = path.stat().st_size / 2**20
                 print(f"{name:18} {path.suffix:4} {size:6.1f} MiB {ours:7.3f} s  {ours / theirs:.2f} of HiGHS's time")
 

@@ -20,6 +20,14 @@ def best_time(run: Callable[[], Any], seconds: float = 0.25) -> tuple[float, Any
     return min(times), out
 
 
+def best_in_turns(*runs: Callable[[], Any], seconds: float = 2) -> list[float]:
+    """The least time of each. They take turns, so that a change in the machine's speed reaches them all."""
+    best, end = [best_time(run, 0.01)[0] for run in runs], time.perf_counter() + seconds
+    while time.perf_counter() < end:
+        best = [min(least, best_time(run, 0.01)[0]) for least, run in zip(best, runs, strict=True)]
+    return best
+
+
 def _megabytes(field: str) -> float:
     lines = Path("/proc/self/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024

@@ -2,9 +2,9 @@
 
 cimport cython
 from cpython.unicode cimport PyUnicode_DATA, PyUnicode_KIND, PyUnicode_READ, PyUnicode_Substring
-from libc.math cimport INFINITY, isfinite
+from libc.math cimport INFINITY, NAN, isfinite, isnan
 
-from qpcore.files.record cimport Record
+from qpcore.files.record cimport Record, short_decimal
 
 cdef enum Token:
     NAME
@@ -49,7 +49,7 @@ cdef inline bint is_space(Py_UCS4 letter) noexcept:
 
 
 cdef inline bint ends_name(Py_UCS4 letter) noexcept:
-    return is_space(letter) or letter in u"+-*^<>=:\\"
+    return letter < u"_" and (letter <= u" " or letter in u"+-*^<>=:\\") or letter > u"~" and letter.isspace()
 
 
 @cython.final
@@ -57,6 +57,7 @@ cdef class LpParser(Record):
     cdef object blocks
     cdef list block, unnamed
     cdef Py_ssize_t taken, at, size  # lines of the block; the cursor in the line, and its length
+    cdef Py_ssize_t start  # of a number, which has no `word` unless `spelling` makes one
     cdef str text, word
     cdef void* letters  # of `text`
     cdef int kind
@@ -115,7 +116,8 @@ cdef class LpParser(Record):
         return 0
 
     cdef int scan_number(self) except -1:
-        cdef Py_ssize_t start = self.at, after
+        cdef Py_ssize_t after
+        self.token, self.start = NUMBER, self.at
         while is_digit(self.letter(self.at)) or self.letter(self.at) == u".":
             self.at += 1
         if self.letter(self.at) in u"eEdD":
@@ -124,19 +126,28 @@ cdef class LpParser(Record):
                 self.at = after
                 while is_digit(self.letter(self.at)):
                     self.at += 1
-        self.token, self.word = NUMBER, PyUnicode_Substring(self.text, start, self.at + (self.letter(self.at) == u","))
-        self.value = self.number(self.word)
+        self.value = NAN
+        if self.kind == 1 and self.letter(self.at) != u",":
+            self.value = short_decimal(<const char*>self.letters + self.start, self.at - self.start)
+        if isnan(self.value):
+            self.value = self.number(self.spelling())
         return 0
+
+    cdef str spelling(self):
+        """A number's takes in a comma after it, so that the error can point to a decimal comma."""
+        if self.token != NUMBER:
+            return self.word
+        return PyUnicode_Substring(self.text, self.start, self.at + (self.letter(self.at) == u","))
 
     cdef int scan_name(self) except -1:
         """Brackets belong to a name if they pair up inside it, as in x[1]."""
-        cdef Py_ssize_t start = self.at, depth = 0
-        cdef Py_UCS4 letter = self.letter(start)
+        cdef Py_ssize_t end = self.at, depth = 0
+        cdef Py_UCS4 letter = self.letter(end)
         while not ends_name(letter) and (depth or letter != u"]"):
             depth += (letter == u"[") - (letter == u"]")
-            self.at += 1
-            letter = self.letter(self.at)
-        self.token, self.word = NAME, PyUnicode_Substring(self.text, start, self.at)
+            end += 1
+            letter = self.letter(end)
+        self.token, self.word, self.at = NAME, PyUnicode_Substring(self.text, self.at, end), end
         return 0
 
     cdef bint scan_keyword(self) except -1:
@@ -162,7 +173,7 @@ cdef class LpParser(Record):
 
     cdef object unexpected(self, str wanted):
         cause = "; it may be truncated" if self.token == END_OF_FILE else ""
-        return self.fail(f"expected {wanted} and found {self.word if cause else repr(self.word):.60}{cause}")
+        return self.fail(f"expected {wanted} and found {self.word if cause else repr(self.spelling()):.60}{cause}")
 
     cdef bint skip(self, str symbol) except -1:
         if self.token != SYMBOL or self.word != symbol:
@@ -208,7 +219,7 @@ cdef class LpParser(Record):
             at += 1
         if self.token not in (NAME, NUMBER) or self.letter(at) != u":":
             return None
-        label, self.at = self.word, at + 1
+        label, self.at = self.spelling(), at + 1
         self.advance()
         return label
 
@@ -284,7 +295,7 @@ cdef class LpParser(Record):
                 raise self.unexpected("+, - or ]")
             factor, first = sign * self.read_signs(), False
             if self.token == NUMBER:
-                factor *= self.coefficient(self.word)
+                factor *= self.value if isfinite(self.value) else self.coefficient(self.spelling())
                 self.advance()
                 self.skip("*")
             i = j = self.read_variable()

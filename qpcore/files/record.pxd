@@ -9,6 +9,10 @@ cdef struct Entry:
     double value
 
 
+# The value of up to 15 digits with no exponent, else NaN. Digits and scale are exact, so it rounds once.
+cdef double short_decimal(const char* text, Py_ssize_t size) noexcept
+
+
 @cython.final
 cdef class Entries(Arena):
     # A growing list of a matrix's entries. Those in one place add up.

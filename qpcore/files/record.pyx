@@ -12,7 +12,6 @@ cdef extern from "Python.h":
 
 
 cdef double short_decimal(const char* text, Py_ssize_t size) noexcept:
-    """The value of up to 15 digits with no exponent, else NaN. Digits and scale are exact, so it rounds once."""
     cdef double digits = 0, scale = 1
     cdef Py_ssize_t k, count = 0
     cdef bint fraction = False

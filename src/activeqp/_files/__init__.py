@@ -68,19 +68,22 @@ def _assemble(record: Record, notes: Notes) -> Problem:
         return sp.coo_array((table["value"], (table["row"], table["column"])), shape=(height, n))
 
     A = matrix(record.A, m)
-    row_upper, row_lower = np.array(record.row_upper), np.array(record.row_lower)
+    c, lower, upper, row_lower, row_upper = (
+        np.fromiter(part, float, len(part))
+        for part in (record.c, record.lower, record.upper, record.row_lower, record.row_upper)
+    )
     row_names = sorted(record.rows, key=record.rows.__getitem__)
     if notes.upper_halves:
         A, kept = A.tocsr(), notes.rejoin(A.tocsr(), record.rows, row_lower, row_upper)
         A, row_lower, row_upper, row_names = A[kept], row_lower[kept], row_upper[kept], [row_names[i] for i in kept]
     return Problem(
         matrix(record.Q, n),
-        record.c,
+        c,
         A,
         row_lower,
         row_upper,
-        np.array(record.lower),
-        np.array(record.upper),
+        lower,
+        upper,
         record.offset,
         maximize=record.maximize,
         name=notes.name or record.name,

@@ -28,13 +28,13 @@ class Notes:
 
     @classmethod
     def parse(cls, comments: list[tuple[int, str]]) -> "Notes":
-        notes = cls()
+        notes, decode = cls(), json.JSONDecoder().raw_decode
         for line, comment in comments:
             try:
-                note = json.loads(comment[2 + len(NOTE) :])
+                note, end = decode(text := comment[2 + len(NOTE) :].strip())
             except (ValueError, RecursionError):
                 continue  # somebody's own remark
-            match note:
+            match note if end == len(text) else None:
                 case ["name", str(name)]:
                     notes.name = name
                 case ["variables" | "rows" | "ranges" as kind, dict(pairs)] if set(map(type, pairs.values())) <= {str}:
@@ -63,7 +63,10 @@ class Notes:
         return names
 
     def restore(self, kind: str, written: Collection[str]) -> Iterable[str]:
-        return map(self.originals[kind].get, written, written) if self.originals[kind] else written
+        originals = self.originals[kind]
+        if len(originals) == len(written) and list(originals) == list(written):  # saves a look-up for each
+            return originals.values()
+        return map(originals.get, written, written) if originals else written
 
     def rejoin(self, A: Any, rows: dict[str, int], lower: Vector, upper: Vector) -> NDArray[np.intp]:
         """Give each range its upper bound back, unless its halves were edited apart. Returns the rows to keep."""

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 import activeqp
 from benchmarks import solvers
 from benchmarks.problems import find, kkt_error, load
-from benchmarks.timing import best_time
+from benchmarks.timing import best_in_turns
 
 
 def main() -> None:
@@ -19,16 +19,17 @@ def main() -> None:
     parser.add_argument("--methods", nargs="+", default=["auto", "range-space", "kkt"])
     arguments = parser.parse_args()
     for p in map(load, find(arguments.paths)):
-        peer, _ = best_time(solvers.piqp(p)[0])
         fixed = (p.lower == p.upper).nonzero()[0]
         A = sp.vstack([p.A, sp.identity(p.c.size, format="csr")[fixed]], format="csc")
         b = np.r_[p.row_upper, p.upper[fixed]]
         for method in arguments.methods:
+            run = partial(activeqp.solve_equality, p.Q, p.c, A, b, method)
             try:
-                seconds, result = best_time(partial(activeqp.solve_equality, p.Q, p.c, A, b, method))
+                result = run()
             except ValueError as error:
                 print(f"{p.name:10} {method:12} {error}")
                 continue
+            seconds, peer = best_in_turns(run, solvers.piqp(p)[0])
             y, z = result.y[: p.row_upper.size], np.zeros(p.c.size)
             z[fixed] = result.y[y.size :]
             error = kkt_error(p, result.x, y, z)

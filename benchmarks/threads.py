@@ -4,7 +4,7 @@ from functools import partial
 
 import activeqp
 from benchmarks import families
-from benchmarks.timing import best_time
+from benchmarks.timing import best_in_turns
 
 
 def main() -> None:
@@ -14,7 +14,7 @@ def main() -> None:
             for p in problems:
                 p.Q, p.A = p.Q.toarray(), p.A.toarray()
         batch = [p.problem() for p in problems]
-        one, two = (best_time(partial(activeqp.solve_many, batch, workers), 3)[0] for workers in (1, 2))
+        one, two = best_in_turns(*(partial(activeqp.solve_many, batch, workers) for workers in (1, 2)), seconds=8)
         print(f"{name:8} {one / len(batch) * 1e3:.2f} ms a problem; two threads are {one / two:.2f} times as fast")
 
 

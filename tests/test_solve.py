@@ -234,3 +234,10 @@ def test_a_warm_start_on_a_band_selects_a_tame_basis():
     problem = convex_fit(2000, 1)
     result = solve(problem, "primal", warm_start=solve(problem, "block"), iteration_limit=5)
     assert_exact(problem, result)
+
+
+def test_the_range_space_form_is_given_up_where_it_fills_in():
+    p = families.generate("lasso", 1000)  # 400 columns of 40 entries make A Q^-1 A' full
+    result = solve(p.problem(), "block")
+    assert_exact(p, result)
+    assert result.backend == "kkt"

@@ -1,6 +1,7 @@
 cimport cython
 
 from qpcore.matrix.ldl cimport SymmetricSolver
+from qpcore.matrix.sparse cimport Compressed
 from qpcore.problem.scaling cimport Scaled
 from qpcore.support.control cimport Control
 from qpcore.support.memory cimport Arena
@@ -26,4 +27,5 @@ cdef class KKT(Arena):
     cdef int factorize(self, Control control) except -1 nogil
     # out = (Q x + A'y, A x) for vector = (x, y). Returns max |Q x|.
     cdef double multiply(self, const double* vector, double* out) noexcept nogil
+    cdef int reconsider(self, const Compressed* graph, Control control) except -1
     cdef int group_blocks(self, int* group) except -1 nogil

@@ -3,8 +3,8 @@
 cimport cython
 from libc.math cimport fabs, isfinite
 
+from qpcore.matrix.ldl cimport SparseLDL
 from qpcore.matrix.sparse cimport (
-    Compressed,
     discard_compressed,
     entries,
     line_dot,
@@ -18,6 +18,9 @@ cdef enum:
     # A column is dense if it is longer than both this and DENSE_RATIO times the average.
     SHORT_COLUMN = 12
     DENSE_RATIO = 4
+    FAR_CHEAPER = 4  # to be worth giving up the range-space form's stable pivots
+
+cdef double HEAVY_FILL = 4000  # operations for each entry, beside which a second ordering costs little
 
 
 @cython.final
@@ -56,10 +59,21 @@ cdef class KKT(Arena):
             if self.range_space or not self.forced:
                 self.range_space = self.group_blocks(group) or self.forced
         try:
-            return self.solver.analyze(&graph, group if self.range_space else NULL, control)
+            if not self.solver.analyze(&graph, group if self.range_space else NULL, control):
+                return False
+            if self.range_space and not self.forced and self.solver.operations > HEAVY_FILL * entries(&graph):
+                self.reconsider(&graph, control)
+            return True
         finally:
             discard_compressed(self, &graph)
             self.discard(group)
+
+    cdef int reconsider(self, const Compressed* graph, Control control) except -1:
+        """Many columns, none of them dense, can still fill A Q^-1 A' in. An unconstrained ordering may not."""
+        cdef SparseLDL other = SparseLDL()
+        if other.analyze(graph, NULL, control) and FAR_CHEAPER * other.operations < self.solver.operations:
+            self.solver, self.range_space = other, False
+        return 0
 
     cdef int group_blocks(self, int* group) except -1 nogil:
         """Mark the blocks of Q that are small, have curvature or bounds to make them invertible,

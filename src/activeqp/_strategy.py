@@ -24,6 +24,7 @@ LONGEST_DENSE_ROW = 1500  # the dense backend's first factorization still ends w
 MOST_DENSE_ENTRIES = 4_000_000
 TINY = 400  # variables and rows: the primal method ends before an ordering would pay
 LARGE = 20_000  # variables and rows: too many steps for one constraint at a time
+AMPLE = 500_000.0  # work, for the primal method on a small problem
 
 NO_ROUTE = ("none", "none")
 DUAL_ROUTE = ("dual", "dense")
@@ -45,9 +46,11 @@ def _block_cost(model: Model) -> float:
     return 16.0 * (model.n + model.m + model.A.nonzeros) + 8.0 * model.Q.nonzeros
 
 
-def _has_only_equalities(model: Model) -> bool:
+def _inequalities(model: Model) -> tuple[int, int]:
+    """How many constraints may be active or not, and how many of those are rows that pass through 0."""
     _, lower, upper = vectors(model)
-    return bool(((lower == upper) | ((lower == -inf) & (upper == inf))).all())
+    bounded = (lower != upper) & ((lower > -inf) | (upper < inf))
+    return int(bounded.sum()), int((bounded & ((lower == 0) | (upper == 0)))[model.n :].sum())
 
 
 def _has_dense_rows(model: Model) -> bool:
@@ -155,15 +158,22 @@ class Strategy:
 
     def _primal_budget(self, model: Model, last: object) -> float:
         """The work that the primal method may do before the block method takes over."""
-        size, curved, cost = model.n + model.m, model.Q.nonempty_columns, _block_cost(model)
+        n, size = model.n, model.n + model.m
+        if last is None and size <= SMALL:
+            return AMPLE
+        cost = _block_cost(model)
         if last is not None:
             return 12 * cost if last is self._primal else 0
-        if size > SMALL and _has_only_equalities(model):  # one factorization solves it
+        inequalities, homogeneous = _inequalities(model)
+        if inequalities == 0:  # one factorization solves it
             return 0
-        if size <= TINY:
+        linear = 2 * model.Q.nonempty_columns < n
+        lopsided = 0 < 20 * min(n, model.m) <= size
+        if size <= TINY and (linear or lopsided or n <= SMALL):
             return 3 * cost + 10_000
-        lopsided = size <= MEDIUM and 0 < 20 * min(model.n, model.m) <= size
-        return cost if lopsided or (size <= LARGE and 2 * curved < model.n) else 0
+        if size <= (LARGE if linear else MEDIUM if lopsided else 0):
+            return cost
+        return 0.2 * cost if n <= min(LARGE, 1.1 * homogeneous) else 0  # 0 is a vertex, perhaps near the solution
 
     def _suits_hot_primal(self, model: Model, answer: Solution) -> bool:
         """Whether a step with the dense reduced Hessian costs much less than a KKT factorization."""

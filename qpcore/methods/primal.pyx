@@ -40,6 +40,7 @@ cdef double FEASIBLE = 1e-9
 cdef double STATIONARY_RATE = 1e-10
 cdef double TIGHTEN = 0.01
 cdef double SUSPECT = 1e-10  # a residual above this may be why the check failed
+cdef double MOST_NOISE = 1e-7  # a violation that a first attempt may put down to rounding
 cdef double PERTURBATION = 1e-6  # each removal shrinks the next tenfold
 cdef double PIVOT_FLOOR = 1e-11
 cdef double LENIENT_PIVOT_FLOOR = 1e-9
@@ -63,7 +64,7 @@ cdef class Primal(Arena):
     cdef Checker checker
     cdef double* row_multiplier
     cdef Model solved  # by the last solve, if that ended on a minimizer
-    cdef bint resumable, same_bounds
+    cdef bint resumable, same_bounds, lenient
     cdef int failed_checks, setbacks, perturbations, escapes
 
     def __cinit__(self, Scaled problem not None, bint dense, Rule rule, bint convex, Objective objective=None):
@@ -109,6 +110,7 @@ cdef class Primal(Arena):
         self.descent.ratio.floor = LENIENT_PIVOT_FLOOR if lenient else PIVOT_FLOOR
         self.descent.stalled = self.failed_checks = self.setbacks = self.perturbations = self.escapes = 0
         self.descent.objective.stray = LENIENT_STRAY if lenient else STRAY
+        self.lenient = lenient
         self.checker.set_lenient(lenient)
         if not resume:
             self.descent.point.seed = self.descent.space.dimension = 0
@@ -244,6 +246,8 @@ cdef class Primal(Arena):
         if self.failed_checks < 2:
             return self.try_again(1, TIGHTEN)
         self.descent.feasibility = self.descent.point.worst_violation()
+        if self.descent.feasibility > MOST_NOISE and not self.lenient:
+            return INACCURATE  # a remote start can spoil the proof and excuse the violation: go back to a cold one
         return self.try_again(2, 1)
 
     cdef Status judge_ray(self, Solution solution, const Vector* direction, double sign) except? INACCURATE nogil:

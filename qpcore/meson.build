@@ -28,8 +28,8 @@ layers = {
   'problem': ['check', 'model', 'scaling', 'solution', 'units'],
   'factors': ['dense_space', 'face', 'kkt', 'null_space', 'prices', 'range_space', 'reduced_hessian', 'sparse_space'],
   'methods': [
-    'block', 'crash', 'descent', 'dual', 'interior', 'iterate', 'least_squares', 'objective', 'primal',
-    'ratio_test', 'second_order',
+    'active_set', 'block', 'crash', 'descent', 'dual', 'interior', 'iterate', 'least_squares', 'objective',
+    'primal', 'ratio_test', 'second_order',
   ],
   'files': ['lp', 'mps', 'record'],
   'probes': ['allocation', 'handles'],

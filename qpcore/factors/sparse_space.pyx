@@ -107,12 +107,14 @@ cdef class SparseSpace(NullSpace):
         for k in range(count):
             if self.lu.slot_of[self.chosen[k]] < 0:
                 push(&self.edge, self.chosen[k], sin(k + 1))  # no structure cancels these
-        scatter_sparse(self.columns, &self.edge, &self.by_row)
-        self.lu.solve(&self.by_row, -1, &self.edge)
+        self.complete(&self.edge)
         return sparse_largest(&self.edge)
 
     cdef int close(self) except -1 nogil:
-        while self.dimension:
+        return self.shrink(0)
+
+    cdef int shrink(self, int dimension) except -1 nogil:
+        while self.dimension > dimension:
             self.retract(self.superbasic[self.dimension - 1], TEMPORARY)
         return 0
 
@@ -201,8 +203,12 @@ cdef class SparseSpace(NullSpace):
         for i in range(self.dimension):
             if u[i] != 0:
                 push(out, self.superbasic[i], u[i])
-        scatter_sparse(self.columns, out, &self.by_row)
-        self.lu.solve(&self.by_row, -1, out)
+        self.complete(out)
+
+    cdef inline void complete(self, Vector* move) noexcept nogil:
+        """Add the basic entries that keep M move = 0."""
+        scatter_sparse(self.columns, move, &self.by_row)
+        self.lu.solve(&self.by_row, -1, move)
 
     cdef void solve_edge(self, int j) noexcept nogil:
         clear(&self.edge)
@@ -250,8 +256,7 @@ cdef class SparseSpace(NullSpace):
         self.dimension -= 1
         memmove(self.superbasic + position, self.superbasic + position + 1,
                 (self.dimension - position) * sizeof(int))
-        while self.dimension > self.hessian.factor.size:
-            self.retract(self.superbasic[self.dimension - 1], TEMPORARY)
+        self.shrink(self.hessian.factor.size)
         return True
 
     cdef int exchange(self, int leaving) except -2 nogil:

@@ -49,7 +49,7 @@ cdef inline bint is_space(Py_UCS4 letter) noexcept:
 
 
 cdef inline bint ends_name(Py_UCS4 letter) noexcept:
-    return letter < u"_" and (letter <= u" " or letter in u"+-*^<>=:\\") or letter > u"~" and letter.isspace()
+    return is_space(letter) or letter < u"_" and letter in u"+-*^<>=:\\"
 
 
 @cython.final

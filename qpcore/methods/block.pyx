@@ -131,6 +131,7 @@ cdef class Block(Arena):
                         self.problem.m, self.face.point + self.problem.n) > RUNAWAY * self.face.dual_size:
                     return False
                 if self.measure(solution):
+                    self.checker.note_doubts(self.problem.model, self.problem, solution)
                     return True
                 tolerance *= STRICTER
                 changes = self.exchange(tolerance)

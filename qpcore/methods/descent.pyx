@@ -6,42 +6,33 @@ which it has one.
 """
 
 cimport cython
-from libc.math cimport INFINITY, NAN, fabs, isfinite
+from libc.math cimport INFINITY, fabs, isfinite
 
-from qpcore.factors.prices cimport AT_LOWER, AT_UPPER, INACTIVE, PINNED, TEMPORARY, gain, rescore
-from qpcore.matrix.kernels cimport axpy, dot, largest
-from qpcore.matrix.sparse cimport Precise, add_line_dot, clear, new_vector, reindex, sparse_dot, sparse_largest
-from qpcore.methods.objective cimport LARGEST_BATCH
-from qpcore.support.control cimport FEASIBILITY, OPTIMALITY
-from qpcore.support.memory cimport copy
+from qpcore.factors.null_space cimport NullSpace
+from qpcore.factors.prices cimport AT_LOWER, AT_UPPER, PINNED, TEMPORARY, gain, rescore
+from qpcore.matrix.kernels cimport dot, largest
+from qpcore.matrix.sparse cimport sparse_dot
+from qpcore.methods.objective cimport LARGEST_BATCH, Objective
 
-cdef double ROUNDING = 2e-15  # no tolerance is smaller than this times the largest entry it judges
-cdef double DRIFT = 1e3  # times the tolerance: a violation that phase 2 lives with until it settles
-cdef double LONG_STEP = 0.1  # beside x; a shorter one adds less error to Ax than `restore` would to x
 cdef double INEXACT = 1e-3  # the relative error in a step's curvature that condemns the reduced Hessian
-# Of the pricing tolerance: reduced gradients that call for no further step, and for no polishing.
-cdef double FLAT_ENOUGH = 0.1
-cdef double POLISHED = 1e-3
+cdef double FLAT_ENOUGH = 0.1  # of the pricing tolerance: reduced gradients that call for no further step
 cdef double POOR_PIVOT = 1e-6  # other candidates are tried before a step that ends in one
 
 cdef enum:
     STALL = 25  # steps of length zero before the device against cycling acts
+    REVIEW = 200  # steps between reviews of progress, and two more for each constraint
     LEAST_BATCH_DIMENSION = 24  # in a smaller null space, single releases cost too little to batch
-    POLISHING_STEPS = 3
 
 
 @cython.final
-cdef class Descent(Arena):
+cdef class Descent(ActiveSet):
     def __cinit__(self, NullSpace space not None, Objective objective not None, bint convex):
-        self.space, self.objective = space, objective
-        self.problem, self.prices, self.hessian = space.problem, space.prices, space.hessian
-        self.point = Iterate(self.problem, self.prices)
-        self.ratio = RatioTest(self.point)
         self.second_order = None if convex else SecondOrder(space, objective, self.ratio)
-        self.u, self.temporaries = self.doubles(self.problem.n), self.ints(self.problem.n + LARGEST_BATCH)
         self.postponed_at = <long long*>self.allocate(self.problem.total * sizeof(long long))
-        self.steps = 1
-        new_vector(self, &self.combined, self.problem.total)
+
+    cdef void begin(self) noexcept nogil:
+        self.stalled, self.next_review = 0, self.steps + REVIEW + 2 * <long long>self.problem.total
+        self.least[0] = self.least[1] = INFINITY
 
     cdef int run(self) except -1 nogil:
         cdef Stop stop
@@ -72,12 +63,28 @@ cdef class Descent(Arena):
                 + 0.02 * self.space.dimension * self.space.dimension
             if self.space.work > self.budget and not self.is_nearly_done():
                 return SPENT
+            if self.steps >= self.next_review and self.is_circling():
+                return CIRCLING
 
     cdef bint is_nearly_done(self) noexcept nogil:
         """Whether a step for each constraint that is still worth releasing would cost less than starting
         another method, which the budget stands for. That excuses at most twice the budget."""
         return (self.feasible and self.space.work < 2 * self.budget
                 and self.prices.candidates() < 0.5 * (self.steps - self.first_step) * self.budget / self.space.work)
+
+    cdef bint is_circling(self) noexcept nogil:
+        """Whether this phase's objective, computed afresh, is no lower than at an earlier review. Rates that are
+        rounding error can lead round a cycle that no perturbation breaks."""
+        cdef double value
+        if self.feasible:
+            value = self.recompute_gradient()
+        else:
+            value = self.point.measure_violations()
+        self.recompute_rates(False)
+        cdef double before = self.least[self.feasible]
+        self.least[self.feasible] = min(before, value)
+        self.next_review = self.steps + REVIEW + 2 * <long long>self.problem.total
+        return not value < before
 
     # Releasing constraints
 
@@ -135,48 +142,6 @@ cdef class Descent(Arena):
         for j in range(count):
             rescore(self.prices, self.temporaries[j])
         self.released = -1
-        return 0
-
-    cdef int release_batch(self, const int* candidates, int count) except -1 nogil:
-        """Release candidates for as long as the reduced Hessian stays definite, bordering it with
-        one blocked update. Returns how many were dealt with."""
-        cdef int[<int>LARGEST_BATCH] members
-        cdef signed char[<int>LARGEST_BATCH] states
-        cdef int k, taken = 0, kept
-        self.hessian.reserve(min(self.space.dimension + count, self.problem.n))
-        for k in range(count):
-            members[taken], states[taken] = k, self.prices.state[candidates[k]]
-            self.space.release(candidates[k])
-            if self.space.better_coordinate() < 0 and self.objective.stage(self.space):
-                self.hessian.gradient[self.space.dimension - 1] = sparse_dot(&self.space.edge, self.point.gradient)
-                taken += 1
-            else:
-                self.space.retract(candidates[k], states[taken])
-        kept = self.objective.border_staged(taken)
-        for k in range(taken - 1, kept - 1, -1):
-            self.space.retract(candidates[members[k]], states[k])
-        return count if kept == taken else members[kept] + 1
-
-    cdef int release_temporaries(self) except -1 nogil:
-        """Open up as much of the null space as has positive curvature, if it is likely to stay open."""
-        cdef int j, size = 8, done = 0, count = 0, curved = 0, obstacles = 0, dealt
-        for j in range(self.problem.total):
-            if self.prices.state[j] == TEMPORARY:
-                self.temporaries[count] = j
-                count += 1
-                curved += j < self.problem.n and self.objective.diagonal_size[j] > 0
-            if self.prices.state[j] >= TEMPORARY:
-                obstacles += isfinite(self.point.lower[j]) or isfinite(self.point.upper[j])
-        if not self.informed and obstacles > count // 4:
-            return 0
-        if not self.informed:  # refuse at once what is too large
-            self.hessian.reserve(curved)
-        self.informed = True
-        while done < count and not self.control.expired():
-            size = min(size, count - done)
-            dealt = self.release_batch(self.temporaries + done, size)
-            done += dealt
-            size = min(2 * dealt, <int>LARGEST_BATCH)
         return 0
 
     # One step
@@ -296,160 +261,3 @@ cdef class Descent(Arena):
             self.batch = max(self.batch * 3 // 4 - 1, 0)
         elif self.space.dimension >= LEAST_BATCH_DIMENSION:
             self.batch = min(self.batch + 1 + self.batch // 2, <int>LARGEST_BATCH, self.space.dimension // 6)
-
-    # Recomputing what the steps have only updated
-
-    cdef int restart(self) except -1 nogil:
-        self.informed |= self.space.dimension > 0
-        self.space.factorize()
-        self.hessian.reset()
-        self.feasible, self.stationary, self.batch, self.trusted_until = False, True, 0, 0
-        return self.settle()
-
-    cdef int settle(self) except -1 nogil:
-        self.point.snap()
-        if self.space.restore(self.point.v) or not self.feasible:
-            self.space.restore(self.point.v)
-        self.point.tolerance = max(self.feasibility, ROUNDING * largest(self.problem.total, self.point.v))
-        self.moved = False
-        if self.hopeful and not self.objective.linear:
-            self.begin_optimality()
-        self.hopeful = False
-        if self.feasible:
-            self.polish()
-        if self.point.worst_violation() > self.point.tolerance:
-            if self.close_space() and self.point.snap():  # a new temporary bound lay outside the true ones
-                self.space.restore(self.point.v)
-            return self.begin_feasibility(True)
-        if not self.feasible:
-            self.begin_optimality()
-            self.polish()
-        self.recompute_rates(True)
-        return 0
-
-    cdef void resume(self) noexcept nogil:
-        """Only c has changed since the last solve ended."""
-        self.polish()
-        self.recompute_rates(True)
-
-    cdef void polish(self) noexcept nogil:
-        """Take Newton steps from a fresh gradient, for as long as no constraint is in the way.
-        From an infeasible point, take one if it ends at a feasible one."""
-        cdef double before = INFINITY, size
-        cdef bint outside = self.space.dimension and self.point.worst_violation() > self.point.tolerance
-        cdef int _
-        self.recompute_gradient()
-        for _ in range(POLISHING_STEPS):
-            size = largest(self.space.dimension, self.hessian.gradient)
-            self.stationary = True
-            if size <= POLISHED * self.objective.rate_tolerance(self.optimality) or size > 0.1 * before:
-                return
-            self.objective.newton(self.space, self.point.v, self.u)
-            self.space.expand(self.u, &self.combined)
-            if not isfinite(sparse_dot(&self.combined, self.point.gradient)):
-                return
-            if not outside and self.ratio.first_bound(&self.combined, 1, 1).index >= 0:
-                self.stationary = size <= self.objective.rate_tolerance(self.optimality)
-                return
-            self.point.advance(&self.combined, 1)
-            if outside and self.point.worst_violation() > self.point.tolerance:
-                self.point.advance(&self.combined, -1)
-                return
-            if sparse_largest(&self.combined) > LONG_STEP * largest(self.problem.n, self.point.v):
-                self.space.restore(self.point.v)
-            self.recompute_gradient()
-            before, outside = size, False
-
-    cdef void sharpen(self, double* saved) noexcept nogil:
-        cdef Vector* residual = &self.point.change
-        cdef double* row_rates = self.prices.rate + self.problem.n
-        cdef Precise excess
-        cdef int j
-        self.recompute_gradient()
-        for j in range(self.problem.m):
-            saved[j] = row_rates[j] if self.prices.state[self.problem.n + j] != INACTIVE else 0
-        for j in range(self.problem.n):
-            excess = Precise(-self.point.gradient[j], 0)
-            add_line_dot(&excess, &self.problem.columns, j, saved)
-            residual.value[j] = -excess.total - excess.error
-        reindex(residual)
-        self.space.reduce(residual, self.hessian.gradient)
-        self.hessian.newton(self.u)
-        self.space.expand(self.u, &self.combined)
-        if self.ratio.first_bound(&self.combined, 1, 1).index < 0:
-            self.objective.apply(&self.combined)
-            self.point.advance(&self.combined, 1)
-            self.point.shift_gradient(&self.objective.product, 1)
-        self.space.compute_rates(residual.value, True)
-        clear(residual)
-        axpy(self.problem.m, 1, saved, row_rates)
-        self.prices.rescore_all()
-
-    cdef int refresh(self) except -1 nogil:
-        if not self.space.refresh():
-            return False
-        self.space.restore(self.point.v)
-        if not self.feasible or self.point.worst_violation() > DRIFT * self.point.tolerance:
-            self.close_space()
-            self.begin_feasibility(False)
-        else:
-            self.recompute_gradient()
-            self.recompute_rates(False)
-            self.control.announce()
-        return True
-
-    cdef int rebuild_hessian(self) except -1 nogil:
-        """Updates that shrink long columns of Z cancel the factor's digits. A rebuild costs about a
-        step for each column, and so waits that many before the next."""
-        self.inexact, self.trusted_until = False, self.steps + self.space.dimension
-        if self.feasible and self.close_space():
-            self.begin_optimality()
-        return 0
-
-    cdef int close_space(self) except -1 nogil:
-        """Make the point a vertex, by temporary bounds. Returns whether it needed any."""
-        if self.space.dimension == 0:
-            return False
-        self.informed = True
-        self.space.close()
-        self.hessian.reset()
-        return True
-
-    cdef int begin_feasibility(self, bint refine) except -1 nogil:
-        self.control.enter(FEASIBILITY)
-        self.control.objective = NAN
-        self.feasible, self.stationary, self.batch = False, True, 0
-        self.control.infeasibility = self.point.measure_violations()
-        self.recompute_rates(refine)
-        self.control.announce()
-        return 0
-
-    cdef int begin_optimality(self) except -1 nogil:
-        self.control.enter(OPTIMALITY)
-        self.feasible, self.control.infeasibility, self.point.violations = True, 0, 0
-        self.recompute_gradient()
-        if not self.objective.linear:
-            self.release_temporaries()
-        self.stationary = self.space.dimension == 0
-        self.recompute_rates(False)
-        self.control.announce()
-        return 0
-
-    cdef void recompute_gradient(self) noexcept nogil:
-        cdef Vector* whole = &self.point.change
-        self.control.objective = self.problem.model.offset + self.problem.cost_unit * self.objective.evaluate(
-            self.point.v, self.point.gradient)
-        clear(whole)
-        if self.space.dimension:
-            copy(self.problem.n, self.point.gradient, whole.value)
-            reindex(whole)
-            self.space.reduce(whole, self.hessian.gradient)
-            clear(whole)
-
-    cdef void recompute_rates(self, bint refine) noexcept nogil:
-        self.prices.tolerance = self.objective.rate_tolerance(self.optimality) if self.feasible else self.optimality
-        self.space.compute_rates(self.point.gradient, refine)
-        cdef double noise = ROUNDING * largest(self.problem.m, self.prices.rate + self.problem.n)
-        if noise > self.prices.tolerance:
-            self.prices.tolerance = noise
-            self.prices.rescore_all()

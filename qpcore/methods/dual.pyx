@@ -15,6 +15,7 @@ from qpcore.matrix.triangular cimport pivot_of
 from qpcore.problem.check cimport Checker
 from qpcore.problem.model cimport Model
 from qpcore.problem.solution cimport Solution, new_solution
+from qpcore.problem.units cimport smaller_bound
 from qpcore.support.control cimport CHECK, INACCURATE, INFEASIBLE, OPTIMAL, OPTIMALITY, RUNNING, Control, Status
 from qpcore.support.memory cimport Arena, copy
 
@@ -31,6 +32,7 @@ cdef double NEARLY_AS_BAD = 0.3  # of the worst violation, to be shortlisted
 cdef double NEARLY_DEPENDENT = 1e-7  # a normal with a smaller part off the others is left out of a start
 cdef double NEGLIGIBLE = 1e-12  # a member with a smaller part in a dependent normal cannot make room for it
 cdef double DUST = 1e-16  # a zero row that asks for more is left to the primal method to judge
+cdef double DOUBTFUL = 1e-9  # beside the largest bound: a violation that could hide a gap between the bounds
 # With more cancellation than this, x is refined before it is checked.
 cdef double TRUSTED_CANCELLATION = 1e4
 
@@ -92,7 +94,9 @@ cdef class Dual(Arena):
         cdef Control control = Control.__new__(Control)
         control.next_visit = INFINITY  # it ends long before a signal would need attention
         cdef Solution solution = self.solve(model, control, None)
-        return (solution, control) if solution is not None and solution.status == OPTIMAL else None
+        if solution is None or solution.status != OPTIMAL or solution.may_be_infeasible:
+            return None
+        return solution, control
 
     cpdef Solution solve(self, Model model, Control control, Solution start):
         """Solve from `start` or, without one, from the last working set. Returns None unless Q is
@@ -314,6 +318,7 @@ cdef class Dual(Arena):
             if attempt or self.cancelled <= TRUSTED_CANCELLATION * self.size:
                 self.export(solution)
                 if self.checker.is_stationary(self.model, solution) and self.is_sharp():
+                    solution.may_be_infeasible = self.is_remote()
                     return OPTIMAL
             self.refine()
         self.export(solution)
@@ -338,3 +343,16 @@ cdef class Dual(Arena):
                     * self.space.inverse_length[j] <= tolerance:
                 return False
         return True
+
+    cdef bint is_remote(self) noexcept nogil:
+        """Checker.note_doubts, with distances in u for units. A definite Q leaves no doubt about rays."""
+        cdef const double* inverse_length = self.space.inverse_length
+        cdef double violation = 0, bound = 0
+        cdef int j
+        for j in range(self.n, self.n + self.m):
+            violation = max(violation, self.checker.possible_violation(self.model, j) * inverse_length[j])
+        for j in range(self.n + self.m):
+            bound = max(bound, smaller_bound(self.model.lower[j], self.model.upper[j]) * inverse_length[j])
+            if violation <= DOUBTFUL * bound:
+                return False
+        return bound > VIOLATION * self.size  # smaller ones are zeros with rounding errors

@@ -6,6 +6,7 @@ from qpcore.support.control import Control
 
 class Primal:
     problem: Scaled
+    backend: str
     curved_down: bool
     def __init__(
         self, problem: Scaled, dense: bool, rule: int, convex: bool, objective: LeastSquares | None = None

@@ -8,7 +8,7 @@ from qpcore.factors.prices cimport AT_LOWER, AT_UPPER, PINNED, Prices, Rule
 from qpcore.matrix.kernels cimport all_finite
 from qpcore.matrix.sparse cimport Vector
 from qpcore.methods.crash cimport choose_start
-from qpcore.methods.descent cimport BROKEN, ENDLESS, SPENT, STOPPED, Descent
+from qpcore.methods.descent cimport BROKEN, CIRCLING, ENDLESS, SPENT, STOPPED, Descent
 from qpcore.methods.objective cimport Objective
 from qpcore.methods.second_order cimport ESCAPED, MINIMIZER, RAY
 from qpcore.problem.check cimport Checker
@@ -40,7 +40,6 @@ cdef double FEASIBLE = 1e-9
 cdef double STATIONARY_RATE = 1e-10
 cdef double TIGHTEN = 0.01
 cdef double SUSPECT = 1e-10  # a residual above this may be why the check failed
-cdef double MOST_NOISE = 1e-7  # a violation that a first attempt may put down to rounding
 cdef double PERTURBATION = 1e-6  # each removal shrinks the next tenfold
 cdef double PIVOT_FLOOR = 1e-11
 cdef double LENIENT_PIVOT_FLOOR = 1e-9
@@ -60,11 +59,12 @@ cdef class Primal(Arena):
     """Keeps its factors and working set from one solve to the next."""
 
     cdef readonly Scaled problem
+    cdef readonly str backend
     cdef Descent descent
     cdef Checker checker
     cdef double* row_multiplier
     cdef Model solved  # by the last solve, if that ended on a minimizer
-    cdef bint resumable, same_bounds, lenient
+    cdef bint resumable, same_bounds
     cdef int failed_checks, setbacks, perturbations, escapes
 
     def __cinit__(self, Scaled problem not None, bint dense, Rule rule, bint convex, Objective objective=None):
@@ -73,6 +73,7 @@ cdef class Primal(Arena):
         cdef NullSpace space = (DenseSpace if dense else SparseSpace)(
             problem, Prices(problem.total, rule), objective.hessian)
         self.problem, self.descent = problem, Descent(space, objective, convex)
+        self.backend = "dense" if dense else "sparse"
         self.checker, self.row_multiplier = Checker(problem.n, problem.m), self.doubles(problem.m)
 
     @property
@@ -108,9 +109,9 @@ cdef class Primal(Arena):
         self.descent.feasibility, self.descent.optimality = FEASIBLE, STATIONARY_RATE
         self.descent.perturbation = PERTURBATION
         self.descent.ratio.floor = LENIENT_PIVOT_FLOOR if lenient else PIVOT_FLOOR
-        self.descent.stalled = self.failed_checks = self.setbacks = self.perturbations = self.escapes = 0
+        self.descent.begin()
+        self.failed_checks = self.setbacks = self.perturbations = self.escapes = 0
         self.descent.objective.stray = LENIENT_STRAY if lenient else STRAY
-        self.lenient = lenient
         self.checker.set_lenient(lenient)
         if not resume:
             self.descent.point.seed = self.descent.space.dimension = 0
@@ -145,6 +146,9 @@ cdef class Primal(Arena):
             elif outcome == ENDLESS:
                 status = self.judge_ray(solution, self.descent.direction, self.descent.scale)
             elif outcome == BROKEN:
+                status = self.start_over()
+            elif outcome == CIRCLING:
+                self.descent.optimality = 10 * self.descent.prices.tolerance
                 status = self.start_over()
             elif self.descent.moved:
                 status = self.settle()
@@ -223,6 +227,7 @@ cdef class Primal(Arena):
             self.descent.control.enter(OPTIMALITY)
             return self.try_again(TIGHTEN if max(solution.primal_residual, solution.gap) > SUSPECT else 1,
                                   TIGHTEN if solution.dual_residual > SUSPECT else 1)
+        self.checker.note_doubts(self.problem.model, self.problem, solution)
         if self.descent.second_order is None:
             return OPTIMAL
         cdef int verdict = self.descent.second_order.examine()
@@ -246,8 +251,6 @@ cdef class Primal(Arena):
         if self.failed_checks < 2:
             return self.try_again(1, TIGHTEN)
         self.descent.feasibility = self.descent.point.worst_violation()
-        if self.descent.feasibility > MOST_NOISE and not self.lenient:
-            return INACCURATE  # a remote start can spoil the proof and excuse the violation: go back to a cold one
         return self.try_again(2, 1)
 
     cdef Status judge_ray(self, Solution solution, const Vector* direction, double sign) except? INACCURATE nogil:

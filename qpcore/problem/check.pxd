@@ -1,6 +1,7 @@
 cimport cython
 
 from qpcore.problem.model cimport Model
+from qpcore.problem.scaling cimport Scaled
 from qpcore.problem.solution cimport Solution
 from qpcore.support.memory cimport Arena
 
@@ -23,6 +24,12 @@ cdef class Checker(Arena):
     # or wrongly signed; derive z; fill in the objective and the residuals. Returns whether the KKT
     # conditions hold.
     cdef int is_stationary(self, Model model, Solution solution) except -1 nogil
+    # The KKT conditions are relative to x and the multipliers, which may dwarf the data. They bound the gap of
+    # a Farkas vector y only by |y|'violations, and the slope of a ray p by |p|'imbalances. For the solution
+    # that has just passed, note whether either is large beside the bounds or c.
+    cdef void note_doubts(self, Model model, Scaled problem, Solution solution) noexcept nogil
+    # The most by which that solution may violate constraint j, a row, with rounding allowed for.
+    cdef double possible_violation(self, Model model, int j) noexcept nogil
     # Whether the solution's y, once rid of rounding noise, proves the constraints inconsistent.
     # If so it is scaled to a largest entry near 1, and z = -A'y. Entry i times unit[i] must be
     # comparable across rows.
@@ -32,7 +39,8 @@ cdef class Checker(Arena):
     cdef int proves_unbounded(self, Model model, Solution solution, const double* unit) except -1 nogil
 
     cdef void tidy(self, Model model, Solution solution) noexcept nogil
-    cdef double precise_imbalance(self, Model model, Solution solution) noexcept nogil
+    cdef double precise_imbalance(self, Model model, Solution solution, int j) noexcept nogil
+    cdef bint could_hide_slope(self, Model model, Scaled problem, Solution solution) noexcept nogil
     cdef int add_least_squares(self, Model model, Solution solution, double* scale) except -1 nogil
     cdef bint is_farkas(self, Model model, Solution solution) noexcept nogil
     cdef bint is_descent_ray(self, Model model, Solution solution) noexcept nogil

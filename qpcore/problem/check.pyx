@@ -7,7 +7,6 @@ from libc.math cimport INFINITY, NAN, fabs, ilogb, isfinite, ldexp, sqrt
 from qpcore.matrix.intake cimport read_vector
 from qpcore.matrix.kernels cimport all_finite, dot, largest
 from qpcore.matrix.sparse cimport Precise, add_product
-from qpcore.problem.scaling cimport Scaled
 from qpcore.support.control cimport INFEASIBLE, UNBOUNDED
 from qpcore.support.memory cimport zero
 
@@ -17,6 +16,9 @@ cdef double EXACT = 5e-10
 cdef double PRECISELY_EXACT = 9.5e-10  # for an error whose own rounding has been allowed for
 # Dependent constraints can carry multipliers of any size. Beyond this times the gradient, they excuse nothing.
 cdef double MOST_LEVERAGE = 1e3
+# A residual above this, beside the typical bound or the largest cost, could hide a certificate.
+cdef double DOUBTFUL = 1e-9
+cdef double HELD = 1e-11  # beside the terms of the gradient: a multiplier that is no rounding error
 # In a certificate, a sum counts as zero if it is this small beside its terms (or, when lenient, EXACT) ...
 cdef double CANCELLATION = 1e-11
 # ... and as having a sign if it is this large.
@@ -29,25 +31,29 @@ cdef double FLAT = 1e-14
 cdef double[5] NOISE = [0, 1e-15, 1e-13, 1e-11, 1e-9]
 
 
-def measure(Model model not None, Solution solution not None):
-    """Fill in the objective and the residuals, and return whether the KKT conditions hold."""
-    return bool(Checker(model.n, model.m).is_stationary(model, solution))
+def measure(Model model not None, Solution solution not None, bint doubting=False):
+    """Fill in the objective, the residuals and, if asked, the doubts. Returns whether the KKT conditions hold."""
+    cdef Checker checker = Checker(model.n, model.m)
+    cdef bint stationary = checker.is_stationary(model, solution)
+    if stationary and doubting:
+        checker.note_doubts(model, Scaled(model), solution)
+    return stationary
 
 
-def certify_infeasible(Model model not None, Solution solution not None, y):
+def certify_infeasible(Model model not None, Solution solution not None, y, bint lenient=True):
     cdef Checker checker = Checker(model.n, model.m)
     cdef Scaled scaled = Scaled(model)
-    checker.set_lenient(True)
+    checker.set_lenient(lenient)
     read_vector(y, "y", model.m, False, solution.multiplier + model.n)
     if checker.proves_infeasible(model, solution, scaled.unit + model.n):
         solution.status = INFEASIBLE
     return solution.status == INFEASIBLE
 
 
-def certify_unbounded(Model model not None, Solution solution not None, ray):
+def certify_unbounded(Model model not None, Solution solution not None, ray, bint lenient=True):
     cdef Checker checker = Checker(model.n, model.m)
     cdef Scaled scaled = Scaled(model)
-    checker.set_lenient(True)
+    checker.set_lenient(lenient)
     solution.reserve_ray()
     read_vector(ray, "ray", model.n, False, solution.ray)
     if checker.proves_unbounded(model, solution, scaled.unit):
@@ -120,7 +126,9 @@ cdef class Checker(Arena):
         scale[0] = max(scale[0], min(max(largest(n, self.term), largest(n, weight)), MOST_LEVERAGE * (1 + scale[0])))
         if model.C is None and DBL_EPSILON * (n * model.Q.largest * largest(n, x) + model.m * model.A.largest
                                               * largest(model.m, weight + n)) > 0.1 * EXACT * (1 + scale[0]):
-            dual, balanced = max(dual, self.precise_imbalance(model, solution)), PRECISELY_EXACT
+            balanced = PRECISELY_EXACT
+            for j in range(n):
+                dual = max(dual, self.precise_imbalance(model, solution, j))
 
         model.A.measure(x, self.value + n, self.size + n)
         for j in range(n, n + model.m):
@@ -138,20 +146,15 @@ cdef class Checker(Arena):
         solution.primal_residual = primal
         solution.dual_residual = dual / (1 + scale[0])
         solution.gap = gap / (1 + scale[1])
-        return primal <= EXACT and solution.dual_residual <= balanced and solution.gap <= PRECISELY_EXACT
+        return primal <= EXACT and solution.dual_residual <= balanced and solution.gap <= EXACT
 
-    cdef double precise_imbalance(self, Model model, Solution solution) noexcept nogil:
-        """max |Qx + c + A'y + z|, for when large terms cancel and their rounding could hide it."""
-        cdef double most = 0
-        cdef Precise total
-        cdef int j
-        for j in range(model.n):
-            total = Precise(model.c[j], 0)
-            add_product(&total, 1, solution.multiplier[j])
-            model.Q.add_column_dot(&total, j, solution.point)
-            model.A.add_column_dot(&total, j, solution.multiplier + model.n)
-            most = max(most, fabs(total.total + total.error))
-        return most
+    cdef double precise_imbalance(self, Model model, Solution solution, int j) noexcept nogil:
+        """|Qx + c + A'y + z|[j], for when large terms cancel and their rounding could hide it."""
+        cdef Precise total = Precise(model.c[j], 0)
+        add_product(&total, 1, solution.multiplier[j])
+        model.Q.add_column_dot(&total, j, solution.point)
+        model.A.add_column_dot(&total, j, solution.multiplier + model.n)
+        return fabs(total.total + total.error)
 
     cdef int add_least_squares(self, Model model, Solution solution, double* scale) except -1 nogil:
         """Add C'(Cx - d) to the gradient. Its terms are at least as large as C'(|C| |x| + |d|)."""
@@ -171,6 +174,36 @@ cdef class Checker(Arena):
         model.C.add_transposed(size, self.term)
         scale[0] = max(scale[0], largest(model.n, self.term), largest(model.n, self.product))
         return 0
+
+    cdef double possible_violation(self, Model model, int j) noexcept nogil:
+        return max(model.lower[j] - self.value[j], self.value[j] - model.upper[j]) + DBL_EPSILON * self.size[j]
+
+    cdef void note_doubts(self, Model model, Scaled problem, Solution solution) noexcept nogil:
+        cdef double violation = 0
+        cdef int j
+        for j in range(model.n, model.n + model.m):
+            violation = max(violation, self.possible_violation(model, j) / (problem.unit[j] + fabs(self.value[j])))
+        solution.may_be_infeasible = violation > DOUBTFUL
+        solution.may_be_unbounded = self.could_hide_slope(model, problem, solution)
+
+    cdef bint could_hide_slope(self, Model model, Scaled problem, Solution solution) noexcept nogil:
+        cdef const double* unit = problem.unit
+        cdef double* movable = self.term_size  # the unit of each variable that a ray could move, else 0
+        cdef double terms = 0, cost = 0, imbalance
+        cdef int j, n = model.n
+        for j in range(n + model.m):
+            terms = max(terms, fabs(solution.point[j]) / unit[j] * problem.cost_unit if j < n
+                        else fabs(solution.multiplier[j]) * unit[j])
+        for j in range(n):
+            movable[j] = unit[j] if model.upper[j] - model.lower[j] == INFINITY and (
+                fabs(solution.multiplier[j]) * unit[j] <= HELD * terms) else 0
+            cost = max(cost, fabs(model.c[j]) * movable[j])
+        for j in range(n if cost else 0):
+            imbalance = movable[j] * fabs(self.product[j] + model.c[j] + self.term[j] + solution.multiplier[j])
+            if movable[j] and imbalance + DBL_EPSILON * terms > DOUBTFUL * cost and (
+                    model.C is not None or movable[j] * self.precise_imbalance(model, solution, j) > DOUBTFUL * cost):
+                return True
+        return False
 
     cdef bint proves_infeasible(self, Model model, Solution solution, const double* unit) noexcept nogil:
         cdef double* y = solution.multiplier + model.n

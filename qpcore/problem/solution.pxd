@@ -13,6 +13,7 @@ cdef class Solution(Arena):
     cdef readonly double primal_residual, dual_residual, gap
     cdef readonly double residual_norm  # |Cx - d|
     cdef readonly bint has_point, has_sides
+    cdef readonly bint may_be_infeasible, may_be_unbounded  # though it passes the check; see Checker.note_doubts
     cdef double* point
     cdef double* multiplier  # z, then y: positive at an upper bound
     cdef signed char* side  # -1 at the lower bound, +1 at the upper, 0 outside the working set

@@ -12,6 +12,8 @@ class Solution:
     residual_norm: float
     has_point: bool
     has_sides: bool
+    may_be_infeasible: bool
+    may_be_unbounded: bool
     x: NDArray[np.float64]
     y: NDArray[np.float64]
     z: NDArray[np.float64]

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from activeqp import _certificates
 from activeqp._options import Options, parse
 from activeqp._problem import Problem, to_scipy, to_vector, vectors
 from activeqp._result import INACCURATE, INFEASIBLE, OPTIMAL, UNBOUNDED, Result
@@ -128,7 +129,9 @@ class _DenseFit:
         primal = Primal(problem, self.options.backend == "dense", self.options.rule, True, objective)
         answer = primal.solve(model, control, start or objective.guess())
         assert answer is not None
-        return answer
+        if answer.status == INACCURATE:
+            return _certificates.find(model, control) or answer
+        return _certificates.settle_doubts(answer, model, control)
 
 
 class _SparseFit:
@@ -166,7 +169,7 @@ class _SparseFit:
         self.route = self.strategy.route
         answer = new_start(n, m, None, "", np.r_[found.sides[:n], found.sides[n + rows : n + rows + m]], None)
         answer.x[:], answer.y[:] = found.x[:n], found.y[:m]
-        stationary = measure(model, answer)
+        stationary = measure(model, answer, doubting=True)  # d, as a bound, may have dwarfed the others
         if found.status == INFEASIBLE:
             certify_infeasible(model, answer, found.y[:m])
         elif found.status == UNBOUNDED:
@@ -174,4 +177,4 @@ class _SparseFit:
             certify_unbounded(model, answer, found.certificate[:n])
         else:
             answer.status = INACCURATE if found.status == OPTIMAL and not stationary else found.status
-        return answer
+        return _certificates.settle_doubts(answer, model, control)

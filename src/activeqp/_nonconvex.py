@@ -31,12 +31,17 @@ def _semidefinite(matrix: Any, control: Control) -> bool:
     return is_semidefinite(read_matrix(matrix, "Q", -1), control)
 
 
+def _row_sizes(A: Any) -> Any:
+    """The largest entry of each row, or for a zero row a number whose square can still be divided by."""
+    return np.maximum(abs(A).max(axis=1).toarray().ravel(), 1e-50)
+
+
 def penalty_weights(Q: Any, A: Any) -> Any:
     """A'W, with the diagonal W that makes each row's part of A'WA as large as Q. None if A'WA would be
     empty or too full. Where Q is definite on the null space of A, Q plus a multiple of A'WA is definite."""
     if not A.nnz or np.sum(np.diff(A.indptr) ** 2.0) > 100 * (A.nnz + Q.nnz) + MOST_FILL:
         return None
-    return A.T @ sp.diags_array(abs(Q).max() / np.maximum(abs(A).max(axis=1).toarray().ravel() ** 2, 1e-100))
+    return A.T @ sp.diags_array(abs(Q).max() / _row_sizes(A) ** 2)
 
 
 def is_convex_on_equalities(model: Model, control: Control) -> bool:
@@ -54,7 +59,7 @@ def is_convex_on_equalities(model: Model, control: Control) -> bool:
     if not A.nnz:
         return False
     if max(A.shape) <= DENSE_ORDER:
-        A = sp.diags_array(1 / np.maximum(abs(A).max(axis=1).toarray().ravel(), 1e-300)) @ A
+        A = sp.diags_array(1 / _row_sizes(A)) @ A
         Z, Q = scipy.linalg.null_space(A.toarray()), Q.toarray()
         size = np.sqrt(np.einsum("ij,ij->j", abs(Z), abs(Q) @ abs(Z)) + ROUNDING * abs(Q).max())
         return bool(np.all(np.linalg.eigvalsh(Z.T @ Q @ Z / np.outer(size, size)) >= -ROUNDING))

@@ -24,7 +24,14 @@ LONGEST_DENSE_ROW = 1500  # the dense backend's first factorization still ends w
 MOST_DENSE_ENTRIES = 4_000_000
 TINY = 400  # variables and rows: the primal method ends before an ordering would pay
 LARGE = 20_000  # variables and rows: too many steps for one constraint at a time
+LOPSIDED = 20  # variables and rows, over whichever are fewer
 AMPLE = 500_000.0  # work, for the primal method on a small problem
+BLOCK_SETUP = 10_000.0  # work: what a block solve costs however small the problem
+# The primal method's budget, in block solves ...
+TINY_BUDGET = 3.0
+HOT_BUDGET = 12.0  # from its own factors, which the next solve will want too
+CROSSOVER_BUDGET = 24.0  # to build those factors, once in a sequence
+VERTEX_BUDGET = 0.2  # in case 0 is a vertex near the solution
 
 NO_ROUTE = ("none", "none")
 DUAL_ROUTE = ("dual", "dense")
@@ -101,7 +108,7 @@ class Strategy:
         if dual is not None and answer is not None:
             if answer.status != INACCURATE:
                 self.route, self._last = DUAL_ROUTE, dual
-                return answer
+                return _certificates.settle_doubts(answer, model, control) if answer.may_be_infeasible else answer
             self.previous = dual.last_iterate()
         elif dual is not None and not control.stopped():
             self._dual, self._singular = None, model.Q
@@ -110,7 +117,7 @@ class Strategy:
             answer = self._last_resort(model, control) or answer
         if self.repeated:
             self.previous = answer.copy()  # the caller may write to the arrays of a result
-        return answer
+        return _certificates.settle_doubts(answer, model, control)
 
     def shortcut(self) -> Dual | None:
         """The dual method, if it gave the last answer and no option needs attention."""
@@ -146,11 +153,11 @@ class Strategy:
         self._last = None
         if (answer := _certificates.find(model, control)) or model.n > MEDIUM:
             return answer
-        dense = self.route[1] != "dense"
-        answer = Primal(Scaled(model), dense, PLAIN_RULE, self._is_convex(model, control)).solve(model, control, None)
+        primal = Primal(Scaled(model), self.route[1] != "dense", PLAIN_RULE, self._is_convex(model, control))
+        answer = primal.solve(model, control, None)
         if answer is None or answer.status == INACCURATE:
             return None
-        self.route = "primal", "dense" if dense else "sparse"
+        self.route = "primal", primal.backend
         return answer
 
     def _is_convex(self, model: Model, control: Control) -> bool:
@@ -163,17 +170,17 @@ class Strategy:
             return AMPLE
         cost = _block_cost(model)
         if last is not None:
-            return 12 * cost if last is self._primal else 0
+            return HOT_BUDGET * cost if last is self._primal else 0
         inequalities, homogeneous = _inequalities(model)
         if inequalities == 0:  # one factorization solves it
             return 0
         linear = 2 * model.Q.nonempty_columns < n
-        lopsided = 0 < 20 * min(n, model.m) <= size
+        lopsided = 0 < LOPSIDED * min(n, model.m) <= size
         if size <= TINY and (linear or lopsided or n <= SMALL):
-            return 3 * cost + 10_000
+            return TINY_BUDGET * cost + BLOCK_SETUP
         if size <= (LARGE if linear else MEDIUM if lopsided else 0):
             return cost
-        return 0.2 * cost if n <= min(LARGE, 1.1 * homogeneous) else 0  # 0 is a vertex, perhaps near the solution
+        return VERTEX_BUDGET * cost if n <= min(LARGE, 1.1 * homogeneous) else 0
 
     def _suits_hot_primal(self, model: Model, answer: Solution) -> bool:
         """Whether a step with the dense reduced Hessian costs much less than a KKT factorization."""
@@ -188,7 +195,7 @@ class Strategy:
     def _cross_over(self, model: Model, control: Control, answer: Solution) -> Solution:
         """Factor the answer's working set for the primal method, which then serves the later solves."""
         route, self.previous = self.route, answer
-        crossed = self._solve_primal(model, control, None, True, 24 * _block_cost(model))
+        crossed = self._solve_primal(model, control, None, True, CROSSOVER_BUDGET * _block_cost(model))
         if crossed.status == OPTIMAL:
             return crossed
         self.route, self._last = route, self._block
@@ -204,12 +211,12 @@ class Strategy:
         options, answer = self.options, None
         if self._primal is not None and last is self._primal:
             answer = self._primal.solve(model, control, None, budget)
-        dense = _has_dense_rows(model) if options.backend == "auto" else options.backend == "dense"
         if answer is None:
+            dense = _has_dense_rows(model) if options.backend == "auto" else options.backend == "dense"
             self._primal = Primal(self._scale(model), dense, options.rule, convex)
             answer = self._primal.solve(model, control, self.previous, budget)
         assert answer is not None and self._primal is not None
-        self.route, self._last = ("primal", "dense" if dense else "sparse"), self._primal
+        self.route, self._last = ("primal", self._primal.backend), self._primal
         if (
             answer.status in (LOCAL_OPTIMAL, STATIONARY)
             and not self._primal.curved_down

@@ -5,6 +5,7 @@ import os
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads: the processes fill the cores
 
@@ -20,11 +21,13 @@ def main():
     parser.add_argument("--solves", type=int, default=1_000_000)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--workers", type=int)
+    parser.add_argument("--lopsided", action="store_true", help="put Q, c or the bounds out of proportion")
     arguments = parser.parse_args()
+    run = partial(trial.run, out_of_proportion=arguments.lopsided)
     seeds = range(arguments.first_seed, arguments.first_seed - (-arguments.solves // trial.SOLVES_A_TRIAL))
     counts, false, inaccurate = Counter(), [], []
     with ProcessPoolExecutor(arguments.workers) as pool:
-        for more, wrong, rough in pool.map(trial.run, [seeds[k : k + CHUNK] for k in range(0, len(seeds), CHUNK)]):
+        for more, wrong, rough in pool.map(run, [seeds[k : k + CHUNK] for k in range(0, len(seeds), CHUNK)]):
             counts, false, inaccurate = counts + more, false + wrong, inaccurate + rough
             for line in [*(f"FALSE {line}" for line in wrong), *(line for _, line in rough)]:
                 print(line, flush=True)

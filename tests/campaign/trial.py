@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 import activeqp
 from tests.campaign.exact import ExactProblem
-from tests.campaign.generator import generate
+from tests.campaign.generator import generate, lopsided
 
 WAYS = (
     {},
@@ -69,7 +69,7 @@ def fault_in_plain_units(case, result):
         return "x is infeasible before the rescaling"
     if case.kind == "convex":
         size = 1 + abs(plain.c) @ abs(x) + abs(x @ plain.Q @ x)
-        if abs(plain.c @ x + x @ plain.Q @ x / 2 - case.optimum) > SAME_ANSWER * size:
+        if case.optimum is not None and abs(plain.c @ x + x @ plain.Q @ x / 2 - case.optimum) > SAME_ANSWER * size:
             return "the objective is not the known optimum"
         return None if result.status == "optimal" else "it is convex"
     if result.status == "stationary":
@@ -78,14 +78,15 @@ def fault_in_plain_units(case, result):
     if result.status == "local_optimal":
         held = held | (result.working_set != 0)
     Z = scipy.linalg.null_space(normals[held]) if held.any() else np.eye(n)
-    return "there is negative curvature" if np.any(np.linalg.eigvalsh(Z.T @ plain.Q @ Z) < -SAME_ANSWER) else None
+    least = -SAME_ANSWER * abs(plain.Q).max() / 8  # the entries of an unstretched Q are at most 8
+    return "there is negative curvature" if np.any(np.linalg.eigvalsh(Z.T @ plain.Q @ Z) < least) else None
 
 
-def run(seeds):
+def run(seeds, out_of_proportion=False):
     """Counts by (status, decades), and a line for each false claim and each inaccurate result."""
     counts, false, inaccurate = Counter(), [], []
     for seed in seeds:
-        case = generate(seed)
+        case = lopsided(generate(seed)) if out_of_proportion else generate(seed)
         exact = ExactProblem(case.data.Q, case.data.c, case.data.A, case.data.lower, case.data.upper)
         verdicts = {}  # methods often agree to the bit
         for label, result in solves(case):

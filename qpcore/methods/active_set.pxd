@@ -1,0 +1,58 @@
+from qpcore.factors.null_space cimport NullSpace
+from qpcore.factors.prices cimport Prices
+from qpcore.factors.reduced_hessian cimport ReducedHessian
+from qpcore.matrix.sparse cimport Vector
+from qpcore.methods.iterate cimport Iterate
+from qpcore.methods.objective cimport Objective
+from qpcore.methods.ratio_test cimport RatioTest
+from qpcore.problem.scaling cimport Scaled
+from qpcore.support.control cimport Control
+from qpcore.support.memory cimport Arena
+
+
+cdef class ActiveSet(Arena):
+    # A point, its working set, and the factors, gradient and rates that go with them. The steps of
+    # Descent only update these. Here they are computed from the data.
+    cdef Scaled problem
+    cdef Prices prices
+    cdef NullSpace space
+    cdef Objective objective
+    cdef ReducedHessian hessian
+    cdef Iterate point
+    cdef RatioTest ratio
+    cdef Control control
+
+    cdef double feasibility, optimality  # the tolerances asked for; rounding may force larger ones
+    cdef bint informed  # the temporary bounds stand where an earlier solve or the caller had none
+    cdef bint hopeful  # the minimizer on the working set may be feasible though the point is not
+    cdef bint feasible  # in phase 2
+    cdef bint stationary  # at the minimizer on the working set
+    cdef bint moved  # since `settle`
+    cdef bint inexact  # a Newton step has met another curvature than the reduced Hessian's
+    cdef int batch  # how many constraints to release at once
+    cdef long long steps
+    cdef long long trusted_until  # the step before which the reduced Hessian is not rebuilt
+
+    cdef double* u
+    cdef Vector combined  # Z u
+    cdef int* temporaries
+
+    # Factorize the working set afresh, then `settle`.
+    cdef int restart(self) except -1 nogil
+    # Remove every perturbation and recompute point, gradient and rates, refined.
+    cdef int settle(self) except -1 nogil
+    cdef void resume(self) noexcept nogil
+    cdef void polish(self) noexcept nogil
+    # One step of refinement of x and the rates with residuals in twice the precision. `saved` has m entries.
+    cdef void sharpen(self, double* saved) noexcept nogil
+    # Rebuild worn factors. False if the working set proves singular.
+    cdef int refresh(self) except -1 nogil
+    cdef int rebuild_hessian(self) except -1 nogil
+    cdef int close_space(self) except -1 nogil
+    cdef int begin_feasibility(self, bint refine) except -1 nogil
+    cdef int begin_optimality(self) except -1 nogil
+    cdef int release_batch(self, const int* candidates, int count) except -1 nogil
+    cdef int release_temporaries(self) except -1 nogil
+    # Returns the value of the scaled objective.
+    cdef double recompute_gradient(self) noexcept nogil
+    cdef void recompute_rates(self, bint refine) noexcept nogil

@@ -45,6 +45,10 @@ cdef class ActiveSet(Arena):
     cdef void polish(self) noexcept nogil
     # One step of refinement of x and the rates with residuals in twice the precision. `saved` has m entries.
     cdef void sharpen(self, double* saved) noexcept nogil
+    # Nearly parallel rows in the working set magnify the rounding in their bounds, and can so put a variable
+    # outside its own. Move each such variable back, at the expense of those rows. Returns whether any was moved.
+    cdef int absorb_violations(self) except -1 nogil
+    cdef int absorb(self, int j, double excess) except -1 nogil
     # Rebuild worn factors. False if the working set proves singular.
     cdef int refresh(self) except -1 nogil
     cdef int rebuild_hessian(self) except -1 nogil

@@ -1,13 +1,13 @@
 """The state of the primal method, and how it is built afresh when updates have worn it."""
 
-from libc.math cimport INFINITY, NAN, isfinite
+from libc.math cimport INFINITY, NAN, fabs, isfinite
 
 from qpcore.factors.prices cimport INACTIVE, TEMPORARY
 from qpcore.matrix.kernels cimport axpy, largest
 from qpcore.matrix.sparse cimport Precise, add_line_dot, clear, new_vector, reindex, sparse_dot, sparse_largest
 from qpcore.methods.objective cimport LARGEST_BATCH
 from qpcore.support.control cimport FEASIBILITY, OPTIMALITY
-from qpcore.support.memory cimport copy
+from qpcore.support.memory cimport copy, zero
 
 cdef double ROUNDING = 2e-15  # no tolerance is smaller than this times the largest entry it judges
 cdef double DRIFT = 1e3  # times the tolerance: a violation that phase 2 lives with until it settles
@@ -16,6 +16,7 @@ cdef double POLISHED = 1e-3  # of the pricing tolerance: reduced gradients that 
 
 cdef enum:
     POLISHING_STEPS = 3
+    MOST_ABSORBED = 20  # violations: each costs about as much as a step
 
 
 cdef class ActiveSet(Arena):
@@ -113,6 +114,42 @@ cdef class ActiveSet(Arena):
         clear(residual)
         axpy(self.problem.m, 1, saved, row_rates)
         self.prices.rescore_all()
+
+    cdef int absorb_violations(self) except -1 nogil:
+        cdef const double* v = self.point.v
+        cdef double excess
+        cdef int j, tried = 0, moved = False
+        for j in range(self.problem.n):
+            excess = v[j] - min(max(v[j], self.problem.lower[j]), self.problem.upper[j])
+            if excess and tried < MOST_ABSORBED:
+                tried += 1
+                moved |= self.absorb(j, excess)
+        if tried:
+            self.recompute_gradient()
+            self.recompute_rates(True)
+        return moved
+
+    cdef int absorb(self, int j, double excess) except -1 nogil:
+        """Follow the edge of the row on which x[j] depends most, if that changes the row only by rounding."""
+        cdef const double* rate = self.prices.rate
+        cdef int i, row = -1
+        zero(self.problem.total, self.point.gradient)
+        self.point.gradient[j] = 1
+        self.space.compute_rates(self.point.gradient, False)
+        for i in range(self.problem.n, self.problem.total):
+            if self.prices.state[i] != INACTIVE and (row < 0 or fabs(rate[i]) > fabs(rate[row])):
+                row = i
+        if row < 0:
+            return False
+        cdef signed char state = self.prices.state[row]
+        self.space.release(row)
+        cdef const double* edge = self.space.edge.value
+        cdef bint harmless = fabs(excess * edge[row]) < (
+            ROUNDING * largest(self.problem.total, self.point.v) * fabs(edge[j]))
+        if harmless:
+            self.point.advance(&self.space.edge, -excess / edge[j])
+        self.space.retract(row, state)
+        return harmless
 
     cdef int refresh(self) except -1 nogil:
         if not self.space.refresh():

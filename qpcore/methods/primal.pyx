@@ -223,7 +223,8 @@ cdef class Primal(Arena):
         return False
 
     cdef Status judge_minimizer(self, Solution solution) except? INACCURATE nogil:
-        if not (self.measure(solution) or self.sharpen(solution)):
+        if not (self.measure(solution) or self.descent.absorb_violations() and self.measure(solution)
+                or self.sharpen(solution)):
             self.descent.control.enter(OPTIMALITY)
             return self.try_again(TIGHTEN if max(solution.primal_residual, solution.gap) > SUSPECT else 1,
                                   TIGHTEN if solution.dual_residual > SUSPECT else 1)

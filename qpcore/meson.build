@@ -25,7 +25,7 @@ layers = {
     'blas', 'definite', 'foreign', 'intake', 'ldl', 'lines', 'lu', 'markowitz', 'ordering', 'qr',
     'sparse', 'storage', 'symbolic', 'triangular',
   ],
-  'problem': ['check', 'model', 'scaling', 'solution', 'units'],
+  'problem': ['certificate', 'check', 'model', 'scaling', 'solution', 'units'],
   'factors': ['dense_space', 'face', 'kkt', 'null_space', 'prices', 'range_space', 'reduced_hessian', 'sparse_space'],
   'methods': [
     'active_set', 'block', 'crash', 'descent', 'dual', 'interior', 'iterate', 'least_squares', 'objective',

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from activeqp import Problem, Solver, solve, solve_least_squares
+from qpcore.problem.certificate import certify_unbounded
+from qpcore.problem.solution import new_start
 from tests.support import assert_exact, assert_farkas, assert_ray, every_way, inf
 
 DIFFERENCE = [[1, -1], [-2, 2]]
@@ -57,3 +59,11 @@ def test_a_remote_fit_hides_neither(method):
 def test_no_claim_is_made_if_a_limit_ends_the_search():
     steps = solve(valley(-1e-3)).iterations
     assert {str(solve(valley(-1e-3), iteration_limit=k).status) for k in range(steps)} == {"iteration_limit"}
+
+
+def test_a_direction_that_is_only_nearly_flat_is_no_ray():
+    model = Problem(1e9 * np.array([[1, -1], [-1, 1]]), [1, -1])._model
+    for x in ([1, 0], [0, 0]):  # the error in the direction meets a steep gradient, or c alone
+        assert not certify_unbounded(model, new_start(2, 0, x, "x", None, None), [1, 1 + 1e-8])
+    saddle = Problem([[0, 1], [1, 0]], [0, 0])._model
+    assert certify_unbounded(saddle, new_start(2, 0, [0, -1], "x", None, None), [1, 0])

@@ -39,13 +39,14 @@ cdef bint decide(Matrix matrix, double shift, Control control) except -1:
     matrix.compress()
     cdef const Compressed* columns = &matrix.columns
     cdef Arena arena = Arena()
-    cdef int j, e, n = matrix.width
+    cdef int j, n = matrix.width
+    cdef double diagonal
     cdef double* scale = arena.doubles(n)
     for j in range(n):
-        for e in range(columns.start[j], columns.start[j + 1]):
-            if columns.index[e] == j and columns.value[e] > 0:
-                scale[j] = 1 / sqrt(columns.value[e])
-        if scale[j] == 0 and columns.start[j] < columns.start[j + 1]:
+        diagonal = matrix.diagonal_entry(j)
+        if diagonal > 0:
+            scale[j] = 1 / sqrt(diagonal)
+        elif columns.start[j] < columns.start[j + 1]:
             return False
     cdef Compressed rest
     undominated_blocks(arena, columns, scale, shift, &rest)

@@ -16,6 +16,7 @@ cdef class Matrix(Arena):
 
     # Needs the GIL, which keeps two threads from doing it at once.
     cdef int compress(self) except -1
+    cdef double diagonal_entry(self, int j) noexcept nogil
     # out = M x
     cdef void multiply(self, const double* x, double* out) noexcept nogil
     # out = M x and size = |M| |x|

@@ -69,6 +69,15 @@ cdef class Matrix(Arena):
         self.columns = columns
         return 0
 
+    cdef double diagonal_entry(self, int j) noexcept nogil:
+        cdef int e
+        if self.dense != NULL:
+            return self.dense[j * <Py_ssize_t>self.width + j]
+        for e in range(self.columns.start[j], self.columns.start[j + 1]):
+            if self.columns.index[e] == j:
+                return self.columns.value[e]
+        return 0
+
     cdef void multiply(self, const double* x, double* out) noexcept nogil:
         if self.dense != NULL:
             multiply_rows(self.height, self.width, self.dense, self.width, x, out)

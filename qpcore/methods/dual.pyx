@@ -12,7 +12,7 @@ from libc.string cimport memcpy, memmove, memset
 from qpcore.factors.range_space cimport RangeSpace
 from qpcore.matrix.kernels cimport all_finite, axpy, dot, largest, most_violated
 from qpcore.matrix.triangular cimport pivot_of
-from qpcore.problem.check cimport Checker
+from qpcore.problem.certificate cimport Certifier
 from qpcore.problem.model cimport Model
 from qpcore.problem.solution cimport Solution, new_solution
 from qpcore.problem.units cimport smaller_bound
@@ -49,7 +49,7 @@ cdef class Dual(Arena):
 
     cdef int n, m
     cdef RangeSpace space
-    cdef Checker checker
+    cdef Certifier checker
     cdef Model model
     cdef Control control
     cdef double* shift  # R^-T c
@@ -70,7 +70,7 @@ cdef class Dual(Arena):
             raise ValueError(f"method='dual' is dense and takes at most {MOST_VARIABLES:,} variables and "
                              f"{MOST_ENTRIES:,} entries in A; use method='block'")
         self.n, self.m = model.n, model.m
-        self.space, self.checker = RangeSpace(model.n, model.m), Checker(model.n, model.m)
+        self.space, self.checker = RangeSpace(model.n, model.m), Certifier(model.n, model.m)
         self.shift = self.doubles(4 * n + 3 * total + 2)
         self.value = self.shift + n
         self.priority = self.value + total

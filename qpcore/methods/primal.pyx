@@ -11,7 +11,7 @@ from qpcore.methods.crash cimport choose_start
 from qpcore.methods.descent cimport BROKEN, CIRCLING, ENDLESS, SPENT, STOPPED, Descent
 from qpcore.methods.objective cimport Objective
 from qpcore.methods.second_order cimport ESCAPED, MINIMIZER, RAY
-from qpcore.problem.check cimport Checker
+from qpcore.problem.certificate cimport Certifier
 from qpcore.problem.model cimport Model
 from qpcore.problem.scaling cimport Scaled
 from qpcore.problem.solution cimport Solution, new_solution
@@ -61,7 +61,7 @@ cdef class Primal(Arena):
     cdef readonly Scaled problem
     cdef readonly str backend
     cdef Descent descent
-    cdef Checker checker
+    cdef Certifier checker
     cdef double* row_multiplier
     cdef Model solved  # by the last solve, if that ended on a minimizer
     cdef bint resumable, same_bounds
@@ -74,7 +74,7 @@ cdef class Primal(Arena):
             problem, Prices(problem.total, rule), objective.hessian)
         self.problem, self.descent = problem, Descent(space, objective, convex)
         self.backend = "dense" if dense else "sparse"
-        self.checker, self.row_multiplier = Checker(problem.n, problem.m), self.doubles(problem.m)
+        self.checker, self.row_multiplier = Certifier(problem.n, problem.m), self.doubles(problem.m)
 
     @property
     def curved_down(self):

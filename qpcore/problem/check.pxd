@@ -1,14 +1,11 @@
-cimport cython
-
 from qpcore.problem.model cimport Model
 from qpcore.problem.scaling cimport Scaled
 from qpcore.problem.solution cimport Solution
 from qpcore.support.memory cimport Arena
 
 
-@cython.final
 cdef class Checker(Arena):
-    # The tests that stand behind every status, on the caller's data. They take nothing on trust
+    # The test of the KKT conditions, on the caller's data. It takes nothing on trust
     # from the method that found the answer. docs/statuses.md gives the formulas.
     cdef double* value  # (x, Ax)
     cdef double* size  # (|x|, |A| |x|)
@@ -16,10 +13,8 @@ cdef class Checker(Arena):
     cdef double* term
     cdef double* term_size
     cdef double* residual
-    cdef double cancellation
+    cdef bint feasible  # the point last checked
 
-    # Certificates are held to 1e-11 at first, and to 5e-10 by a method that has run out of other ideas.
-    cdef void set_lenient(self, bint lenient) noexcept nogil
     # Put x exactly on its active bounds and inside the others; zero the multipliers that are inactive
     # or wrongly signed; derive z; fill in the objective and the residuals. Returns whether the KKT
     # conditions hold.
@@ -30,17 +25,8 @@ cdef class Checker(Arena):
     cdef void note_doubts(self, Model model, Scaled problem, Solution solution) noexcept nogil
     # The most by which that solution may violate constraint j, a row, with rounding allowed for.
     cdef double possible_violation(self, Model model, int j) noexcept nogil
-    # Whether the solution's y, once rid of rounding noise, proves the constraints inconsistent.
-    # If so it is scaled to a largest entry near 1, and z = -A'y. Entry i times unit[i] must be
-    # comparable across rows.
-    cdef bint proves_infeasible(self, Model model, Solution solution, const double* unit) noexcept nogil
-    # Whether x is feasible and the objective falls without limit along the solution's ray,
-    # whose entry j over unit[j] must be comparable across variables.
-    cdef int proves_unbounded(self, Model model, Solution solution, const double* unit) except -1 nogil
 
     cdef void tidy(self, Model model, Solution solution) noexcept nogil
     cdef double precise_imbalance(self, Model model, Solution solution, int j) noexcept nogil
     cdef bint could_hide_slope(self, Model model, Scaled problem, Solution solution) noexcept nogil
     cdef int add_least_squares(self, Model model, Solution solution, double* scale) except -1 nogil
-    cdef bint is_farkas(self, Model model, Solution solution) noexcept nogil
-    cdef bint is_descent_ray(self, Model model, Solution solution) noexcept nogil

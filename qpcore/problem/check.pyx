@@ -1,13 +1,10 @@
-"""The checks behind every claim."""
+"""The KKT check behind every claim of a solution."""
 
-cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, fabs, ilogb, isfinite, ldexp, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
-from qpcore.matrix.intake cimport read_vector
 from qpcore.matrix.kernels cimport all_finite, dot, largest
 from qpcore.matrix.sparse cimport Precise, add_product
-from qpcore.support.control cimport INFEASIBLE, UNBOUNDED
 from qpcore.support.memory cimport zero
 
 # The relative KKT error of a minimizer. The promise is 1e-9; the margin covers a different
@@ -19,16 +16,6 @@ cdef double MOST_LEVERAGE = 1e3
 # A residual above this, beside the typical bound or the largest cost, could hide a certificate.
 cdef double DOUBTFUL = 1e-9
 cdef double HELD = 1e-11  # beside the terms of the gradient: a multiplier that is no rounding error
-# In a certificate, a sum counts as zero if it is this small beside its terms (or, when lenient, EXACT) ...
-cdef double CANCELLATION = 1e-11
-# ... and as having a sign if it is this large.
-cdef double MARGIN = 1e-13
-# What counts as zero must not carry the proof, for any x within this factor of the last point.
-cdef double ROOM = 100
-# Curvature is quadratic in the error of a ray, so it has to vanish almost to rounding.
-cdef double FLAT = 1e-14
-# Entries of a certificate this small beside the largest may be noise. Each level is tried.
-cdef double[5] NOISE = [0, 1e-15, 1e-13, 1e-11, 1e-9]
 
 
 def measure(Model model not None, Solution solution not None, bint doubting=False):
@@ -40,37 +27,6 @@ def measure(Model model not None, Solution solution not None, bint doubting=Fals
     return stationary
 
 
-def certify_infeasible(Model model not None, Solution solution not None, y, bint lenient=True):
-    cdef Checker checker = Checker(model.n, model.m)
-    cdef Scaled scaled = Scaled(model)
-    checker.set_lenient(lenient)
-    read_vector(y, "y", model.m, False, solution.multiplier + model.n)
-    if checker.proves_infeasible(model, solution, scaled.unit + model.n):
-        solution.status = INFEASIBLE
-    return solution.status == INFEASIBLE
-
-
-def certify_unbounded(Model model not None, Solution solution not None, ray, bint lenient=True):
-    cdef Checker checker = Checker(model.n, model.m)
-    cdef Scaled scaled = Scaled(model)
-    checker.set_lenient(lenient)
-    solution.reserve_ray()
-    read_vector(ray, "ray", model.n, False, solution.ray)
-    if checker.proves_unbounded(model, solution, scaled.unit):
-        solution.status = UNBOUNDED
-    return solution.status == UNBOUNDED
-
-
-cdef void normalize(int size, double* vector) noexcept nogil:
-    """Scale by a power of two, which rounds nothing."""
-    cdef double most = largest(size, vector)
-    cdef int k
-    if 0 < most < INFINITY:
-        for k in range(size):
-            vector[k] = ldexp(vector[k], -ilogb(most))
-
-
-@cython.final
 cdef class Checker(Arena):
     def __cinit__(self, int n, int m):
         cdef Py_ssize_t total = n + m
@@ -79,10 +35,6 @@ cdef class Checker(Arena):
         self.product = self.size + total
         self.term = self.product + n
         self.term_size = self.term + n
-        self.cancellation = CANCELLATION
-
-    cdef void set_lenient(self, bint lenient) noexcept nogil:
-        self.cancellation = EXACT if lenient else CANCELLATION
 
     cdef void tidy(self, Model model, Solution solution) noexcept nogil:
         cdef const double* lower = model.lower
@@ -146,7 +98,8 @@ cdef class Checker(Arena):
         solution.primal_residual = primal
         solution.dual_residual = dual / (1 + scale[0])
         solution.gap = gap / (1 + scale[1])
-        return primal <= EXACT and solution.dual_residual <= balanced and solution.gap <= EXACT
+        self.feasible = primal <= EXACT
+        return self.feasible and solution.dual_residual <= balanced and solution.gap <= EXACT
 
     cdef double precise_imbalance(self, Model model, Solution solution, int j) noexcept nogil:
         """|Qx + c + A'y + z|[j], for when large terms cancel and their rounding could hide it."""
@@ -204,93 +157,3 @@ cdef class Checker(Arena):
                     model.C is not None or movable[j] * self.precise_imbalance(model, solution, j) > DOUBTFUL * cost):
                 return True
         return False
-
-    cdef bint proves_infeasible(self, Model model, Solution solution, const double* unit) noexcept nogil:
-        cdef double* y = solution.multiplier + model.n
-        cdef double* weighed = self.value
-        cdef double most
-        cdef int i, level
-        for i in range(model.m):
-            if not isfinite(model.upper[model.n + i] if y[i] > 0 else model.lower[model.n + i]):
-                y[i] = 0
-        normalize(model.m, y)
-        for i in range(model.m):
-            weighed[i] = fabs(y[i]) * unit[i]
-        most = largest(model.m, weighed)
-        for level in range(5):
-            for i in range(model.m):
-                if weighed[i] < NOISE[level] * most:
-                    y[i] = 0
-            if self.is_farkas(model, solution):
-                return True
-        return False
-
-    cdef bint is_farkas(self, Model model, Solution solution) noexcept nogil:
-        """With z = -A'y, any feasible x has 0 = y'Ax + z'x <= the sum of each weight times its bound."""
-        cdef double* weight = solution.multiplier
-        cdef double bound, total = 0, size = 0
-        cdef int j, n = model.n
-        model.A.measure_transposed(weight + n, self.term, self.term_size)
-        for j in range(n + model.m):
-            if j < n:
-                weight[j] = -self.term[j]
-            if weight[j] == 0:
-                continue
-            bound = model.upper[j] if weight[j] > 0 else model.lower[j]
-            if j < n and fabs(weight[j]) <= self.cancellation * self.term_size[j]:
-                if not isfinite(bound) or fabs(weight[j]) <= 8 * DBL_EPSILON * self.term_size[j]:
-                    total += ROOM * fabs(weight[j] * solution.point[j])
-                    size += self.term_size[j] * fabs(solution.point[j])
-                    weight[j] = 0
-                    continue
-            total += weight[j] * bound
-            size += fabs(bound) * (self.term_size[j] if j < n else fabs(weight[j]))
-        return total < -MARGIN * size
-
-    cdef int proves_unbounded(self, Model model, Solution solution, const double* unit) except -1 nogil:
-        cdef double* ray = solution.ray
-        cdef double most = 0
-        cdef int j, level
-        self.is_stationary(model, solution)
-        if not (solution.primal_residual <= EXACT and all_finite(model.n, ray)):
-            return False
-        for j in range(model.n):
-            if isfinite(model.upper[j] if ray[j] > 0 else model.lower[j]):
-                ray[j] = 0
-        normalize(model.n, ray)
-        for j in range(model.n):
-            most = max(most, fabs(ray[j]) / unit[j])
-        for level in range(5):
-            for j in range(model.n):
-                if fabs(ray[j]) < NOISE[level] * most * unit[j]:
-                    ray[j] = 0
-            if self.is_descent_ray(model, solution):
-                return True
-        return False
-
-    cdef bint is_descent_ray(self, Model model, Solution solution) noexcept nogil:
-        cdef const double* ray = solution.ray
-        cdef double curvature = 0, curvature_size = 0, slope = 0, slope_size = 0
-        cdef int j, n = model.n
-        model.A.measure(ray, self.value + n, self.size + n)
-        for j in range(n, n + model.m):
-            if fabs(self.value[j]) > self.cancellation * self.size[j] and isfinite(
-                    model.upper[j] if self.value[j] > 0 else model.lower[j]):
-                return False
-        if model.C is not None:
-            model.C.measure(ray, self.residual, self.residual + model.C.height)
-            for j in range(model.C.height):
-                if fabs(self.residual[j]) > self.cancellation * self.residual[model.C.height + j]:
-                    return False
-        model.Q.measure(ray, self.term, self.term_size)
-        for j in range(n):
-            curvature += ray[j] * self.term[j]
-            curvature_size += fabs(ray[j]) * self.term_size[j]
-            slope += ray[j] * model.c[j]
-            slope_size += fabs(ray[j] * model.c[j])
-            if fabs(self.term[j]) > self.cancellation * self.term_size[j]:  # else (Q ray)[j] counts as zero
-                slope += solution.point[j] * self.term[j]
-                slope_size += fabs(solution.point[j]) * self.term_size[j]
-        if curvature < -self.cancellation * curvature_size:
-            return True
-        return curvature <= FLAT * curvature_size and slope < -self.cancellation * slope_size

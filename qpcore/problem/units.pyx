@@ -103,13 +103,9 @@ cdef class Units(Arena):
         self.least, self.most = self.doubles(model.m), self.doubles(model.m)
 
     cdef int choose(self) except -1 nogil:
-        cdef const Compressed* Q = &self.model.Q.columns
         cdef int j, e, _
         for j in range(self.model.n):
-            self.slope[j] = -self.model.c[j]
-            for e in range(Q.start[j], Q.start[j + 1]):
-                if Q.index[e] == j:
-                    self.diagonal[j] = Q.value[e]
+            self.slope[j], self.diagonal[j] = -self.model.c[j], self.model.Q.diagonal_entry(j)
         if self.model.C is not None:
             self.model.C.add_column_squares(self.diagonal)
             self.model.C.add_transposed(self.model.d, self.slope)

@@ -15,7 +15,7 @@ from activeqp._types import Vector
 from qpcore.matrix.definite import is_definite
 from qpcore.methods.block import Block
 from qpcore.methods.primal import Primal
-from qpcore.problem.check import certify_infeasible, certify_unbounded
+from qpcore.problem.certificate import certify_infeasible, certify_unbounded
 from qpcore.problem.model import Model, new_model
 from qpcore.problem.scaling import Scaled
 from qpcore.problem.solution import Solution, new_start

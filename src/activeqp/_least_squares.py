@@ -20,7 +20,8 @@ from qpcore.matrix.qr import QR
 from qpcore.matrix.storage import Matrix
 from qpcore.methods.least_squares import LeastSquares
 from qpcore.methods.primal import Primal
-from qpcore.problem.check import certify_infeasible, certify_unbounded, measure
+from qpcore.problem.certificate import certify_infeasible, certify_unbounded
+from qpcore.problem.check import measure
 from qpcore.problem.model import Model, new_model
 from qpcore.problem.scaling import Scaled
 from qpcore.problem.solution import Solution, new_start

@@ -21,7 +21,7 @@ def main():
     parser.add_argument("--solves", type=int, default=1_000_000)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--workers", type=int)
-    parser.add_argument("--lopsided", action="store_true", help="put Q, c or the bounds out of proportion")
+    parser.add_argument("--lopsided", action="store_true", help="put Q or c out of proportion")
     arguments = parser.parse_args()
     run = partial(trial.run, out_of_proportion=arguments.lopsided)
     seeds = range(arguments.first_seed, arguments.first_seed - (-arguments.solves // trial.SOLVES_A_TRIAL))

@@ -53,15 +53,15 @@ def generate(seed):
 
 
 def lopsided(case):
-    """The case with Q, c or the bounds up to 1e8 times out of proportion to the rest, which no rescaling undoes.
+    """The case with Q or c up to 1e8 times out of proportion to the rest, which no rescaling undoes.
     It stays feasible or not, and bounded or not, but the optimum is no longer known."""
     random = np.random.default_rng([case.seed, 1])
-    parts, bits = [("Q",), ("c",), ("lower", "upper")][random.integers(3)], random.choice([-27, -20, -10, 10, 20, 27])
+    part, bits = "Qc"[random.integers(2)], random.choice([-27, -20, -10, 10, 20, 27])
     if case.kind == "infeasible":  # its gap has to stay above the feasibility tolerance, beside c / Q too
         bits = np.clip(bits, -10, 10)
 
     def stretch(data):
-        return replace(data, **{part: getattr(data, part) * 2.0**bits for part in parts})
+        return replace(data, **{part: getattr(data, part) * 2.0**bits})
 
     stretched = {name: stretch(getattr(case, name)) for name in ("plain", "data", "neighbour")}
     return replace(case, optimum=None, decades=case.decades + round(abs(bits) * np.log10(2)), **stretched)

@@ -1,0 +1,25 @@
+cimport cython
+
+from qpcore.problem.check cimport Checker
+from qpcore.problem.model cimport Model
+from qpcore.problem.solution cimport Solution
+
+
+@cython.final
+cdef class Certifier(Checker):
+    # A Checker that also tests Farkas vectors and rays, as docs/statuses.md defines them.
+    cdef double cancellation
+
+    # Certificates are held to 1e-11 at first, and to 5e-10 by a method that has run out of other ideas.
+    cdef void set_lenient(self, bint lenient) noexcept nogil
+    # Whether the solution's y, once rid of rounding noise, proves the constraints inconsistent.
+    # If so it is scaled to a largest entry near 1, and z = -A'y. Entry i times unit[i] must be
+    # comparable across rows.
+    cdef bint proves_infeasible(self, Model model, Solution solution, const double* unit) noexcept nogil
+    # Whether x is feasible and the objective falls without limit along the solution's ray,
+    # whose entry j over unit[j] must be comparable across variables.
+    cdef int proves_unbounded(self, Model model, Solution solution, const double* unit) except -1 nogil
+
+    cdef bint is_farkas(self, Model model, Solution solution) noexcept nogil
+    cdef bint is_descent_ray(self, Model model, Solution solution) noexcept nogil
+    cdef bint slopes_down(self, Model model, Solution solution, double curvature_size) noexcept nogil

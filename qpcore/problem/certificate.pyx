@@ -1,0 +1,166 @@
+"""The checks behind every claim that there is no solution."""
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs, ilogb, isfinite, ldexp
+
+from qpcore.matrix.intake cimport read_vector
+from qpcore.matrix.kernels cimport all_finite, largest
+from qpcore.problem.scaling cimport Scaled
+from qpcore.support.control cimport INFEASIBLE, UNBOUNDED
+
+# In a certificate, a sum counts as zero if it is this small beside its terms ...
+cdef double CANCELLATION = 1e-11
+cdef double LENIENT_CANCELLATION = 5e-10
+# ... and as having a sign if it is this large.
+cdef double MARGIN = 1e-13
+# What counts as zero must not carry the proof, for any x within this factor of the last point.
+cdef double ROOM = 100
+# Curvature is quadratic in the error of a ray, so it has to vanish almost to rounding.
+cdef double FLAT = 1e-14
+# Entries of a certificate this small beside the largest may be noise. Each level is tried.
+cdef double[5] NOISE = [0, 1e-15, 1e-13, 1e-11, 1e-9]
+
+
+def certify_infeasible(Model model not None, Solution solution not None, y, bint lenient=True):
+    cdef Certifier checker = Certifier(model.n, model.m)
+    cdef Scaled scaled = Scaled(model)
+    checker.set_lenient(lenient)
+    read_vector(y, "y", model.m, False, solution.multiplier + model.n)
+    if checker.proves_infeasible(model, solution, scaled.unit + model.n):
+        solution.status = INFEASIBLE
+    return solution.status == INFEASIBLE
+
+
+def certify_unbounded(Model model not None, Solution solution not None, ray, bint lenient=True):
+    cdef Certifier checker = Certifier(model.n, model.m)
+    cdef Scaled scaled = Scaled(model)
+    checker.set_lenient(lenient)
+    solution.reserve_ray()
+    read_vector(ray, "ray", model.n, False, solution.ray)
+    if checker.proves_unbounded(model, solution, scaled.unit):
+        solution.status = UNBOUNDED
+    return solution.status == UNBOUNDED
+
+
+cdef void normalize(int size, double* vector) noexcept nogil:
+    """Scale by a power of two, which rounds nothing."""
+    cdef double most = largest(size, vector)
+    cdef int k
+    if 0 < most < INFINITY:
+        for k in range(size):
+            vector[k] = ldexp(vector[k], -ilogb(most))
+
+
+@cython.final
+cdef class Certifier(Checker):
+    def __cinit__(self, int n, int m):
+        self.cancellation = CANCELLATION
+
+    cdef void set_lenient(self, bint lenient) noexcept nogil:
+        self.cancellation = LENIENT_CANCELLATION if lenient else CANCELLATION
+
+    cdef bint proves_infeasible(self, Model model, Solution solution, const double* unit) noexcept nogil:
+        cdef double* y = solution.multiplier + model.n
+        cdef double* weighed = self.value
+        cdef double most
+        cdef int i, level
+        for i in range(model.m):
+            if not isfinite(model.upper[model.n + i] if y[i] > 0 else model.lower[model.n + i]):
+                y[i] = 0
+        normalize(model.m, y)
+        for i in range(model.m):
+            weighed[i] = fabs(y[i]) * unit[i]
+        most = largest(model.m, weighed)
+        for level in range(5):
+            for i in range(model.m):
+                if weighed[i] < NOISE[level] * most:
+                    y[i] = 0
+            if self.is_farkas(model, solution):
+                return True
+        return False
+
+    cdef bint is_farkas(self, Model model, Solution solution) noexcept nogil:
+        """With z = -A'y, any feasible x has 0 = y'Ax + z'x <= the sum of each weight times its bound."""
+        cdef double* weight = solution.multiplier
+        cdef double bound, total = 0, size = 0
+        cdef int j, n = model.n
+        model.A.measure_transposed(weight + n, self.term, self.term_size)
+        for j in range(n + model.m):
+            if j < n:
+                weight[j] = -self.term[j]
+            if weight[j] == 0:
+                continue
+            bound = model.upper[j] if weight[j] > 0 else model.lower[j]
+            if j < n and fabs(weight[j]) <= self.cancellation * self.term_size[j]:
+                if not isfinite(bound) or fabs(weight[j]) <= 8 * DBL_EPSILON * self.term_size[j]:
+                    total += ROOM * fabs(weight[j] * solution.point[j])
+                    size += self.term_size[j] * fabs(solution.point[j])
+                    weight[j] = 0
+                    continue
+            total += weight[j] * bound
+            size += fabs(bound) * (self.term_size[j] if j < n else fabs(weight[j]))
+        return total < -MARGIN * size
+
+    cdef int proves_unbounded(self, Model model, Solution solution, const double* unit) except -1 nogil:
+        cdef double* ray = solution.ray
+        cdef double most = 0
+        cdef int j, level
+        self.is_stationary(model, solution)
+        if not (self.feasible and all_finite(model.n, ray)):
+            return False
+        for j in range(model.n):
+            if isfinite(model.upper[j] if ray[j] > 0 else model.lower[j]):
+                ray[j] = 0
+        normalize(model.n, ray)
+        for j in range(model.n):
+            most = max(most, fabs(ray[j]) / unit[j])
+        for level in range(5):
+            for j in range(model.n):
+                if fabs(ray[j]) < NOISE[level] * most * unit[j]:
+                    ray[j] = 0
+            if self.is_descent_ray(model, solution):
+                return True
+        return False
+
+    cdef bint is_descent_ray(self, Model model, Solution solution) noexcept nogil:
+        cdef const double* ray = solution.ray
+        cdef double curvature = 0, size = 0
+        cdef int j, n = model.n
+        model.A.measure(ray, self.value + n, self.size + n)
+        for j in range(n, n + model.m):
+            if fabs(self.value[j]) > self.cancellation * self.size[j] and isfinite(
+                    model.upper[j] if self.value[j] > 0 else model.lower[j]):
+                return False
+        if model.C is not None:
+            model.C.measure(ray, self.residual, self.residual + model.C.height)
+            for j in range(model.C.height):
+                if fabs(self.residual[j]) > self.cancellation * self.residual[model.C.height + j]:
+                    return False
+        model.Q.measure(ray, self.term, self.term_size)
+        for j in range(n):
+            curvature += ray[j] * self.term[j]
+            size += fabs(ray[j]) * self.term_size[j]
+        if curvature < -self.cancellation * size:
+            return True
+        return curvature <= FLAT * size and self.slopes_down(model, solution, size)
+
+    cdef bint slopes_down(self, Model model, Solution solution, double curvature_size) noexcept nogil:
+        """Whether (c + Qx)'p < 0 for a flat ray p, with Qp in `term`. A semidefinite Q has (Qp)[j]^2 <= Q[j,j] p'Qp,
+        so an entry of Qp within that bound only shows the error in p, and must not carry the proof."""
+        cdef const double* ray = solution.ray
+        cdef double slope = 0, size = 0, stray_slope = 0, error = 0, bend
+        cdef int j
+        for j in range(model.n):
+            slope += ray[j] * model.c[j]
+            size += fabs(ray[j] * model.c[j])
+            bend = self.term[j]
+            if fabs(bend) <= self.cancellation * self.term_size[j]:
+                continue
+            if bend * bend > ROOM * FLAT * curvature_size * fabs(model.Q.diagonal_entry(j)):
+                slope += solution.point[j] * bend
+                size += fabs(solution.point[j]) * self.term_size[j]
+            else:
+                stray_slope += solution.point[j] * bend
+                error += fabs(ray[j] * bend) / curvature_size
+        return slope + max(stray_slope, 0) < -max(self.cancellation, ROOM * error) * size

@@ -7,7 +7,7 @@ from tests.campaign import trial
 from tests.campaign.exact import ExactProblem
 
 ONCE_WRONG = [1361, 1541, 1687, 2184, 2205, 2578, 2874, 3567, 9265, 28503, 30528, 34137, 44705, 45875, 47766]
-ONCE_WRONG += [50918, 51272, 55567, 73648, 81784, 86224, 110983, 113423, 134171, 143525, 212393]
+ONCE_WRONG += [50918, 51272, 55567, 73648, 81784, 86224, 110983, 113423, 134171, 143525, 212393, 280139]
 
 
 @pytest.mark.parametrize("seeds", [ONCE_WRONG, *(range(k, k + 150) for k in range(0, 600, 150))])

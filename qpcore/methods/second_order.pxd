@@ -31,6 +31,8 @@ cdef class SecondOrder(Arena):
     cdef int* support
     cdef double* schur  # the Hessian over their conjugate edges, each pointing off its bound
     cdef double* length  # by which each edge is scaled there
+    cdef double* reach  # the largest entry of each edge p
+    cdef double* pull  # the largest term of Qp
     cdef double* minor
     cdef double* values
     cdef double* mix
@@ -46,7 +48,11 @@ cdef class SecondOrder(Arena):
     cdef int conjugate_edge(self, int j) except -1 nogil
     cdef int undo(self, int j, signed char state) except -1 nogil
     cdef double room(self, const Vector* direction, double sign) noexcept nogil
+    cdef int gather_loose(self) except -1 nogil
+    cdef void measure_edge(self, int k) noexcept nogil
     cdef int build_schur(self) except -1 nogil
+    cdef void drop_noise(self) noexcept nogil
+    cdef void equilibrate(self) noexcept nogil
     cdef int drop_harmless(self) noexcept nogil
     cdef int lowest_mode(self, int size) except -1 nogil
     cdef int try_mode(self, int size, double sign) except -1 nogil

@@ -11,17 +11,20 @@ from libc.string cimport memcpy
 
 from qpcore.factors.prices cimport AT_LOWER, AT_UPPER, INACTIVE, PINNED, TEMPORARY
 from qpcore.matrix.blas cimport eigenvectors
-from qpcore.matrix.sparse cimport accumulate, clear, new_vector
+from qpcore.matrix.kernels cimport largest
+from qpcore.matrix.sparse cimport Compressed, accumulate, clear, new_vector
 from qpcore.methods.ratio_test cimport Stop
 from qpcore.support.memory cimport copy, zero
 
 cdef double NEGATIVE = -1e-10  # an eigenvalue of S, whose entries are scaled to at most about 1
+cdef double NOISE = 1e-12  # an entry of S, beside what the errors in its two edges are multiplied by
 cdef double REAL_STEP = 100  # times the tolerances, so that a move gains more than rounding can undo
 
 cdef enum:
     MOST_LOOSE = 1000
     MOST_EXHAUSTIVE = 10
     MOST_SHRINKS = 6
+    SWEEPS = 6  # each halves the logarithm of what is left to equilibrate
 
 
 @cython.final
@@ -33,6 +36,7 @@ cdef class SecondOrder(Arena):
         new_vector(self, &self.part, total)
         self.u, self.loose, self.support = self.doubles(space.problem.n), self.ints(most), self.ints(3 * most)
         self.length, self.values, self.mix = self.doubles(most), self.doubles(most), self.doubles(most)
+        self.reach, self.pull = self.doubles(most), self.doubles(most)
 
     cdef bint is_loose(self, int j) noexcept nogil:
         cdef signed char state = self.space.prices.state[j]
@@ -85,7 +89,7 @@ cdef class SecondOrder(Arena):
         return -1
 
     cdef int examine(self) except -1 nogil:
-        if not self.build_schur():
+        if not self.gather_loose() or self.count and not self.build_schur():
             return UNDECIDED
         cdef int size = self.drop_harmless()
         self.blocked = False
@@ -96,43 +100,87 @@ cdef class SecondOrder(Arena):
         cdef int verdict = self.try_all_supports(size)
         return MINIMIZER if verdict == UNDECIDED and not self.blocked else verdict
 
-    cdef int build_schur(self) except -1 nogil:
-        """Column j of S is the rates that Q times its edge would have as a gradient.
-        Returns False if there are too many."""
-        cdef signed char* state = self.space.prices.state
-        cdef int i, j, k, count = 0
+    cdef int gather_loose(self) except -1 nogil:
+        """List the loose constraints whose edges meet Q. Returns False if there are too many."""
         cdef signed char was
+        cdef int j
+        self.count = 0
         for j in range(self.space.problem.total):
             if not self.is_loose(j):
                 continue
-            was = state[j]
+            was = self.space.prices.state[j]
             self.conjugate_edge(j)
             self.undo(j, was)
-            if self.space.control.expired() or self.objective.product.count and count == MOST_LOOSE:
+            if self.space.control.expired() or self.objective.product.count and self.count == MOST_LOOSE:
                 return False
             if self.objective.product.count:
-                self.loose[count] = j
-                count += 1
-        self.count = count
-        if count == 0:
-            return True
+                self.loose[self.count] = j
+                self.measure_edge(self.count)
+                self.count += 1
+        return True
+
+    cdef void measure_edge(self, int k) noexcept nogil:
+        """Entries of Q in the row of a variable that cannot move play no part in S, however large they are."""
+        cdef const Compressed* Q = &self.space.problem.hessian
+        cdef int i, j, e, entry
+        self.reach[k] = self.pull[k] = 0
+        for entry in range(self.part.count):
+            j = self.part.index[entry]
+            if j >= self.space.problem.n:
+                continue
+            self.reach[k] = max(self.reach[k], fabs(self.part.value[j]))
+            for e in range(Q.start[j], Q.start[j + 1]):
+                i = Q.index[e]
+                if self.space.prices.state[i] == INACTIVE or self.is_loose(i):
+                    self.pull[k] = max(self.pull[k], fabs(Q.value[e] * self.part.value[j]))
+
+    cdef int build_schur(self) except -1 nogil:
+        """Column k of S is the rates that Q times its edge would have as a gradient. False if time runs out."""
+        cdef int i, j, k, count = self.count
+        cdef signed char was
+        cdef double sign
         self.schur = <double*>self.enlarge(self.schur, count * count * sizeof(double))
         self.minor = <double*>self.enlarge(self.minor, count * count * sizeof(double))
         for k in range(count):
-            j, was = self.loose[k], state[self.loose[k]]
+            j = self.loose[k]
+            was = self.space.prices.state[j]
             self.conjugate_edge(j)
             self.undo(j, was)
-            if self.space.control.expired() or not self.objective.curvature_size > 0:
+            if self.space.control.expired():
                 return False
-            self.mix[k] = (-1 if was == AT_UPPER else 1) / sqrt(self.objective.curvature_size)
-            self.length[k] = self.mix[k] * self.part.value[j]
+            sign = -1 if was == AT_UPPER else 1
+            self.length[k] = sign * self.part.value[j]
             self.space.compute_rates(self.objective.product.value, False)
             for i in range(count):
-                self.schur[k * count + i] = self.mix[k] * self.space.prices.rate[self.loose[i]]
-        for k in range(count):
-            for i in range(count):
-                self.schur[k * count + i] *= self.length[i]
+                self.schur[k * count + i] = sign * self.space.prices.rate[self.loose[i]]
+        self.drop_noise()
+        self.equilibrate()
         return True
+
+    cdef void drop_noise(self) noexcept nogil:
+        """Each entry has been computed twice, from either of its edges. Keep the mean, unless it is rounding error."""
+        cdef int i, k, count = self.count
+        cdef double entry
+        for k in range(count):
+            for i in range(k + 1):
+                entry = 0.5 * (self.schur[k * count + i] * self.length[i] + self.schur[i * count + k] * self.length[k])
+                if fabs(entry) <= NOISE * (self.reach[i] * self.pull[k] + self.reach[k] * self.pull[i]):
+                    entry = 0
+                self.schur[k * count + i] = self.schur[i * count + k] = entry
+
+    cdef void equilibrate(self) noexcept nogil:
+        """Bring each row's largest entry near 1 (Ruiz, 2001), so that no choice of units hides an eigenvalue."""
+        cdef double* factor = self.values
+        cdef double most
+        cdef int i, k, _, count = self.count
+        for _ in range(SWEEPS):
+            for k in range(count):
+                most = largest(count, self.schur + k * count)
+                factor[k] = 1 / sqrt(most) if most else 1
+                self.length[k] *= factor[k]
+            for k in range(count):
+                for i in range(count):
+                    self.schur[k * count + i] *= factor[k] * factor[i]
 
     cdef int drop_harmless(self) noexcept nogil:
         """Fill `support`, without the bounds whose row of S can only add to the form."""

@@ -43,6 +43,14 @@ def test_condition_number_1e9_costs_no_more_than_its_own_digits(backend, cold, r
     assert_allclose(result.x, x, atol=1e-5)
 
 
+@pytest.mark.parametrize("shape", [(7, 1), (61, 13), (259, 62), (771, 130), (1003, 411)])
+def test_the_blocked_qr_agrees_with_lapack_whatever_its_blocks_and_tiles_leave_over(shape):
+    random = np.random.default_rng(shape)
+    C, D = random.normal(size=shape), random.normal(size=(shape[0], 2))
+    found = [result.x for result in solve_least_squares(C, D)]
+    assert_allclose(np.transpose(found), np.linalg.lstsq(C, D, rcond=None)[0], atol=1e-12)
+
+
 def test_many_right_hand_sides_share_one_factorization_and_warm_starts_work():
     random = np.random.default_rng(0)
     C, D = random.normal(size=(400, 150)), random.normal(size=(400, 4))

@@ -225,6 +225,61 @@ DISPATCHED void qp_combine_rows(int m, int n, const double *A, ptrdiff_t stride,
     combine(m, n, A, stride, weight, sign, out);
 }
 
+/* A tile pairs m rows of A with k rows of B. At 4 by 3 its twelve sums or weights fill AVX2's registers,
+ * and a load feeds several multiplications. m and k are constants once a tile is inlined. */
+enum { TILE_A = 4, TILE_B = 3 };
+
+INLINED void overlap_tile(int m, int k, int n, const double *A, const double *B, ptrdiff_t stride, double *out,
+                          int width) {
+    Lanes sums[TILE_B][TILE_A] = {0};
+    int whole = n & -LANES;
+    for (int j = 0; j < whole; j += LANES)
+        for (int a = 0; a < m; a++)
+            for (int b = 0; b < k; b++) sums[b][a] += AT(A + a * stride + j) * AT(B + b * stride + j);
+    for (int b = 0; b < k; b++)
+        for (int a = 0; a < m; a++) out[b * width + a] = TOTAL(sums[b][a]);
+    for (int j = whole; j < n; j++)
+        for (int b = 0; b < k; b++)
+            for (int a = 0; a < m; a++) out[b * width + a] += A[a * stride + j] * B[b * stride + j];
+}
+
+INLINED void subtract_tile(int m, int k, int n, const double *restrict A, double *restrict B, ptrdiff_t stride,
+                           const double *weight, int width) {
+    double held[TILE_B][TILE_A];
+    for (int b = 0; b < k; b++)
+        for (int a = 0; a < m; a++) held[b][a] = weight[b * width + a];
+    int whole = n & -LANES;
+    for (int j = 0; j < whole; j += LANES) {
+        Lanes rest[TILE_B];
+        for (int b = 0; b < k; b++) rest[b] = AT(B + b * stride + j);
+        for (int a = 0; a < m; a++)
+            for (int b = 0; b < k; b++) rest[b] -= held[b][a] * AT(A + a * stride + j);
+        for (int b = 0; b < k; b++) AT(B + b * stride + j) = rest[b];
+    }
+    for (int j = whole; j < n; j++)
+        for (int b = 0; b < k; b++)
+            for (int a = 0; a < m; a++) B[b * stride + j] -= held[b][a] * A[a * stride + j];
+}
+
+#define TILE_STRIP(tile, rows, small)                                                                     \
+    for (a = 0; a + TILE_A <= m; a += TILE_A)                                                             \
+        tile(TILE_A, rows, n, A + a * stride, B + b * stride, stride, small + b * m + a, m);              \
+    for (; a < m; a++) tile(1, rows, n, A + a * stride, B + b * stride, stride, small + b * m + a, m)
+
+DISPATCHED void qp_overlap_rows(int m, int k, int n, const double *A, const double *B, ptrdiff_t stride,
+                                double *out) {
+    int a, b = 0;
+    for (; b + TILE_B <= k; b += TILE_B) { TILE_STRIP(overlap_tile, TILE_B, out); }
+    for (; b < k; b++) { TILE_STRIP(overlap_tile, 1, out); }
+}
+
+DISPATCHED void qp_subtract_rows(int m, int k, int n, const double *A, double *B, ptrdiff_t stride,
+                                 const double *weight) {
+    int a, b = 0;
+    for (; b + TILE_B <= k; b += TILE_B) { TILE_STRIP(subtract_tile, TILE_B, weight); }
+    for (; b < k; b++) { TILE_STRIP(subtract_tile, 1, weight); }
+}
+
 DISPATCHED void qp_solve_upper(int n, const double *R, ptrdiff_t stride, double *x) {
     int i = n;
     for (; i >= 4; i -= 4) {

@@ -21,6 +21,8 @@ void qp_multiply_rows(int m, int n, const double *A, ptrdiff_t stride, const dou
 void qp_measure_rows(int m, int n, const double *A, const double *x, double *out, double *size);
 void qp_combine_rows(int m, int n, const double *A, ptrdiff_t stride, const double *weight,
                      double sign, double *out);
+void qp_overlap_rows(int m, int k, int n, const double *A, const double *B, ptrdiff_t stride, double *out);
+void qp_subtract_rows(int m, int k, int n, const double *A, double *B, ptrdiff_t stride, const double *weight);
 void qp_solve_upper(int n, const double *R, ptrdiff_t stride, double *x);
 void qp_solve_upper_transposed(int n, const double *R, ptrdiff_t stride, double *x);
 int qp_cholesky(int n, double *R, ptrdiff_t stride);

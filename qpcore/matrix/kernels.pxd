@@ -35,6 +35,11 @@ cdef extern from "qpcore/matrix/kernels.h" nogil:
     void combine_rows "qp_combine_rows"(
         int m, int n, const double* A, Py_ssize_t stride, const double* weight, double sign,
         double* out) noexcept
+    # out = B A' and B -= weight A, where A is m by n and B is k by n. For small m they beat dgemm, which repacks B.
+    void overlap_rows "qp_overlap_rows"(
+        int m, int k, int n, const double* A, const double* B, Py_ssize_t stride, double* out) noexcept
+    void subtract_rows "qp_subtract_rows"(
+        int m, int k, int n, const double* A, double* B, Py_ssize_t stride, const double* weight) noexcept
     # x = R^-1 x and x = R^-T x for an upper triangle R
     void solve_upper "qp_solve_upper"(int n, const double* R, Py_ssize_t stride, double* x) noexcept
     void solve_upper_transposed "qp_solve_upper_transposed"(

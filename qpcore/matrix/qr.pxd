@@ -21,5 +21,7 @@ cdef class QR(Arena):
     cdef int absorb_all(self, const double* C, const double* D, int total, Control control) except -1 nogil
     cdef void clear_columns(self, int first, int end, int last, int panel, Control control) noexcept nogil
     cdef void clear_column(self, int j, int last) noexcept nogil
+    cdef void find_overlaps(self, int first, int count, int column, int columns, double* out) noexcept nogil
+    cdef void subtract_tails(self, int first, int count, int column, int columns, const double* weights) noexcept nogil
     cdef void combine(self, int first, int count, double* mixing) noexcept nogil
     cdef void reflect(self, int first, int end, int last) noexcept nogil

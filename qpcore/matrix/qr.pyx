@@ -16,7 +16,8 @@ from libc.math cimport INFINITY, copysign, sqrt
 
 from qpcore.matrix.blas cimport gemm
 from qpcore.matrix.intake cimport real_array
-from qpcore.matrix.kernels cimport axpy, multiply_rows, scale, solve_upper_transposed, transpose_dense
+from qpcore.matrix.kernels cimport (
+    multiply_rows, overlap_rows, scale, solve_upper_transposed, subtract_rows, transpose_dense)
 from qpcore.matrix.storage cimport Matrix
 from qpcore.support.memory cimport copy, zero
 
@@ -28,7 +29,7 @@ cdef enum:
     LEAST_BLOCK = 256  # rows; otherwise a block has twice as many as T
     MOST_BLOCK = 2048
     NARROW = 8  # columns in a panel
-    CHUNK = 128  # columns that a narrow panel reflects at a time: BLAS then need not repack them
+    CHUNK = 48  # columns that a narrow panel reflects at a time, while they are in cache
     LARGE = 400  # columns, from which wide panels pay
     WIDE = 64
 
@@ -101,21 +102,40 @@ cdef class QR(Arena):
         if overlap[0] < UNDERFLOW:
             return
         row[0] = -copysign(sqrt(first * first + overlap[0]), first)
-        cdef double weight, inverse = 1 / (first - row[0])
+        cdef double inverse = 1 / (first - row[0])
         self.tau[j] = 1 - first / row[0]
         scale(self.rows, inverse, tail)
         for k in range(1, last - j):
-            weight = self.tau[j] * (row[k * self.height] + inverse * overlap[k])
-            row[k * self.height] -= weight
-            axpy(self.rows, -weight, tail, tail + k * self.lead)
+            overlap[k] = self.tau[j] * (row[k * self.height] + inverse * overlap[k])
+            row[k * self.height] -= overlap[k]
+        subtract_rows(1, last - j - 1, self.rows, tail, tail + self.lead, self.lead, overlap + 1)
+
+    cdef void find_overlaps(self, int first, int count, int column, int columns, double* out) noexcept nogil:
+        """out = V'B, for `count` tails V from `first`, and `columns` columns B of the block from `column`."""
+        cdef const double* tails = self.block + first * self.lead
+        cdef const double* others = self.block + column * self.lead
+        cdef int lead = <int>self.lead
+        if count > NARROW:
+            gemm(b"TN", count, columns, self.rows, 1, tails, lead, others, lead, 0, out, count)
+        else:
+            overlap_rows(count, columns, self.rows, tails, others, lead, out)
+
+    cdef void subtract_tails(self, int first, int count, int column, int columns, const double* weights) noexcept nogil:
+        """B -= V weights"""
+        cdef const double* tails = self.block + first * self.lead
+        cdef double* others = self.block + column * self.lead
+        cdef int lead = <int>self.lead
+        if count > NARROW:
+            gemm(b"NN", self.rows, columns, count, -1, tails, lead, weights, count, 1, others, lead)
+        else:
+            subtract_rows(count, columns, self.rows, tails, others, lead, weights)
 
     cdef void combine(self, int first, int count, double* mixing) noexcept nogil:
         """The product of these reflectors is I - V S^-1 V', where S has 1 / tau on its diagonal and V'V
         below (Puglisi, 1992). Writes S^-1 by columns, and S after it."""
-        cdef const double* tails = self.block + first * self.lead
         cdef double* products = mixing + count * count
-        cdef int i, lead = <int>self.lead
-        gemm(b"TN", count, count, self.rows, 1, tails, lead, tails, lead, 0, products, count)
+        cdef int i
+        self.find_overlaps(first, count, first, count, products)
         zero(count * count, mixing)
         for i in range(count):
             products[i * (count + 1)] = 1 / self.tau[first + i] if self.tau[first + i] else INFINITY
@@ -125,20 +145,18 @@ cdef class QR(Arena):
 
     cdef void reflect(self, int first, int end, int last) noexcept nogil:
         """Apply reflectors first..end-1 to columns end..last-1."""
-        cdef int later, count = end - first, lead = <int>self.lead
-        cdef const double* tails = self.block + first * self.lead
+        cdef int later, count = end - first
         cdef double* mixing = self.work
         cdef double* overlaps = mixing + count * count
         cdef double* weights = overlaps + <Py_ssize_t>count * (last - first)
-        cdef double* columns
         cdef double* heads
         cdef Py_ssize_t i, j, height = self.height
         if end < last:
             self.combine(first, count, mixing)
         while end < last:
             later = last - end if count > NARROW else min(last - end, <int>CHUNK)
-            columns, heads = self.block + end * self.lead, self.reduced + end * height + first
-            gemm(b"TN", count, later, self.rows, 1, tails, lead, columns, lead, 0, overlaps, count)
+            heads = self.reduced + end * height + first
+            self.find_overlaps(first, count, end, later, overlaps)
             for j in range(later):
                 for i in range(count):
                     overlaps[j * count + i] += heads[j * height + i]
@@ -146,5 +164,5 @@ cdef class QR(Arena):
             for j in range(later):
                 for i in range(count):
                     heads[j * height + i] -= weights[j * count + i]
-            gemm(b"NN", self.rows, later, count, -1, tails, lead, weights, count, 1, columns, lead)
+            self.subtract_tails(first, count, end, later, weights)
             end += later

@@ -100,8 +100,9 @@ def drift(p: QP, seed: int, steps: int = 20) -> list[QP]:
 
 def _time_steps(stepper: Callable[[QP], Stepper], problems: list[QP]) -> float:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    best = np.full(len(problems), np.inf)
-    for _ in range(3):
+    best, passes, end = np.full(len(problems), np.inf), 0, time.perf_counter() + 1
+    while passes < 3 or time.perf_counter() < end:
+        passes += 1
         try:
             stage, read = stepper(problems[0])
         except MemoryError:
@@ -125,7 +126,7 @@ STEPPERS: dict[str, list[Callable[[QP], Stepper]]] = {
 
 
 def step_seconds(solver: str, problems: list[QP]) -> float:
-    """Mean over the steps of the best of three passes; infinite if any answer is wrong."""
+    """Mean over the steps of the best pass, from a second of them and at least three; infinite if any answer is wrong."""
     times = [np.inf]
     for stepper in STEPPERS[solver]:
         with ProcessPoolExecutor(1) as pool, suppress(BrokenExecutor):

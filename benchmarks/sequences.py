@@ -126,7 +126,7 @@ STEPPERS: dict[str, list[Callable[[QP], Stepper]]] = {
 
 
 def step_seconds(solver: str, problems: list[QP]) -> float:
-    """Mean over the steps of the best pass, from a second of them and at least three; infinite if any answer is wrong."""
+    """Mean of each step's best time, over a second of passes and at least three; infinite if an answer is wrong."""
     times = [np.inf]
     for stepper in STEPPERS[solver]:
         with ProcessPoolExecutor(1) as pool, suppress(BrokenExecutor):
@@ -138,6 +138,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.sequences", description=__doc__)
     parser.add_argument("paths", nargs="*", type=Path)
     parser.add_argument("--solvers", nargs="+", choices=STEPPERS, default=list(STEPPERS))
+    parser.add_argument("--rounds", type=int, default=1, help="turns for each solver, of which its best counts")
     arguments = parser.parse_args()
     names = solvers.installed(arguments.solvers)
     sequences = [
@@ -148,7 +149,8 @@ def main() -> None:
         parser.error("a path matches no file")
     print(f"{'us a step':16}" + "".join(f"{name:>12}" for name in names))
     for problems in sequences:
-        times = "".join(f"{step_seconds(name, problems) * 1e6:12.1f}" for name in names)
+        rounds = [[step_seconds(name, problems) for name in names] for _ in range(arguments.rounds)]
+        times = "".join(f"{seconds * 1e6:12.1f}" for seconds in np.min(rounds, axis=0))
         print(f"{problems[0].name:16}{times}", flush=True)
 
 

@@ -65,6 +65,16 @@ def test_lu_finds_the_rank_and_completes_the_basis(random):
     assert_allclose(M @ lu.solve(right), right, atol=1e-8)
 
 
+@pytest.mark.parametrize(("rank", "width"), [(120, 120), (120, 300), (80, 200)])
+def test_lu_pivots_in_a_nucleus_whose_columns_are_too_long_to_search(rank, width):
+    random, m = np.random.default_rng(rank + width), 120
+    M = np.c_[random.integers(-2, 3, (m, rank)) @ random.integers(-1, 2, (rank, width)) / 32, -np.eye(m)]
+    lu = handles.LuHandle(M)
+    assert lu.factorize(range(width)) == rank
+    right = random.normal(size=m)
+    assert_allclose(M @ lu.solve(right), right, atol=1e-8)
+
+
 @given(randoms)
 def test_ldl_solves_quasi_definite_systems_with_nodes_left_out(random):
     n, m = random.integers(1, 260, 2)

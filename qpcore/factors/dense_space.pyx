@@ -22,6 +22,8 @@ MOST_DENSE_VARIABLES = 15_000
 cdef double DEPENDENT = 1e-12  # a constraint with a smaller part in the null space is dependent
 cdef double NEGLIGIBLE = 1e-15  # beside the largest entry of a direction
 
+cdef double SWEEP_WORK = 0.1  # of a step, which passes several times over the factors and over A
+
 
 @cython.final
 cdef class DenseSpace(NullSpace):
@@ -281,6 +283,7 @@ cdef class DenseSpace(NullSpace):
         self.hessian.turn_and_truncate(self.turns)
         self.retract(j, state)
         self.stale = True
+        self.work += SWEEP_WORK * self.free_count * self.problem.total
         return True
 
     cdef void project(self, int j, const double* basis, int count, double* out) noexcept nogil:

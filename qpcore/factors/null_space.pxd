@@ -15,6 +15,7 @@ cdef class NullSpace(Arena):
     cdef Control control
     cdef int dimension
     cdef double work  # done so far, in units of about one entry of a sparse solve's result
+    cdef double budget  # for `work`; `factorize` stops there, and makes the remaining rows INACTIVE
     cdef Vector edge  # the column that `release` added last
 
     # Start from scratch at a vertex: dependent constraints become INACTIVE, and TEMPORARY ones

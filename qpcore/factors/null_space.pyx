@@ -1,11 +1,14 @@
 """The interface between the primal method and its two backends."""
 
+from libc.math cimport INFINITY
+
 from qpcore.matrix.sparse cimport new_vector
 
 
 cdef class NullSpace(Arena):
     def __cinit__(self, Scaled problem not None, Prices prices not None, ReducedHessian hessian not None):
         self.problem, self.prices, self.hessian = problem, prices, hessian
+        self.budget = INFINITY
         new_vector(self, &self.edge, problem.total)
 
     cdef int factorize(self) except -1 nogil:

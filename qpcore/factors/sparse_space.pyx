@@ -5,7 +5,7 @@ Z = [-B^-1 S; I] is never formed.
 """
 
 cimport cython
-from libc.math cimport fabs, sin
+from libc.math cimport INFINITY, fabs, sin
 from libc.string cimport memmove
 
 from qpcore.factors.null_space cimport NullSpace
@@ -41,6 +41,7 @@ cdef double NEGLIGIBLE = 1e-15  # an entry of a pivot row
 cdef double LEAST_WEIGHT = 1e-6
 cdef double LARGE_CORRECTION = 1e-8  # of the point; a larger one has a rounding error that matters
 cdef double REFINED = 1e-4  # of the pricing tolerance, for what is left on the basic columns
+cdef double UPDATE_WORK = 0.03  # for each entry that an elimination or a solve updates
 
 cdef enum:
     FEW_UPDATES = 5  # if fewer spoil the factors, their pivots were poor to begin with
@@ -86,11 +87,9 @@ cdef class SparseSpace(NullSpace):
             if state[j] == INACTIVE:
                 self.chosen[count] = j
                 count += 1
-        self.lu.elimination.threshold = STRICT_THRESHOLD if count > self.problem.m else self.threshold
-        self.lu.factorize(self.chosen, count, self.control)
+        self.factorize_chosen(count, STRICT_THRESHOLD if count > self.problem.m else self.threshold, self.budget)
         if count > self.problem.m and not self.control.expired() and not self.probe_growth(count) < WILD_GROWTH:
-            self.lu.elimination.threshold = 1
-            self.lu.factorize(self.chosen, count, self.control)
+            self.factorize_chosen(count, 1, self.budget)
         for j in range(self.problem.total):
             if self.lu.slot_of[j] >= 0:
                 state[j] = INACTIVE
@@ -99,6 +98,14 @@ cdef class SparseSpace(NullSpace):
         self.dimension, self.solved, self.suspect = 0, -1, False
         self.reset_reference()
         return 0
+
+    cdef int factorize_chosen(self, int count, double threshold, double budget) except -1 nogil:
+        """Returns the rank."""
+        self.lu.elimination.threshold = threshold
+        self.lu.elimination.most_updates = (budget - self.work) / UPDATE_WORK
+        cdef int rank = self.lu.factorize(self.chosen, count, self.control)
+        self.work += UPDATE_WORK * self.lu.elimination.updates
+        return rank
 
     cdef double probe_growth(self, int count) noexcept nogil:
         """The largest entry of one combination of the edges that the chosen columns outside the basis have."""
@@ -126,9 +133,8 @@ cdef class SparseSpace(NullSpace):
                 count += 1
         if self.suspect and self.lu.slots - count < FEW_UPDATES:
             self.threshold = STRICT_THRESHOLD
-        self.lu.elimination.threshold = self.threshold
         self.solved, self.suspect = -1, False
-        return self.lu.factorize(self.chosen, count, self.control) == count
+        return self.factorize_chosen(count, self.threshold, INFINITY) == count
 
     cdef bint is_worn(self) noexcept nogil:
         return self.suspect or self.lu.is_worn()
@@ -312,7 +318,7 @@ cdef class SparseSpace(NullSpace):
             self.price_by_columns(&exchange)
         else:
             self.price_by_rows(&exchange)
-        self.work += self.by_row.count + self.overlap.count + 0.25 * work
+        self.work += (self.by_row.count + self.overlap.count) * (1 + UPDATE_WORK * self.lu.mean_line) + 0.25 * work
         clear(&self.by_row)
         clear(&self.overlap)
         self.prices.rate[leaving] = -exchange.rate * exchange.inverse_pivot

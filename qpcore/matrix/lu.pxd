@@ -39,6 +39,7 @@ cdef class BasisLU(Arena):
     cdef double[4] density  # recent nonzeros in each kind of solve
     cdef uint64_t* lower_column_marks  # the slots whose line of L is not empty
     cdef uint64_t* lower_row_marks
+    cdef double mean_line  # entries of L and U for each slot, when they were factorized
     cdef Packed spike, eta
     cdef double wasted_work, rebuild_work  # spent on updates in solves; needed to be rid of them
 

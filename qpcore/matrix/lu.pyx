@@ -113,6 +113,7 @@ cdef class BasisLU(Arena):
         self.upper_columns.transpose(self.elimination.upper, self.height, 0)
         memset(self.lower_column_marks, 0, (self.height // 64 + 1) * sizeof(uint64_t))
         memset(self.lower_row_marks, 0, (self.height // 64 + 1) * sizeof(uint64_t))
+        self.mean_line = count / max(self.height, 1)
         self.rebuild_work = REBUILD_PER_ENTRY * count + REBUILD_PER_ROW * <double>self.height
         for k in range(self.height):
             self.rebuild_work += 4.0 * length(self.elimination.lower, k) * length(self.elimination.upper, k)

@@ -31,6 +31,7 @@ cdef class Markowitz(Arena):
     cdef int* step_of_column  # likewise, for the chosen columns
     cdef Lines lower, upper
     cdef double threshold  # least ratio of a pivot to the largest entry in its row
+    cdef double updates, most_updates  # of entries, in one factorization
 
     cdef Lines rows, columns  # the active submatrix; `columns` has its pattern only
     cdef Buckets row_lists, column_lists
@@ -42,7 +43,7 @@ cdef class Markowitz(Arena):
     cdef int* row_count
     cdef int* column_count
 
-    # Stops early, with a lower rank, if the control expires.
+    # Stops early, with a lower rank, after `most_updates` or if the control expires.
     cdef int factorize(self, const Compressed* matrix, const int* chosen, int count,
                        Control control) except -1 nogil
     cdef int load_rows(self, const Compressed* matrix, const int* chosen, int count) except -1 nogil

@@ -15,6 +15,7 @@ cdef double CANCELLED = 1e-15  # an entry that shrinks by this factor in one ste
 
 cdef enum:
     SEARCHED_LINES = 4  # Zlatev's limit on the search for a pivot
+    LONGEST_SEARCHED_COLUMN = 50  # values are kept by row, so searching a column costs as much as eliminating it
     WORK_BETWEEN_LOOKS = 20000  # at the clock, in updated entries
 
 
@@ -40,7 +41,7 @@ cdef inline void relink(Buckets* lists, int item, int count) noexcept nogil:
 cdef class Markowitz(Arena):
     def __cinit__(self, int height, int width):
         cdef int longest = max(height, width) + 1
-        self.height, self.threshold = height, 0.1
+        self.height, self.threshold, self.most_updates = height, 0.1, INFINITY
         self.pivot_row, self.pivot_column = self.ints(height), self.ints(height)
         self.pivot, self.row_largest = self.doubles(height), self.doubles(height)
         self.row_terms = self.doubles(height)
@@ -55,8 +56,9 @@ cdef class Markowitz(Arena):
     cdef int factorize(self, const Compressed* matrix, const int* chosen, int count,
                        Control control) except -1 nogil:
         cdef int row, column
-        cdef double work = 0
+        cdef double next_look = WORK_BETWEEN_LOOKS
         self.rank = self.lower.used = self.upper.used = 0
+        self.updates = 0
         self.load_rows(matrix, chosen, count)
         self.take_column_singletons(matrix, chosen, count)
         self.take_row_singletons(matrix)
@@ -64,11 +66,11 @@ cdef class Markowitz(Arena):
             return 0
         self.load_nucleus(chosen, count)
         while self.rank < min(self.height, count) and self.search(&row, &column):
-            work += <double>length(self.rows, row) * length(self.columns, column)
+            self.updates += <double>length(self.rows, row) * length(self.columns, column)
             self.eliminate(row, column)
-            if work > WORK_BETWEEN_LOOKS:
-                work = 0
-                if control.expired():
+            if self.updates > next_look:
+                next_look = self.updates + WORK_BETWEEN_LOOKS
+                if self.updates > self.most_updates or control.expired():
                     break
         return 0
 
@@ -198,7 +200,7 @@ cdef class Markowitz(Arena):
         cdef double cost, best = INFINITY
         cdef int count, i, j, e, following, searched = 0
         for count in range(1, self.longest + 1):
-            j = self.column_lists.next[self.column_lists.items + count]
+            j = self.column_lists.next[self.column_lists.items + count] if count <= LONGEST_SEARCHED_COLUMN else -1
             while j >= 0:
                 for e in range(self.columns.start[j], self.columns.end[j]):
                     i = self.columns.index[e]

@@ -13,6 +13,7 @@ cdef double ROUNDING = 2e-15  # no tolerance is smaller than this times the larg
 cdef double DRIFT = 1e3  # times the tolerance: a violation that phase 2 lives with until it settles
 cdef double LONG_STEP = 0.1  # beside x; a shorter one adds less error to Ax than `restore` would to x
 cdef double POLISHED = 1e-3  # of the pricing tolerance: reduced gradients that call for no polishing
+cdef double BATCH_WORK = 0.0003  # of a release in a batch, for each entry of the reduced Hessian
 
 cdef enum:
     POLISHING_STEPS = 3
@@ -211,6 +212,7 @@ cdef class ActiveSet(Arena):
         for k in range(count):
             members[taken], states[taken] = k, self.prices.state[candidates[k]]
             self.space.release(candidates[k])
+            self.space.work += 0.1 * self.space.edge.count + BATCH_WORK * self.space.dimension * self.space.dimension
             if self.space.better_coordinate() < 0 and self.objective.stage(self.space):
                 self.hessian.gradient[self.space.dimension - 1] = sparse_dot(&self.space.edge, self.point.gradient)
                 taken += 1
@@ -233,10 +235,10 @@ cdef class ActiveSet(Arena):
                 obstacles += isfinite(self.point.lower[j]) or isfinite(self.point.upper[j])
         if not self.informed and obstacles > count // 4:
             return 0
-        if not self.informed:  # refuse at once what is too large
+        if not self.informed and self.space.budget == INFINITY:  # refuse at once what is too large
             self.hessian.reserve(curved)
         self.informed = True
-        while done < count and not self.control.expired():
+        while done < count and self.space.work <= self.space.budget and not self.control.expired():
             size = min(size, count - done)
             dealt = self.release_batch(self.temporaries + done, size)
             done += dealt

@@ -54,6 +54,11 @@ cdef class Block(Arena):
         self.analyzed = self.face.has_factors = False
         return Block(problem, self.kkt.solver, self.kkt.range_space)
 
+    def analyze(self, Control control not None):
+        """Order the KKT matrix, so that `kkt.solver` knows its fill. False if the control expires first."""
+        self.analyzed = self.analyzed or self.kkt.analyze(control)
+        return self.analyzed
+
     def solve(self, Model model not None, Control control not None, Solution start=None):
         """As Primal.solve. An `inaccurate` solution is the best guess, for another method to start from."""
         if not self.problem.load(model):
@@ -64,8 +69,7 @@ cdef class Block(Arena):
         self.resumable = self.diverged = False
         if start is not None:
             self.adopt(start)
-        self.analyzed = self.analyzed or self.kkt.analyze(control)
-        if self.analyzed:
+        if self.analyze(control):
             with nogil:
                 solved = warm and self.finish(solution, True) or self.predict_and_finish(solution)
         if not solved:

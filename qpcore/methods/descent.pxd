@@ -20,7 +20,6 @@ cdef class Descent(ActiveSet):
     # The iterations of the primal method. They work to tolerances and claim nothing.
     cdef SecondOrder second_order  # None if the problem is convex
     cdef double perturbation  # its size; 0 for the least-index rule instead
-    cdef double budget  # for `space.work`
     cdef bint curved_down  # a step has followed negative curvature
 
     cdef const Vector* direction  # the step is along scale * direction

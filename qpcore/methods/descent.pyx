@@ -37,6 +37,8 @@ cdef class Descent(ActiveSet):
     cdef int run(self) except -1 nogil:
         cdef Stop stop
         while True:
+            if self.space.work > self.space.budget and not self.is_nearly_done():
+                return SPENT
             if self.space.is_worn() and not self.refresh():
                 return BROKEN
             if self.inexact:
@@ -61,16 +63,14 @@ cdef class Descent(ActiveSet):
             self.watch_progress(&stop)
             self.space.work += 30 + self.direction.count + 0.2 * self.objective.product.count \
                 + 0.02 * self.space.dimension * self.space.dimension
-            if self.space.work > self.budget and not self.is_nearly_done():
-                return SPENT
             if self.steps >= self.next_review and self.is_circling():
                 return CIRCLING
 
     cdef bint is_nearly_done(self) noexcept nogil:
         """Whether a step for each constraint that is still worth releasing would cost less than starting
         another method, which the budget stands for. That excuses at most twice the budget."""
-        return (self.feasible and self.space.work < 2 * self.budget
-                and self.prices.candidates() < 0.5 * (self.steps - self.first_step) * self.budget / self.space.work)
+        cdef double spent = self.space.work / self.space.budget
+        return self.feasible and spent < 2 and self.prices.candidates() <= 0.5 * (self.steps - self.first_step) / spent
 
     cdef bint is_circling(self) noexcept nogil:
         """Whether this phase's objective, computed afresh, is no lower than at an earlier review. Rates that are

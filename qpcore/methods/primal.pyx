@@ -95,7 +95,7 @@ cdef class Primal(Arena):
         cdef bint resume = self.resumable and start is None
         self.resumable = False
         self.descent.control = self.descent.space.control = control
-        self.descent.budget, self.descent.space.work, self.descent.first_step = budget, 0, self.descent.steps
+        self.descent.space.budget, self.descent.space.work, self.descent.first_step = budget, 0, self.descent.steps
         self.attempt(solution, start, resume, False)
         if solution.status == INACCURATE and self.descent.space.work <= budget:
             self.attempt(solution, None, False, True)

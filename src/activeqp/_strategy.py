@@ -27,6 +27,9 @@ LARGE = 20_000  # variables and rows: too many steps for one constraint at a tim
 LOPSIDED = 20  # variables and rows, over whichever are fewer
 AMPLE = 500_000.0  # work, for the primal method on a small problem
 BLOCK_SETUP = 10_000.0  # work: what a block solve costs however small the problem
+OPERATION_COST = 0.004  # work: what each operation of one factorization adds to a block solve
+STEP_OPERATIONS = 2.0  # of a primal step, for each variable and row ...
+LONG_COLUMN = 50  # ... unless the columns of A average more entries than this
 # The primal method's budget, in block solves ...
 TINY_BUDGET = 3.0
 HOT_BUDGET = 12.0  # from its own factors, which the next solve will want too
@@ -137,7 +140,7 @@ class Strategy:
         options, convex = self.options, self._is_convex(model, control)
         if not convex or after_dual or options.backend == "dense" or options.method in ("primal", "dual"):
             return self._solve_primal(model, control, last, convex, inf)
-        if options.method == "auto" and (budget := self._primal_budget(model, last)):
+        if options.method == "auto" and (budget := self._primal_budget(model, control, last)):
             answer = self._solve_primal(model, control, last, convex, budget)
             if answer.status != INACCURATE:
                 return answer
@@ -163,7 +166,7 @@ class Strategy:
     def _is_convex(self, model: Model, control: Control) -> bool:
         return bool(self.options.convex) or is_semidefinite(model.Q, control)
 
-    def _primal_budget(self, model: Model, last: object) -> float:
+    def _primal_budget(self, model: Model, control: Control, last: object) -> float:
         """The work that the primal method may do before the block method takes over."""
         n, size = model.n, model.n + model.m
         if last is None and size <= SMALL:
@@ -180,7 +183,14 @@ class Strategy:
             return TINY_BUDGET * cost + BLOCK_SETUP
         if size <= (LARGE if linear else MEDIUM if lopsided else 0):
             return cost
-        return VERTEX_BUDGET * cost if n <= min(LARGE, 1.1 * homogeneous) else 0
+        if n <= min(LARGE, 1.1 * homogeneous):
+            return VERTEX_BUDGET * cost
+        if size > LARGE or model.A.nonzeros > LONG_COLUMN * n or self.previous is not None or self._block is not None:
+            return 0
+        # Heavy fill: one KKT factorization costs more than a primal step for every constraint.
+        block = self._new_block(model)
+        operations = block.kkt.solver.operations if block.analyze(control) else 0
+        return cost + OPERATION_COST * operations if operations > STEP_OPERATIONS * size * size else 0
 
     def _suits_hot_primal(self, model: Model, answer: Solution) -> bool:
         """Whether a step with the dense reduced Hessian costs much less than a KKT factorization."""
@@ -225,15 +235,18 @@ class Strategy:
             answer.status = OPTIMAL
         return answer
 
+    def _new_block(self, model: Model) -> Block:
+        problem, solver = self._scale(model), _cholmod.choose(self.options.linear_solver, model.n)
+        kept = self._block.successor(problem) if self._block is not None and solver is None else None
+        self._block = kept or Block(problem, solver, self.range_space)
+        return self._block
+
     def _solve_block(self, model: Model, control: Control, last: object) -> Solution:
         answer = None
         if self._block is not None:
             answer = self._block.solve(model, control, None if last is self._block else self.previous)
         if answer is None:
-            problem, solver = self._scale(model), _cholmod.choose(self.options.linear_solver, model.n)
-            kept = self._block.successor(problem) if self._block is not None and solver is None else None
-            self._block = kept or Block(problem, solver, self.range_space)
-            answer = self._block.solve(model, control, self.previous)
+            answer = self._new_block(model).solve(model, control, self.previous)
         assert answer is not None and self._block is not None
         self.route, self._last = ("block", "range-space" if self._block.kkt.range_space else "kkt"), self._block
         if answer.status == INACCURATE:

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 from activeqp import Problem, Solver, solve
-from tests.support import assert_exact, inf
+from tests.support import assert_exact, assert_farkas, assert_ray, inf
 
 
 def scattered(random, height, width, per_row):
@@ -56,3 +56,26 @@ def test_the_budget_counts_the_steps_of_the_dense_backend():
     result = solve(problem)
     assert_exact(problem, result)
     assert result.method == "block"
+
+
+def semidefinite_problem(seed):
+    """Too large for the dense methods. It may have dependent rows, and be infeasible or unbounded."""
+    random = np.random.default_rng(seed)
+    n = int(random.integers(420, 750))
+    m = int(n * random.choice([0, 0.1, 0.5, 0.9]))
+    root = scattered(random, int(n * random.choice([0.02, 0.3, 1])), n, random.choice([3, 8]))
+    A = scattered(random, m, n, random.choice([4, 14])).tocsr()
+    b = A @ np.maximum(random.normal(size=n), 0)
+    if m and seed % 3 == 0:
+        A, b = sp.vstack([A, A[:5] + A[5:10]]), np.r_[b, b[:5] + b[5:10] + seed % 2]
+    width = np.where(random.random(b.size) < random.choice([0.3, 1]), 0, 0.1)
+    c = random.normal(size=n) + random.choice([0, 2])
+    lower = np.where(random.random(n) < random.choice([0, 0.3]), -inf, 0)
+    return Problem(root.T @ root, c, A, b, b + width, lower, random.choice([inf, 5]))
+
+
+@pytest.mark.parametrize("seed", [*range(1, 10), 202])  # the last has a ray with entries of very different sizes
+def test_every_route_ends_in_a_proof(seed):
+    problem = semidefinite_problem(seed)
+    result = solve(problem)
+    {"optimal": assert_exact, "infeasible": assert_farkas, "unbounded": assert_ray}[result.status](problem, result)

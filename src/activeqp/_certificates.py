@@ -77,7 +77,22 @@ def _ray_from(x: Vector, model: Model, control: Control, lenient: bool) -> Solut
     for ray in _attempts(new_model(squares, c, *rows, lower[:n], upper[:n], 0.0), control):
         if certify_unbounded(model, answer, ray.x, lenient):
             return answer
+        if lenient and ray.status == OPTIMAL and c @ ray.x < 0:
+            for sharper in _sharpen(ray.x, *rows, control):
+                if certify_unbounded(model, answer, sharper, lenient):
+                    return answer
     return None
+
+
+def _sharpen(ray: Vector, rows: sp.sparray, lower: Vector, upper: Vector, control: Control) -> Iterator[Vector]:
+    """Project the ray again, each entry in units of itself. A row that meets only its small entries
+    then cancels to its own rounding error, and not to that of the large ones."""
+    n = ray.size
+    terms = sp.csr_array(rows) @ sp.diags_array(ray)
+    sizes = abs(terms) @ np.ones(n)
+    terms = sp.diags_array(1 / np.where(sizes > 0, sizes, 1)) @ terms
+    for factors in _attempts(new_model(sp.eye_array(n), -np.ones(n), terms, lower, upper, 0.0, None, 0.0), control):
+        yield ray * factors.x
 
 
 def _units(model: Model) -> Vector:

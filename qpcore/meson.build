@@ -19,20 +19,29 @@ kernels = static_library(
   pic: true,
 )
 
-layers = {
+compiled = {
   'support': ['control', 'memory'],
   'matrix': [
     'blas', 'definite', 'foreign', 'intake', 'ldl', 'lines', 'lu', 'markowitz', 'ordering', 'qr',
     'sparse', 'storage', 'symbolic', 'triangular',
   ],
-  'problem': ['certificate', 'check', 'model', 'scaling', 'solution', 'units'],
+  'problem': ['certificate', 'check', 'equilibration', 'evidence', 'model', 'necessity', 'scaling', 'solution'],
+  'forms': ['remote'],
   'factors': ['dense_space', 'face', 'kkt', 'null_space', 'prices', 'range_space', 'reduced_hessian', 'sparse_space'],
-  'methods': [
-    'active_set', 'block', 'crash', 'descent', 'dual', 'interior', 'iterate', 'least_squares', 'objective',
-    'primal', 'ratio_test', 'second_order',
+  'methods': ['method'],
+  'methods/block': ['block', 'interior'],
+  'methods/dual': ['dual'],
+  'methods/primal': [
+    'active_set', 'crash', 'descent', 'iterate', 'least_squares', 'objective', 'primal', 'ratio_test', 'second_order',
   ],
   'files': ['lp', 'mps', 'record'],
   'probes': ['allocation', 'handles'],
+}
+# Steps that NumPy and SciPy do whole.
+interpreted = {
+  'matrix': ['cholmod'],
+  'problem': ['arrays'],
+  'forms': ['auxiliary', 'convexity', 'form', 'sparse_fit', 'starts'],
 }
 
 # The checkout has no __init__.py here, so that it never shadows the compiled package.
@@ -40,8 +49,11 @@ package_init = configure_file(input: 'package_init.py.in', output: '__init__.py'
 python.install_sources(package_init, 'py.typed', subdir: 'qpcore')
 
 fs = import('fs')
-foreach layer, modules : layers
+foreach layer, modules : compiled
   python.install_sources(package_init, subdir: 'qpcore' / layer)
+  foreach module : interpreted.get(layer, [])
+    python.install_sources(layer / module + '.py', subdir: 'qpcore' / layer)
+  endforeach
   foreach module : modules
     python.extension_module(
       module, layer / module + '.pyx',

@@ -1,8 +1,8 @@
 import pytest
 
 import activeqp
-from activeqp import _cholmod
 from benchmarks import families
+from qpcore.matrix import cholmod
 from tests.support import assert_exact, small_problem
 
 
@@ -16,15 +16,15 @@ def test_cholmod_gives_the_same_answers(name):
 
 
 def absent(name):
-    raise _cholmod.PackageNotFoundError(name)
+    raise cholmod.PackageNotFoundError(name)
 
 
 @pytest.mark.parametrize(
     ("version", "message"), [(lambda _: "0.5.0", "0.4, not 0.5.0"), (absent, "needs scikit-sparse")]
 )
 def test_without_a_supported_version_auto_still_works(monkeypatch, version, message):
-    monkeypatch.setattr(_cholmod, "version", version)
-    _cholmod.load_library.cache_clear()
+    monkeypatch.setattr(cholmod, "version", version)
+    cholmod.load_library.cache_clear()
     assert activeqp.solve(small_problem(), "block").success
     with pytest.raises(ImportError, match=message):
         activeqp.solve(small_problem(), linear_solver="cholmod")

@@ -17,6 +17,7 @@ STANDARD = {
     for suite in (standard.StandardTestLPs, standard.StandardTestQPs)
     for name, test in inspect.getmembers(suite, inspect.isfunction)
     if name.startswith(("test_lp", "test_qp")) and name != "test_lp_7"  # that one is written for SDPA's long numbers
+    if not name.endswith("bound_attr")  # these are for solvers that take CVXPY's bounds, which we decline
 }
 QP_CASES = [
     name

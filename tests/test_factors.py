@@ -39,7 +39,7 @@ def test_lu_solves_follow_exchanges(random):
     lu = handles.LuHandle(M)
     lu.factorize(range(2 * m, 3 * m))
     for _ in range(40):
-        if lu.is_worn():
+        if lu.needs_refactorization():
             assert lu.factorize(lu.basis()) == m
         basis = lu.basis()
         entering = random.choice(np.setdiff1d(np.arange(3 * m), basis))
@@ -117,14 +117,14 @@ def test_null_space_and_reduced_hessian_follow_the_working_set(dense, random):
     root, A = random.normal(size=(random.integers(1, 2 * n), n)), sparse(random, m, n, 0.6)
     Q = root.T @ root - random.choice([0, 2]) * np.eye(n)
     space = handles.NullSpaceHandle(activeqp.Problem(Q, np.ones(n), A, -1, 1, -1, 1)._model, dense)
-    unit = np.frombuffer(space.problem.units())
-    Q, A = Q * np.outer(unit[:n], unit[:n]) / space.cost_unit(), A * unit[:n] / unit[n:, None]
+    scale = np.frombuffer(space.problem.scale_factors())
+    Q, A = Q * np.outer(scale[:n], scale[:n]) / space.cost_scale(), A * scale[:n] / scale[n:, None]
     for _ in range(60):
         working, lengths = space.working_set(), np.linalg.norm(space.basis(), axis=1)
         if working and space.is_definite() and (len(working) == n or random.random() < 0.6):
             space.release(random.choice(working))
         else:
-            assert space.hold(random.choice(np.flatnonzero(lengths > 0.2 * lengths.max())))
+            assert space.add_constraint(random.choice(np.flatnonzero(lengths > 0.2 * lengths.max())))
         working, Z = space.working_set(), space.basis()
         assert Z.shape[1] == n - len(working) == np.linalg.matrix_rank(np.c_[Z, np.zeros(n + m)])
         assert not Z[working].any()
@@ -141,11 +141,11 @@ def test_steepest_edge_weights_are_the_lengths_of_the_edges(dense, random):
     n, m = 8, 10
     A = random.uniform(0.5, 1, (m, n)) * random.choice([-1, 1], (m, n))
     space = handles.NullSpaceHandle(activeqp.Problem(None, np.ones(n), A, -1, 1, -1, 1)._model, dense)
-    unit = np.frombuffer(space.problem.units())
-    normals = np.r_[np.eye(n), A * unit[:n] / unit[n:, None]]
+    scale = np.frombuffer(space.problem.scale_factors())
+    normals = np.r_[np.eye(n), A * scale[:n] / scale[n:, None]]
     for _ in range(15):
         space.release(random.choice(space.working_set()))
-        space.hold(abs(space.basis()[:, 0] * random.uniform(0.5, 1, n + m)).argmax())
+        space.add_constraint(abs(space.basis()[:, 0] * random.uniform(0.5, 1, n + m)).argmax())
         working = space.working_set()
         lengths = np.sum(np.linalg.inv(normals[working]) ** 2, axis=0)
         if dense and min(lengths) < 0.3:  # near the floor that this backend puts under its weights

@@ -64,7 +64,7 @@ def test_every_kind_of_matrix_gives_the_same_answer_and_stays_as_it_was(form):
         ({"c": [1, np.nan, 0]}, r"c\[1\] is nan"),
         ({"c": [1, inf, 0]}, r"c\[1\] is inf"),
         ({"c": []}, "c has 0 entries"),
-        ({"c": None}, "c must be a vector"),
+        ({"c": None, "Q": None, "A": None, "lower": 0, "upper": 1}, "c is None and nothing else gives"),
         ({"c": [1j, 0, 0]}, "c must be .* real numbers"),
         ({"c": ["a", "b", "c"]}, "c must be .* real numbers"),
         ({"c": np.ma.array([1, 2, 3], mask=[0, 1, 0])}, "c has masked entries"),

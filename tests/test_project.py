@@ -12,7 +12,7 @@ from activeqp._cli import main
 from tests.support import BLEND, ROOT, python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["support", "matrix", "problem", "factors", "methods", "files", "probes"]
+LAYERS = ["support", "matrix", "problem", "forms", "factors", "methods", "files", "probes"]
 
 
 def skip_without_imports(code):
@@ -72,6 +72,6 @@ def test_the_benchmark_command(tmp_path):
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_each_layer_imports_only_from_those_below(layer):
-    source = "".join(path.read_text() for path in (ROOT / "qpcore" / layer).glob("*.p[xy][dx]"))
+    source = "".join(path.read_text() for path in (ROOT / "qpcore" / layer).rglob("*.p*") if path.suffix != ".pyc")
     assert source and not re.search(r"^\s*(from|import) activeqp", source, re.M)
     assert set(re.findall(r"from qpcore\.(\w+)", source)) <= set(LAYERS[: LAYERS.index(layer) + 1])

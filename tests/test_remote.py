@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from activeqp import Problem, Solver, solve, solve_least_squares
-from qpcore.problem.certificate import certify_unbounded
+from activeqp._pipeline.outcomes import RAY
+from qpcore.problem.evidence import verify
 from qpcore.problem.solution import new_start
 from tests.support import assert_exact, assert_farkas, assert_ray, every_way, inf
 
@@ -61,9 +62,16 @@ def test_no_claim_is_made_if_a_limit_ends_the_search():
     assert {str(solve(valley(-1e-3), iteration_limit=k).status) for k in range(steps)} == {"iteration_limit"}
 
 
+def is_ray(model, x, ray):
+    candidate = new_start(model.n, model.m, x, "x", None, None)
+    candidate.set_ray(ray)
+    candidate.outcome = RAY
+    return verify(model, candidate)
+
+
 def test_a_direction_that_is_only_nearly_flat_is_no_ray():
     model = Problem(1e9 * np.array([[1, -1], [-1, 1]]), [1, -1])._model
     for x in ([1, 0], [0, 0]):  # the error in the direction meets a steep gradient, or c alone
-        assert not certify_unbounded(model, new_start(2, 0, x, "x", None, None), [1, 1 + 1e-8])
+        assert not is_ray(model, x, [1, 1 + 1e-8])
     saddle = Problem([[0, 1], [1, 0]], [0, 0])._model
-    assert certify_unbounded(saddle, new_start(2, 0, [0, -1], "x", None, None), [1, 0])
+    assert is_ray(saddle, [0, -1], [1, 0])

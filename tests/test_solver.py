@@ -79,11 +79,11 @@ def test_new_values_in_the_same_pattern_keep_the_ordering():
     p = families.generate("obstacle", 900)
     solver = Solver(p.problem(), method="block")
     solver.solve()
-    factor = solver._strategy._block.kkt.solver
+    factor = solver._pipeline.block.kkt.solver
     p.Q = p.Q + 0.01 * sp.identity(900)
     solver.update(Q=p.Q)
     assert_exact(p, solver.solve())
-    assert solver._strategy._block.kkt.solver is factor
+    assert solver._pipeline.block.kkt.solver is factor
 
 
 @every_way

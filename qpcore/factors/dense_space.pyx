@@ -39,19 +39,25 @@ cdef class DenseSpace(NullSpace):
     cdef double* coordinates
     cdef double* whole  # over all constraints
     cdef double* row_weight
-    cdef bint stale  # the working set has changed since the rates were computed
+    cdef bint stale  # the working set has changed since the reduced costs were computed
 
     def __cinit__(self, *_):
         cdef int n = self.problem.n
         if n > MOST_DENSE_VARIABLES:
             raise ValueError(f"backend='dense' takes at most {MOST_DENSE_VARIABLES:,} variables and the problem "
                              f"has {n:,}; use backend='sparse'")
-        self.n, self.rows, self.range = n, &self.problem.rows, Triangular(n)
+        self.n = n
+        self.rows = &self.problem.rows
+        self.range = Triangular(n)
         self.null = self.doubles(<Py_ssize_t>n * n)
-        self.free, self.place, self.working = self.ints(n), self.ints(n), self.ints(self.problem.m)
+        self.free = self.ints(n)
+        self.place = self.ints(n)
+        self.working = self.ints(self.problem.m)
         self.turns = <Rotation*>self.allocate(n * sizeof(Rotation))
-        self.packed, self.coordinates = self.doubles(n), self.doubles(n)
-        self.whole, self.row_weight = self.doubles(self.problem.total), self.doubles(self.problem.m)
+        self.packed = self.doubles(n)
+        self.coordinates = self.doubles(n)
+        self.whole = self.doubles(self.problem.total)
+        self.row_weight = self.doubles(self.problem.m)
 
     cdef inline double* column(self, int i) noexcept nogil:
         return self.null + <Py_ssize_t>i * self.n
@@ -61,7 +67,8 @@ cdef class DenseSpace(NullSpace):
         fill(self.n, self.place, -1)
         for j in range(self.n):
             if self.prices.state[j] == INACTIVE:
-                self.free[count], self.place[j] = j, count
+                self.free[count] = j
+                self.place[j] = count
                 count += 1
         self.free_count = self.range.width = count
 
@@ -102,7 +109,8 @@ cdef class DenseSpace(NullSpace):
         self.discard(order)
         if self.control.expired():
             self.abandon()
-        self.dimension, self.stale = 0, True
+        self.dimension = 0
+        self.stale = True
         self.prices.reset_weights()
         self.control.factorizations += 1
         return 0
@@ -111,7 +119,8 @@ cdef class DenseSpace(NullSpace):
         """In place of unfinished factors, hold every variable and no row. The point then stays as it is."""
         cdef int i
         for i in range(self.range.size):
-            self.prices.state[self.free[i]], self.prices.state[self.n + self.working[i]] = TEMPORARY, INACTIVE
+            self.prices.state[self.free[i]] = TEMPORARY
+            self.prices.state[self.n + self.working[i]] = INACTIVE
         self.range.size = 0
         self.list_free()
 
@@ -177,7 +186,7 @@ cdef class DenseSpace(NullSpace):
             self.packed[i] = vector[self.free[i]]
 
     cdef void resolve(self, double* vector) noexcept nogil:
-        """Overwrite a gradient with its least-squares rates."""
+        """Overwrite a gradient with its least-squares reduced costs."""
         cdef int i, count = self.range.size
         self.fold(vector)
         multiply_rows(count, self.free_count, self.range.basis, self.n, self.packed, self.coordinates)
@@ -187,18 +196,18 @@ cdef class DenseSpace(NullSpace):
             self.row_weight[self.working[i]] = self.coordinates[i]
         scatter(self.rows, self.row_weight, -1, vector)
 
-    cdef void compute_rates(self, const double* gradient, bint refine) noexcept nogil:
+    cdef void compute_reduced_costs(self, const double* gradient, bint refine) noexcept nogil:
         cdef int _
-        copy(self.problem.total, gradient, self.prices.rate)
+        copy(self.problem.total, gradient, self.prices.reduced_cost)
         for _ in range(1 + refine):
-            self.resolve(self.prices.rate)
+            self.resolve(self.prices.reduced_cost)
         self.prices.rescore_all()
         self.stale = False
 
-    cdef void update_rates(self, const double* gradient, Vector* change) noexcept nogil:
+    cdef void update_reduced_costs(self, const double* gradient, Vector* change) noexcept nogil:
         if self.stale or change.count:
             clear(change)
-            self.compute_rates(gradient, False)
+            self.compute_reduced_costs(gradient, False)
 
     cdef void reduce(self, const Vector* vector, double* out) noexcept nogil:
         copy(self.problem.total, vector.value, self.whole)
@@ -246,7 +255,8 @@ cdef class DenseSpace(NullSpace):
         """The variable's entries in the working rows are a new row under T."""
         cdef const Compressed* columns = &self.problem.columns
         cdef int i, e, last = self.free_count
-        self.free[last], self.place[j] = j, last
+        self.free[last] = j
+        self.place[j] = last
         self.free_count = self.range.width = last + 1
         for i in range(self.dimension):
             self.column(i)[last] = 0
@@ -267,7 +277,7 @@ cdef class DenseSpace(NullSpace):
         self.range.delete(position)
         memmove(self.working + position, self.working + position + 1, (self.range.size - position) * sizeof(int))
 
-    cdef int hold(self, int j, signed char state) except -1 nogil:
+    cdef int add_constraint(self, int j, signed char state) except -1 nogil:
         """Rotate Z until only its last column moves constraint j, then give that column up."""
         cdef double* part = self.coordinates
         cdef int i

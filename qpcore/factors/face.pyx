@@ -28,10 +28,14 @@ cdef enum:
 cdef class Face(Arena):
     def __cinit__(self, KKT kkt not None):
         cdef int total = kkt.problem.total
-        self.kkt, self.problem = kkt, kkt.problem
+        self.kkt = kkt
+        self.problem = kkt.problem
         self.dual_regularization = RANGE_SPACE_REGULARIZATION
-        self.side, self.factored = self.flags(total), self.flags(total)
-        self.point, self.product, self.residual = self.doubles(total), self.doubles(total), self.doubles(total)
+        self.side = self.flags(total)
+        self.factored = self.flags(total)
+        self.point = self.doubles(total)
+        self.product = self.doubles(total)
+        self.residual = self.doubles(total)
 
     cdef int solve(self, Control control) except -1 nogil:
         cdef int j, n = self.problem.n
@@ -103,7 +107,8 @@ cdef class Face(Arena):
         for k in range(MOST_DIRECTIONS):
             if self.directions[k] == NULL:
                 self.directions[k] = self.doubles(2 * <Py_ssize_t>total)
-            direction, image = self.directions[k], self.directions[k] + total
+            direction = self.directions[k]
+            image = self.directions[k] + total
             copy(total, self.residual, direction)
             for j in range(n, total):
                 direction[j] /= balance
@@ -123,7 +128,8 @@ cdef class Face(Arena):
             overlap = dot(total, image, self.residual)
             axpy(total, overlap, direction, self.point)
             axpy(total, -overlap, image, self.residual)
-            before, size = size, sqrt(dot(total, self.residual, self.residual))
+            before = size
+            size = sqrt(dot(total, self.residual, self.residual))
             idle = idle + 1 if size > 0.9 * before else 0
             if size <= wanted or idle == 2 or control.expired():
                 break

@@ -26,9 +26,12 @@ cdef double HEAVY_FILL = 4000  # operations for each entry, beside which a secon
 @cython.final
 cdef class KKT(Arena):
     def __cinit__(self, Scaled problem not None, SymmetricSolver solver not None, range_space):
-        self.range_space, self.forced = bool(range_space), range_space is not None
-        self.problem, self.solver = problem, solver
-        self.hessian_diagonal, self.shift = self.doubles(problem.n), self.doubles(problem.total)
+        self.range_space = bool(range_space)
+        self.forced = range_space is not None
+        self.problem = problem
+        self.solver = solver
+        self.hessian_diagonal = self.doubles(problem.n)
+        self.shift = self.doubles(problem.total)
 
     cdef int analyze(self, Control control) except -1:
         cdef const Compressed* Q = &self.problem.hessian
@@ -44,16 +47,19 @@ cdef class KKT(Arena):
                     if Q.index[e] == j:
                         self.hessian_diagonal[j] = Q.value[e]
                     else:
-                        graph.index[count], graph.value[count] = Q.index[e], Q.value[e]
+                        graph.index[count] = Q.index[e]
+                        graph.value[count] = Q.value[e]
                         count += 1
                 for e in range(lines.start[j], lines.start[j + 1]):
-                    graph.index[count], graph.value[count] = n + lines.index[e], lines.value[e]
+                    graph.index[count] = n + lines.index[e]
+                    graph.value[count] = lines.value[e]
                     count += 1
                 graph.start[j + 1] = count
             lines = &self.problem.rows
             for j in range(self.problem.m):
                 for e in range(lines.start[j], lines.start[j + 1] - 1):
-                    graph.index[count], graph.value[count] = lines.index[e], lines.value[e]
+                    graph.index[count] = lines.index[e]
+                    graph.value[count] = lines.value[e]
                     count += 1
                 graph.start[n + j + 1] = count
             if self.range_space or not self.forced:
@@ -72,7 +78,8 @@ cdef class KKT(Arena):
         """Many columns, none of them dense, can still fill A Q^-1 A' in. An unconstrained ordering may not."""
         cdef SparseLDL other = SparseLDL()
         if other.analyze(graph, NULL, control) and FAR_CHEAPER * other.operations < self.solver.operations:
-            self.solver, self.range_space = other, False
+            self.solver = other
+            self.range_space = False
         return 0
 
     cdef int group_blocks(self, int* group) except -1 nogil:
@@ -87,7 +94,12 @@ cdef class KKT(Arena):
         for root in range(n):
             if group[root] != -2:
                 continue
-            queue[0], group[root], head, tail, length, suitable = root, root, 0, 1, 0, True
+            queue[0] = root
+            group[root] = root
+            head = 0
+            tail = 1
+            length = 0
+            suitable = True
             while head < tail:
                 j = queue[head]
                 head += 1
@@ -96,7 +108,8 @@ cdef class KKT(Arena):
                     or isfinite(self.problem.upper[j])
                 for e in range(Q.start[j], Q.start[j + 1]):
                     if group[Q.index[e]] == -2:
-                        queue[tail], group[Q.index[e]] = Q.index[e], root
+                        queue[tail] = Q.index[e]
+                        group[Q.index[e]] = root
                         tail += 1
             if self.forced or suitable and tail <= LARGEST_BLOCK and length <= longest:
                 grouped += tail
@@ -122,7 +135,8 @@ cdef class KKT(Arena):
         cdef double total, most = 0
         for j in range(n):
             total = line_dot(&Q, j, vector)
-            out[j], most = total + line_dot(&columns, j, vector + n), max(most, fabs(total))
+            out[j] = total + line_dot(&columns, j, vector + n)
+            most = max(most, fabs(total))
         for j in range(self.problem.m):
             total = 0
             for e in range(rows.start[j], rows.start[j + 1] - 1):

@@ -23,18 +23,18 @@ cdef class NullSpace(Arena):
     cdef int factorize(self) except -1 nogil
     # Add TEMPORARY constraints until the dimension is 0, keeping the factors if the backend can.
     cdef int close(self) except -1 nogil
-    # Rebuild factors worn by updates; Z stays the same. False if the working set proves singular.
+    # Refactorize, to be rid of the updates; Z stays the same. False if the working set proves singular.
     cdef int refresh(self) except -1 nogil
-    cdef bint is_worn(self) noexcept nogil
+    cdef bint needs_refactorization(self) noexcept nogil
     cdef bint is_fresh(self) noexcept nogil
     # Correct the inactive entries of v so that Mv = 0. Returns whether the correction was
     # large enough to need a second call, which refines it.
     cdef bint restore(self, double* v) noexcept nogil
 
-    # Set `prices.rate` from the gradient, with a step of refinement if `refine` and they need it.
-    cdef void compute_rates(self, const double* gradient, bint refine) noexcept nogil
+    # Set `prices.reduced_cost` from the gradient, with a step of refinement if `refine` and they need it.
+    cdef void compute_reduced_costs(self, const double* gradient, bint refine) noexcept nogil
     # The same, knowing how the gradient has changed since. `change` is left empty.
-    cdef void update_rates(self, const double* gradient, Vector* change) noexcept nogil
+    cdef void update_reduced_costs(self, const double* gradient, Vector* change) noexcept nogil
     # out = Z' vector, and out = Z u
     cdef void reduce(self, const Vector* vector, double* out) noexcept nogil
     cdef void expand(self, const double* u, Vector* out) noexcept nogil
@@ -45,6 +45,6 @@ cdef class NullSpace(Arena):
     cdef int retract(self, int j, signed char state) except -1 nogil
     # Add j to the working set and update the Hessian. Returns False, and changes nothing, if j
     # depends on the working set as far as the factors can tell.
-    cdef int hold(self, int j, signed char state) except -1 nogil
+    cdef int add_constraint(self, int j, signed char state) except -1 nogil
     # A constraint that would span `edge` with much smaller entries than the one released, or -1.
     cdef int better_coordinate(self) noexcept nogil

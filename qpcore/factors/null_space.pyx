@@ -7,7 +7,9 @@ from qpcore.matrix.sparse cimport new_vector
 
 cdef class NullSpace(Arena):
     def __cinit__(self, Scaled problem not None, Prices prices not None, ReducedHessian hessian not None):
-        self.problem, self.prices, self.hessian = problem, prices, hessian
+        self.problem = problem
+        self.prices = prices
+        self.hessian = hessian
         self.budget = INFINITY
         new_vector(self, &self.edge, problem.total)
 
@@ -20,7 +22,7 @@ cdef class NullSpace(Arena):
     cdef int refresh(self) except -1 nogil:
         return True
 
-    cdef bint is_worn(self) noexcept nogil:
+    cdef bint needs_refactorization(self) noexcept nogil:
         return False
 
     cdef bint is_fresh(self) noexcept nogil:
@@ -29,10 +31,10 @@ cdef class NullSpace(Arena):
     cdef bint restore(self, double* v) noexcept nogil:
         raise NotImplementedError
 
-    cdef void compute_rates(self, const double* gradient, bint refine) noexcept nogil:
+    cdef void compute_reduced_costs(self, const double* gradient, bint refine) noexcept nogil:
         raise NotImplementedError
 
-    cdef void update_rates(self, const double* gradient, Vector* change) noexcept nogil:
+    cdef void update_reduced_costs(self, const double* gradient, Vector* change) noexcept nogil:
         raise NotImplementedError
 
     cdef void reduce(self, const Vector* vector, double* out) noexcept nogil:
@@ -47,7 +49,7 @@ cdef class NullSpace(Arena):
     cdef int retract(self, int j, signed char state) except -1 nogil:
         raise NotImplementedError
 
-    cdef int hold(self, int j, signed char state) except -1 nogil:
+    cdef int add_constraint(self, int j, signed char state) except -1 nogil:
         raise NotImplementedError
 
     cdef int better_coordinate(self) noexcept nogil:

@@ -4,7 +4,7 @@ from qpcore.support.memory cimport Arena
 
 
 cdef enum:  # the state of a constraint; bit 0 says its value may rise, bit 1 that it may fall
-    PINNED = 0  # an equality
+    EQUALITY = 0  # an equality
     AT_LOWER = 1
     AT_UPPER = 2
     TEMPORARY = 3  # held where it is, only to keep the reduced Hessian definite
@@ -20,14 +20,14 @@ cdef enum Rule:  # in the order of activeqp's option
 cdef class Prices(Arena):
     # The working set, and what each of its constraints would gain if released.
     #
-    # rate[j] is the derivative of the objective in v[j], the rest of the working set held: the
+    # reduced_cost[j] is the derivative of the objective in v[j], the rest of the working set held: the
     # negative of the caller's multiplier. weight[j] estimates the squared length of that move.
-    # Whoever changes a state, rate or weight calls `rescore`.
+    # Whoever changes a state, reduced cost or weight calls `rescore`.
     cdef int total
     cdef Rule rule
-    cdef double tolerance  # smaller rates count as zero
+    cdef double tolerance  # smaller reduced costs count as zero
     cdef signed char* state
-    cdef double* rate
+    cdef double* reduced_cost
     cdef double* weight
     cdef float* score
 
@@ -40,13 +40,13 @@ cdef class Prices(Arena):
     cdef int candidates(self) noexcept nogil
 
 
-cdef inline double gain(signed char state, double rate) noexcept nogil:
+cdef inline double gain(signed char state, double reduced_cost) noexcept nogil:
     """How fast the objective falls if the constraint leaves its bound the better way."""
-    return max(-rate * (state & 1), rate * (state >> 1 & 1))
+    return max(-reduced_cost * (state & 1), reduced_cost * (state >> 1 & 1))
 
 
 cdef inline void rescore(Prices prices, int j) noexcept nogil:
-    cdef double slope = gain(prices.state[j], prices.rate[j])
+    cdef double slope = gain(prices.state[j], prices.reduced_cost[j])
     cdef float[2] choice  # picked without a branch, and without a product that overflow would make NaN
     choice[0], choice[1] = 0, <float>(slope * slope) / <float>prices.weight[j] + <float>1e-35
     prices.score[j] = choice[slope > prices.tolerance]

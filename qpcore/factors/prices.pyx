@@ -8,8 +8,11 @@ from qpcore.matrix.kernels cimport best_score
 @cython.final
 cdef class Prices(Arena):
     def __cinit__(self, int total, Rule rule):
-        self.total, self.rule = total, rule
-        self.state, self.rate, self.weight = self.flags(total), self.doubles(total), self.doubles(total)
+        self.total = total
+        self.rule = rule
+        self.state = self.flags(total)
+        self.reduced_cost = self.doubles(total)
+        self.weight = self.doubles(total)
         self.score = <float*>self.allocate(total * sizeof(float))
 
     cdef void rescore_all(self) noexcept nogil:

@@ -27,7 +27,8 @@ cdef double DEPENDENT = 1e-20
 cdef class RangeSpace(Arena):
     def __cinit__(self, int n, int m):
         cdef Py_ssize_t square = <Py_ssize_t>n * n
-        self.n, self.gram = n, Triangular(0)
+        self.n = n
+        self.gram = Triangular(0)
         self.root = self.doubles(square + 4 * n + m + 2)
         self.inverse_root = self.root + square
         self.inverse_length = self.inverse_root + n
@@ -45,9 +46,12 @@ cdef class RangeSpace(Arena):
                 zero(<Py_ssize_t>self.n * self.n, self.root)
             Q.write_dense(self.root, self.n)
             definite = self.factor_blocks(control)
-        control.factorizations += 1
+        if definite or not control.expired():
+            Q.definite = definite
         if definite:
-            self.Q, Q.semidefinite = Q, True
+            control.factorizations += 1
+            self.Q = Q
+            Q.semidefinite = True
         return definite
 
     cdef bint factor_blocks(self, Control control) noexcept nogil:
@@ -77,7 +81,10 @@ cdef class RangeSpace(Arena):
     cdef int set_rows(self, Matrix A) except -1:
         cdef Py_ssize_t n = self.n
         cdef int i
-        self.A, self.size, self.gram.size, self.rows = None, 0, 0, A.dense
+        self.A = None
+        self.size = 0
+        self.gram.size = 0
+        self.rows = A.dense
         if A.dense == NULL:
             self.discard(self.dense_copy)
             self.dense_copy = NULL
@@ -151,7 +158,9 @@ cdef class RangeSpace(Arena):
             self.combine(weight, -1, rest)
             pivot = dot(self.n, rest, rest)
         self.gram.append(self.column, sqrt(pivot) if pivot > DEPENDENT * square and last < n else 0)
-        self.member[last], self.slot[last], self.size = j, last, last + 1
+        self.member[last] = j
+        self.slot[last] = last
+        self.size = last + 1
         return 0
 
     cdef void remove(self, int position) noexcept nogil:

@@ -41,4 +41,4 @@ cdef class ReducedHessian(Arena):
     cdef void conjugate(self, double* u) noexcept nogil
     # The last pivot has turned out positive after all.
     cdef void accept_pivot(self, double pivot) noexcept nogil
-    cdef void settle(self) noexcept nogil
+    cdef void review_last_pivot(self) noexcept nogil

@@ -22,12 +22,16 @@ cdef int MOST_COLUMNS = LARGEST_NULL_SPACE
 @cython.final
 cdef class ReducedHessian(Arena):
     def __cinit__(self, int n, int basis_width, double least_pivot):
-        self.factor, self.least_pivot = Triangular(basis_width), least_pivot
-        self.gradient, self.work = self.doubles(n + 1), self.doubles(n + 1)
+        self.factor = Triangular(basis_width)
+        self.least_pivot = least_pivot
+        self.gradient = self.doubles(n + 1)
+        self.work = self.doubles(n + 1)
         self.reset()
 
     cdef void reset(self) noexcept nogil:
-        self.factor.size, self.definite, self.deficit = 0, True, 0
+        self.factor.size = 0
+        self.definite = True
+        self.deficit = 0
 
     cdef int reserve(self, int size) except -1 nogil:
         if size > MOST_COLUMNS:
@@ -61,7 +65,8 @@ cdef class ReducedHessian(Arena):
 
     cdef void truncate(self) noexcept nogil:
         self.factor.size -= 1
-        self.definite, self.deficit = True, 0
+        self.definite = True
+        self.deficit = 0
 
     cdef void eliminate(self, int position, const double* multiple) noexcept nogil:
         cdef int j, last = self.factor.size - 1
@@ -74,9 +79,10 @@ cdef class ReducedHessian(Arena):
         if self.definite:
             return
         if position < last:
-            self.settle()
+            self.review_last_pivot()
         elif multiple == NULL or self.deficit == 0:
-            self.definite, self.deficit = True, 0
+            self.definite = True
+            self.deficit = 0
         else:  # the negative curvature of the last column has spread to the others
             for j in range(last):
                 self.work[j] = sqrt(-self.deficit) * multiple[j]
@@ -94,9 +100,9 @@ cdef class ReducedHessian(Arena):
             self.reset()
         elif not self.definite:
             self.deficit *= turns[last - 1].sine ** 2
-            self.settle()
+            self.review_last_pivot()
 
-    cdef void settle(self) noexcept nogil:
+    cdef void review_last_pivot(self) noexcept nogil:
         """An update has added to the last pivot. See whether that made it positive."""
         cdef int i, last = self.factor.size - 1
         cdef double* corner = row_of(self.factor, last) + last
@@ -112,7 +118,8 @@ cdef class ReducedHessian(Arena):
 
     cdef void accept_pivot(self, double pivot) noexcept nogil:
         row_of(self.factor, self.factor.size - 1)[self.factor.size - 1] = sqrt(pivot)
-        self.definite, self.deficit = True, 0
+        self.definite = True
+        self.deficit = 0
 
     cdef void newton(self, double* u) noexcept nogil:
         cdef int i, size = self.factor.size

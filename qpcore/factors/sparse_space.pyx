@@ -9,7 +9,7 @@ from libc.math cimport INFINITY, fabs, sin
 from libc.string cimport memmove
 
 from qpcore.factors.null_space cimport NullSpace
-from qpcore.factors.prices cimport DANTZIG, DEVEX, INACTIVE, PINNED, STEEPEST_EDGE, TEMPORARY, rescore
+from qpcore.factors.prices cimport DANTZIG, DEVEX, INACTIVE, EQUALITY, STEEPEST_EDGE, TEMPORARY, rescore
 from qpcore.matrix.lu cimport BasisLU
 from qpcore.matrix.sparse cimport (
     Compressed,
@@ -48,7 +48,7 @@ cdef enum:
 
 
 cdef struct Exchange:  # of the entering column
-    double rate
+    double reduced_cost
     double length  # of its edge, squared, in the reference coordinates
     double reference
     double inverse_pivot
@@ -72,9 +72,12 @@ cdef class SparseSpace(NullSpace):
         cdef int m = self.problem.m, total = self.problem.total
         self.columns, self.rows = &self.problem.columns, &self.problem.rows
         self.lu = BasisLU(m, total)
-        self.lu.matrix, self.threshold = self.columns, self.lu.elimination.threshold
-        self.superbasic, self.chosen = self.ints(self.problem.n), self.ints(total)
-        self.reference, self.multiple = self.flags(total), self.doubles(self.problem.n)
+        self.lu.matrix = self.columns
+        self.threshold = self.lu.elimination.threshold
+        self.superbasic = self.ints(self.problem.n)
+        self.chosen = self.ints(total)
+        self.reference = self.flags(total)
+        self.multiple = self.doubles(self.problem.n)
         new_vector(self, &self.by_row, m)
         new_vector(self, &self.overlap, m)
         new_vector(self, &self.pivot_row, total)
@@ -95,7 +98,9 @@ cdef class SparseSpace(NullSpace):
                 state[j] = INACTIVE
             elif state[j] == INACTIVE:
                 state[j] = TEMPORARY
-        self.dimension, self.solved, self.suspect = 0, -1, False
+        self.dimension = 0
+        self.solved = -1
+        self.suspect = False
         self.reset_reference()
         return 0
 
@@ -133,11 +138,12 @@ cdef class SparseSpace(NullSpace):
                 count += 1
         if self.suspect and self.lu.slots - count < FEW_UPDATES:
             self.threshold = STRICT_THRESHOLD
-        self.solved, self.suspect = -1, False
+        self.solved = -1
+        self.suspect = False
         return self.factorize_chosen(count, self.threshold, INFINITY) == count
 
-    cdef bint is_worn(self) noexcept nogil:
-        return self.suspect or self.lu.is_worn()
+    cdef bint needs_refactorization(self) noexcept nogil:
+        return self.suspect or self.lu.needs_refactorization()
 
     cdef bint is_fresh(self) noexcept nogil:
         return self.lu.slots == self.lu.height
@@ -159,27 +165,27 @@ cdef class SparseSpace(NullSpace):
         clear(&self.projected)
         return large
 
-    cdef void compute_rates(self, const double* gradient, bint refine) noexcept nogil:
+    cdef void compute_reduced_costs(self, const double* gradient, bint refine) noexcept nogil:
         """Subtract the combination of the rows of M that clears the basic entries."""
-        cdef Vector rates = Vector(self.problem.total, 0, self.chosen, self.prices.rate)
+        cdef Vector costs = Vector(self.problem.total, 0, self.chosen, self.prices.reduced_cost)
         cdef int slot, _
-        copy(self.problem.total, gradient, rates.value)
+        copy(self.problem.total, gradient, costs.value)
         for slot in range(self.lu.slots):
             if self.lu.column_in[slot] >= 0:
-                rates.index[rates.count] = self.lu.column_in[slot]
-                rates.count += 1
+                costs.index[costs.count] = self.lu.column_in[slot]
+                costs.count += 1
         for _ in range(1 + refine):
-            self.lu.solve_transposed(&rates, 1, &self.by_row)
-            scatter(self.rows, self.by_row.value, -1, rates.value)
+            self.lu.solve_transposed(&costs, 1, &self.by_row)
+            scatter(self.rows, self.by_row.value, -1, costs.value)
             clear(&self.by_row)
-            if sparse_largest(&rates) <= REFINED * self.prices.tolerance:
+            if sparse_largest(&costs) <= REFINED * self.prices.tolerance:
                 break
-        for slot in range(rates.count):
-            rates.value[rates.index[slot]] = 0
+        for slot in range(costs.count):
+            costs.value[costs.index[slot]] = 0
         self.prices.rescore_all()
 
-    cdef void update_rates(self, const double* gradient, Vector* change) noexcept nogil:
-        cdef double* rate = self.prices.rate
+    cdef void update_reduced_costs(self, const double* gradient, Vector* change) noexcept nogil:
+        cdef double* reduced_cost = self.prices.reduced_cost
         cdef int j, k
         if change.count == 0:
             return
@@ -188,7 +194,7 @@ cdef class SparseSpace(NullSpace):
         clear(&self.by_row)
         for k in range(change.count):
             j = change.index[k]
-            rate[j] += change.value[j]  # that of a basic column is never read
+            reduced_cost[j] += change.value[j]  # that of a basic column is never read
             change.value[j] = 0
             rescore(self.prices, j)
         change.count = 0
@@ -247,7 +253,7 @@ cdef class SparseSpace(NullSpace):
                 most = fabs(self.edge.value[best])
         return best
 
-    cdef int hold(self, int j, signed char state) except -1 nogil:
+    cdef int add_constraint(self, int j, signed char state) except -1 nogil:
         cdef int position = 0
         cdef bint basic = self.lu.slot_of[j] >= 0
         if basic:
@@ -296,9 +302,9 @@ cdef class SparseSpace(NullSpace):
         return position
 
     cdef bint update_prices(self, int leaving, int entering, double pivot) noexcept nogil:
-        """Update rates and weights along the pivot row, which `by_row` times M gives.
+        """Update reduced costs and weights along the pivot row, which `by_row` times M gives.
         Returns whether the weights have drifted too far to be of use."""
-        cdef Exchange exchange = Exchange(self.prices.rate[entering], 0, self.reference[entering], 1 / pivot)
+        cdef Exchange exchange = Exchange(self.prices.reduced_cost[entering], 0, self.reference[entering], 1 / pivot)
         cdef int j, k, rule = self.prices.rule
         cdef Py_ssize_t work = 0
         if rule != DANTZIG:
@@ -321,7 +327,7 @@ cdef class SparseSpace(NullSpace):
         self.work += (self.by_row.count + self.overlap.count) * (1 + UPDATE_WORK * self.lu.mean_line) + 0.25 * work
         clear(&self.by_row)
         clear(&self.overlap)
-        self.prices.rate[leaving] = -exchange.rate * exchange.inverse_pivot
+        self.prices.reduced_cost[leaving] = -exchange.reduced_cost * exchange.inverse_pivot
         self.prices.weight[leaving] = max(exchange.length * exchange.inverse_pivot ** 2,
                                           LEAST_WEIGHT if rule == STEEPEST_EDGE else 1)
         return drifted
@@ -336,7 +342,7 @@ cdef class SparseSpace(NullSpace):
         scatter_sparse(self.rows, &self.by_row, &self.pivot_row)
         for k in range(self.pivot_row.count):
             j = index[count] = index[k]
-            kept = (slot_of[j] < 0) & (state[j] != PINNED) & (fabs(row[j]) > NEGLIGIBLE)
+            kept = (slot_of[j] < 0) & (state[j] != EQUALITY) & (fabs(row[j]) > NEGLIGIBLE)
             row[j] *= kept
             count += kept
         for k in range(count):
@@ -356,7 +362,7 @@ cdef class SparseSpace(NullSpace):
         cdef int j, k, e, count = 0
         for j in range(columns.lines):
             index[count] = j
-            count += (slot_of[j] < 0) & (state[j] != PINNED)
+            count += (slot_of[j] < 0) & (state[j] != EQUALITY)
         for k in range(count):
             j = index[k]
             entry = product = 0
@@ -369,7 +375,7 @@ cdef class SparseSpace(NullSpace):
         """Goldfarb and Reid's recurrence for the weight, or Harris's bound on it."""
         cdef double ratio = entry * exchange.inverse_pivot
         cdef double* weight = self.prices.weight + j
-        self.prices.rate[j] = self.prices.rate[j] - ratio * exchange.rate
+        self.prices.reduced_cost[j] = self.prices.reduced_cost[j] - ratio * exchange.reduced_cost
         if self.prices.rule == STEEPEST_EDGE:
             weight[0] = max(weight[0] + ratio * (ratio * exchange.length + overlap),
                             self.reference[j] + exchange.reference * ratio * ratio, LEAST_WEIGHT)

@@ -1,5 +1,7 @@
 """The CPLEX LP format, with a quadratic objective."""
 
+import re
+
 cimport cython
 from cpython.unicode cimport PyUnicode_DATA, PyUnicode_KIND, PyUnicode_READ, PyUnicode_Substring
 from libc.math cimport INFINITY, NAN, isfinite, isnan
@@ -14,6 +16,9 @@ cdef enum Token:
     SYMBOL
     KEYWORD
     END_OF_FILE
+
+cdef enum:
+    LONGEST_INDEX = 255  # the format's limit for a whole name
 
 cdef dict KEYWORDS = {
     **dict.fromkeys(["min", "minimize", "minimise", "minimum"], "minimize"),
@@ -30,6 +35,8 @@ cdef dict KEYWORDS = {
 }
 cdef set FIRST_WORDS = {keyword.replace("-", " ").split()[0] for keyword in KEYWORDS}
 cdef tuple INFINITIES = ("inf", "infinity")
+cdef object NAME_FOLLOWS = re.compile(r"\s+[^\W\d]").match
+cdef object OPEN_SIDE = re.compile(r"[-+]?\s*inf(inity)?\s*[<>=]", re.IGNORECASE).match
 
 
 def parse_lp(blocks):
@@ -63,6 +70,9 @@ cdef class LpParser(Record):
     cdef int kind
     cdef Token token
     cdef double value
+    cdef bint begins_line  # the token is the first of its line
+    cdef bint in_rows  # the section is one in which a word with a colon may label a row
+    cdef bint headings_have_colons  # the file says "Subject To:"
 
     # Tokens
 
@@ -71,16 +81,21 @@ cdef class LpParser(Record):
 
     cdef bint next_line(self) except -1:
         while self.block is None or self.taken == len(self.block):
-            self.block, self.taken = next(self.blocks, None), 0
+            self.block = next(self.blocks, None)
+            self.taken = 0
             if self.block is None:
                 return False
         self.text = <str?>self.block[self.taken]
-        self.taken, self.line, self.at, self.size = self.taken + 1, self.line + 1, 0, len(self.text)
-        self.letters, self.kind = PyUnicode_DATA(self.text), PyUnicode_KIND(self.text)
+        self.taken = self.taken + 1
+        self.line = self.line + 1
+        self.at = 0
+        self.size = len(self.text)
+        self.letters = PyUnicode_DATA(self.text)
+        self.kind = PyUnicode_KIND(self.text)
         return True
 
     cdef int advance(self) except -1:
-        cdef bint first = False
+        self.begins_line = False
         while True:
             while self.at < self.size and is_space(self.letter(self.at)):
                 self.at += 1
@@ -89,7 +104,7 @@ cdef class LpParser(Record):
             if not self.next_line():
                 self.token, self.word = END_OF_FILE, "the end of the file"
                 return 0
-            first = True
+            self.begins_line = True
         cdef Py_UCS4 letter = self.letter(self.at)
         if letter in u"+-":
             self.token, self.value, self.word = SIGN, 1 if letter == u"+" else -1, "+" if letter == u"+" else "-"
@@ -97,11 +112,12 @@ cdef class LpParser(Record):
         elif letter in u"<>=":
             self.scan_relation()
         elif letter in u"[]*^:/":
-            self.token, self.word = SYMBOL, self.text[self.at:self.at + 1]
+            self.token = SYMBOL
+            self.word = self.text[self.at:self.at + 1]
             self.at += 1
         elif is_digit(letter) or letter == u"." and is_digit(self.letter(self.at + 1)):
             self.scan_number()
-        elif not (first and self.scan_keyword()):
+        elif not (self.begins_line and self.scan_keyword()):
             self.scan_name()
         return 0
 
@@ -109,29 +125,38 @@ cdef class LpParser(Record):
         cdef Py_ssize_t start = self.at
         cdef Py_UCS4 first = self.letter(start), second = self.letter(start + 1)
         self.at += 2 if second == u"=" or first == u"=" and second in u"<>" else 1
-        self.token, self.word = RELATION, self.text[start:self.at]
+        self.token = RELATION
+        self.word = self.text[start:self.at]
         if first == u"=" and second in u"<>":
             first = second
         self.value = (first == u">") - (first == u"<")
         return 0
 
     cdef int scan_number(self) except -1:
-        cdef Py_ssize_t after
-        self.token, self.start = NUMBER, self.at
+        self.token = NUMBER
+        self.start = self.at
         while is_digit(self.letter(self.at)) or self.letter(self.at) == u".":
             self.at += 1
-        if self.letter(self.at) in u"eEdD":
-            after = self.at + 1 + (self.letter(self.at + 1) in u"+-")
-            if is_digit(self.letter(after)):
-                self.at = after
-                while is_digit(self.letter(self.at)):
-                    self.at += 1
+        if self.letter(self.at) in u"eE":
+            self.at = self.exponent_end()
         self.value = NAN
         if self.kind == 1 and self.letter(self.at) != u",":
             self.value = short_decimal(<const char*>self.letters + self.start, self.at - self.start)
         if isnan(self.value):
             self.value = self.number(self.spelling())
         return 0
+
+    cdef Py_ssize_t exponent_end(self) noexcept:
+        """Where the exponent that the letter at the cursor begins ends. The cursor itself if no digit follows."""
+        cdef Py_ssize_t end = self.at + 1 + (self.letter(self.at + 1) in u"+-")
+        if not is_digit(self.letter(end)):
+            return self.at
+        while is_digit(self.letter(end)):
+            end += 1
+        return end
+
+    cdef bint at_fortran_exponent(self) noexcept:
+        return self.token == NUMBER and self.letter(self.at) in u"dD" and self.exponent_end() > self.at
 
     cdef str spelling(self):
         """A number's takes in a comma after it, so that the error can point to a decimal comma."""
@@ -140,15 +165,30 @@ cdef class LpParser(Record):
         return PyUnicode_Substring(self.text, self.start, self.at + (self.letter(self.at) == u","))
 
     cdef int scan_name(self) except -1:
-        """Brackets belong to a name if they pair up inside it, as in x[1]."""
-        cdef Py_ssize_t end = self.at, depth = 0
+        """An index belongs to the name whatever it holds, as in x[1] or buy(2024-01-01)."""
+        cdef Py_ssize_t end = self.at
         cdef Py_UCS4 letter = self.letter(end)
-        while not ends_name(letter) and (depth or letter != u"]"):
-            depth += (letter == u"[") - (letter == u"]")
-            end += 1
+        while not ends_name(letter) and letter != u"]":
+            end = self.index_end(end) if letter in u"[(" else end + 1
             letter = self.letter(end)
-        self.token, self.word, self.at = NAME, PyUnicode_Substring(self.text, self.at, end), end
+        self.token = NAME
+        self.word = PyUnicode_Substring(self.text, self.at, end)
+        self.at = end
         return 0
+
+    cdef Py_ssize_t index_end(self, Py_ssize_t opening) except -1:
+        """Just past the bracket that closes this one, if that comes before a space; else just past this one."""
+        cdef Py_ssize_t end = opening, depth = 0
+        cdef Py_UCS4 letter = self.letter(end)
+        while not is_space(letter) and end - opening < LONGEST_INDEX:
+            depth += (letter in u"[(") - (letter in u"])")
+            end += 1
+            if depth == 0:
+                return end
+            letter = self.letter(end)
+        if opening == self.at:
+            raise self.fail("parentheses do not group terms in this format; multiply them out")
+        return opening + 1
 
     cdef bint scan_keyword(self) except -1:
         """A keyword begins its line, and is not followed by what would make it a name."""
@@ -164,12 +204,26 @@ cdef class LpParser(Record):
                 continue
             labelled = words[count - 1].endswith(":")
             following = words[count].lower() if len(words) > count else ""
-            if self.columns and following and (labelled or following[0] in ":<>=" or following == "free"):
+            if self.columns and following and (following[0] in ":<>=" or following == "free"):
                 return False
+            if labelled and count == 1 and self.is_label(keyword, words):
+                return False
+            self.headings_have_colons |= labelled and keyword == "subject to"
             self.at = self.text.index(words[count - 1], self.at + (count - 1) * len(words[0])) + len(words[count - 1])
-            self.token, self.word = KEYWORD, keyword
+            self.token = KEYWORD
+            self.word = keyword
             return True
         return False
+
+    cdef bint is_label(self, str keyword, list words) except -1:
+        """Whether a keyword with a colon names the objective or a row, as the format has it, or begins a section."""
+        if self.token == KEYWORD and self.word in ("minimize", "maximize"):
+            return keyword != "subject to"
+        if len(words) > 1:
+            return self.in_rows
+        if self.in_rows and keyword == "bounds" and not self.headings_have_colons:
+            raise self.fail(f"{words[0]!r} may begin the bounds or name a row; drop the colon, or rename the row")
+        return self.in_rows and not (self.headings_have_colons and words[0][0].isupper())
 
     cdef object unexpected(self, str wanted):
         cause = "; it may be truncated" if self.token == END_OF_FILE else ""
@@ -191,13 +245,32 @@ cdef class LpParser(Record):
     cdef bint at_constant(self) except -1:
         return self.token == NUMBER or self.token == NAME and self.word[0] in "iI" and self.word.lower() in INFINITIES
 
-    cdef double read_constant(self) except? -1:
+    cdef double read_side(self) except? -1:
+        """A right-hand side or a bound. No variable can follow its digits, so a D there is Fortran's exponent."""
         cdef double sign = self.read_signs()
+        if self.at_fortran_exponent():
+            self.at = self.exponent_end()
+            self.value = self.number(self.spelling())
         if not self.at_constant():
             raise self.unexpected("a number")
         sign *= self.value if self.token == NUMBER else INFINITY
         self.advance()
         return sign
+
+    cdef double read_factor(self) except? -1:
+        """The number that begins a term. The format has only E for an exponent, so 3d1 is 3 times d1,
+        unless another name follows, as in 3d1 x."""
+        if self.at_fortran_exponent() and NAME_FOLLOWS(self.text, self.exponent_end()):
+            self.at = self.exponent_end()
+            self.value = self.number(self.spelling())
+        cdef double factor = self.value
+        if self.at_fortran_exponent() and not is_digit(self.letter(self.at + 1)):
+            raise self.fail(f"{self.text[self.start:self.exponent_end()]!r:.60} may be one number or two terms; "
+                            "write the exponent with E, or put a space before the variable")
+        if not isfinite(factor):
+            self.coefficient(self.spelling())
+        self.advance()
+        return factor
 
     cdef int read_relation(self) except -2:
         cdef int relation = <int>self.value if self.token == RELATION else 2
@@ -213,13 +286,19 @@ cdef class LpParser(Record):
         self.advance()
         return position
 
-    cdef str read_label(self):
+    cdef Py_ssize_t label_end(self) noexcept:
+        """Just past the colon that makes the token a label, or -1."""
         cdef Py_ssize_t at = self.at
         while at < self.size and is_space(self.letter(at)):
             at += 1
-        if self.token not in (NAME, NUMBER) or self.letter(at) != u":":
+        return at + 1 if self.token in (NAME, NUMBER) and self.letter(at) == u":" else -1
+
+    cdef str read_label(self):
+        cdef Py_ssize_t end = self.label_end()
+        if end < 0:
             return None
-        label, self.at = self.spelling(), at + 1
+        label = self.spelling()
+        self.at = end
         self.advance()
         return label
 
@@ -238,6 +317,7 @@ cdef class LpParser(Record):
             section = self.word
             if section in ("minimize", "maximize"):
                 raise self.fail("a second objective is not supported")
+            self.in_rows = section == "subject to"
             self.advance()
             while self.token < KEYWORD:
                 if section == "subject to":
@@ -248,34 +328,46 @@ cdef class LpParser(Record):
                     raise self.fail(f"{section} are not supported")
         if self.token != KEYWORD:
             raise self.unexpected("End" if self.token == END_OF_FILE else "+, - or a section such as Subject To")
+        self.refuse_rows_after_end()
         self.name_rows()
         return 0
+
+    cdef int refuse_rows_after_end(self) except -1:
+        """Remarks may follow End. A relation shows that the word was meant as a name."""
+        cdef Py_ssize_t end_line = self.line
+        while True:
+            rest = self.text[self.at:].partition("\\")[0]
+            if "<" in rest or ">" in rest or "=" in rest:
+                raise self.fail(f"the problem goes on after the End in line {end_line}; rename a variable called so")
+            if not self.next_line():
+                return 0
 
     cdef double read_sum(self, object row) except? -1:
         """Read terms into a row, or into the objective if that is None. Returns their constant."""
         cdef double factor, constant = 0
         cdef bint first = True
         while self.token == SIGN or first and self.token in (NAME, NUMBER, SYMBOL):
-            factor, first = self.read_signs(), False
+            factor = self.read_signs()
+            first = False
             if self.token == SYMBOL and self.word == "[":
                 if row is not None:
                     raise self.fail("quadratic constraints are not supported")
                 self.read_quadratic(factor)
-            elif self.at_constant():
-                factor *= self.read_constant()
+            elif self.token == NUMBER:
+                factor *= self.read_factor()
                 if self.skip("*") or self.token == NAME:
                     self.add_term(row, factor)
                 else:
                     constant = factor if constant == 0 else constant + factor
+            elif self.at_constant():
+                raise self.fail(f"{self.word!r} stands for infinity, which cannot be a term; rename the variable")
             else:
                 self.add_term(row, factor)
-        if not isfinite(constant) and (row is None or not constant == constant):
+        if not isfinite(constant):
             raise self.fail("the constant term is not finite")
         return constant
 
     cdef int add_term(self, object row, double factor) except -1:
-        if not isfinite(factor):
-            raise self.fail("a coefficient is not finite")
         j = self.read_variable()
         if self.token == SYMBOL and self.word in "*^":
             raise self.fail("a quadratic term must stand in [ ] / 2, and only in the objective")
@@ -293,10 +385,10 @@ cdef class LpParser(Record):
         while not self.skip("]"):
             if not (first or self.token == SIGN):
                 raise self.unexpected("+, - or ]")
-            factor, first = sign * self.read_signs(), False
+            factor = sign * self.read_signs()
+            first = False
             if self.token == NUMBER:
-                factor *= self.value if isfinite(self.value) else self.coefficient(self.spelling())
-                self.advance()
+                factor *= self.read_factor()
                 self.skip("*")
             i = j = self.read_variable()
             if self.skip("*"):
@@ -319,20 +411,39 @@ cdef class LpParser(Record):
         row = self.add_row(label or f" {len(self.rows)}", -INFINITY, INFINITY)
         if label is None:
             self.unnamed.append(row)
-        cdef double side, constant = self.read_sum(row)
+        cdef double side, constant = self.read_side() if self.at_open_side() else self.read_sum(row)
         cdef int relation = self.read_relation()
-        if self.A.count > terms or self.ends_with_constant():
-            side = self.read_constant()
-            if self.token == SIGN and self.word == "-" and self.letter(self.at) == u">":
-                raise self.fail("indicator constraints are not supported")
+        if self.A.count > terms or isfinite(constant) and self.ends_with_constant():
+            side = self.read_last_side()
             return self.restrict(self.row_lower, self.row_upper, row, relation, side - constant if constant else side)
-        side, constant = constant, self.read_sum(row)
+        cdef Py_ssize_t first_line = self.line
+        side = constant
+        constant = self.read_sum(row)
+        if self.A.count == terms:
+            raise self.fail("the row has no variable; inf and infinity cannot name one")
         self.restrict(self.row_lower, self.row_upper, row, -relation, side - constant)
         if self.token == RELATION:
+            if label is None and self.line > first_line:
+                raise self.fail(f"this may end the row of line {first_line} or be another; give each row a name")
             if self.read_relation() != relation or relation == 0:
                 raise self.fail("the two relations of a range must point the same way")
-            self.restrict(self.row_lower, self.row_upper, row, relation, self.read_constant() - constant)
+            self.restrict(self.row_lower, self.row_upper, row, relation, self.read_last_side() - constant)
         return 0
+
+    cdef bint at_open_side(self) except -1:
+        """Whether the row begins as -inf <= ... does."""
+        if self.token != SIGN and not (self.token == NAME and self.at_constant()):
+            return False
+        return OPEN_SIDE(self.text, self.at - len(self.word)) is not None
+
+    cdef double read_last_side(self) except? -1:
+        """The number that ends a row. The next row needs a new line or a name, or terms would slip into it."""
+        cdef double side = self.read_side()
+        if self.token == SIGN and self.word == "-" and self.letter(self.at) == u">":
+            raise self.fail("indicator constraints are not supported")
+        if not (self.begins_line or self.token == END_OF_FILE or self.label_end() >= 0):
+            raise self.fail(f"a row ends with one number, but {self.spelling()!r:.60} follows; move it to the left")
+        return side
 
     cdef bint ends_with_constant(self) except -1:
         """Whether the rest of the line is one number: the row is empty then, and not a range."""
@@ -353,7 +464,7 @@ cdef class LpParser(Record):
         cdef double side
         cdef int relation
         if self.token == SIGN or self.at_constant():
-            side = self.read_constant()
+            side = self.read_side()
             relation = self.read_relation()
             j = self.read_variable()
             self.restrict(self.lower, self.upper, j, -relation, side)
@@ -365,7 +476,7 @@ cdef class LpParser(Record):
                 self.lower[j], self.upper[j] = -INFINITY, INFINITY
                 return self.advance()
         relation = self.read_relation()
-        return self.restrict(self.lower, self.upper, j, relation, self.read_constant())
+        return self.restrict(self.lower, self.upper, j, relation, self.read_side())
 
     cdef int name_rows(self) except -1:
         """Rows without a label were entered under one that no file can have."""

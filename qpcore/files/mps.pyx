@@ -1,5 +1,6 @@
 """The MPS and QPS formats, in free or fixed form."""
 
+import re
 from decimal import Context, Decimal
 
 cimport cython
@@ -34,6 +35,7 @@ cdef dict SENSES = {
     "MIN": False, "MINIMIZE": False, "MINIMISE": False, "MAX": True, "MAXIMIZE": True, "MAXIMISE": True,
 }
 cdef tuple FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+cdef object FIELD = re.compile(r"\S+").finditer
 cdef object EXACT = Context(prec=1000)
 cdef double INFINITE_RANGE = 1e20
 
@@ -62,13 +64,23 @@ cdef class MpsParser(Record):
     cdef dict sides, ranges, set_names, hessian, mirrors, explicit_lower, undeclared
 
     def __cinit__(self):
-        self.kinds, self.seen = [], set()
-        self.sides, self.ranges, self.set_names = {}, {}, {}
-        self.hessian, self.mirrors, self.explicit_lower, self.undeclared = {}, {}, {}, {}
+        self.kinds = []
+        self.seen = set()
+        self.sides = {}
+        self.ranges = {}
+        self.set_names = {}
+        self.hessian = {}
+        self.mirrors = {}
+        self.explicit_lower = {}
+        self.undeclared = {}
 
     cdef int read(self, str line) except -1:
+        if line.startswith("*"):
+            return self.read_comment(line)
+        if "$" in line:
+            line = self.without_comment(line)
         cdef list fields = line.split()
-        if not fields or line[0] == "*":
+        if not fields:
             return 0
         if self.section == END:
             if (<str>fields[0]).upper() not in SECTIONS:
@@ -96,6 +108,23 @@ cdef class MpsParser(Record):
         elif self.section != END:
             raise self.fail(f"expected a section such as NAME or ROWS and found {line.strip()!r:.60}")
         return 0
+
+    cdef int read_comment(self, str line) except -1:
+        """PuLP states the sense only in a comment above the first section. OBJSENSE overrules it."""
+        if self.section == NOTHING and line.startswith("*SENSE:"):
+            self.maximize = SENSES.get(line[len("*SENSE:"):].strip().upper(), self.maximize)
+        return 0
+
+    cdef str without_comment(self, str line):
+        """A field that begins with $ begins a comment, unless it is a name: a known one, or one being declared."""
+        for place, field in enumerate(FIELD(line)):
+            word = field[0]
+            if word[0] != "$" or word in self.rows or word in self.columns or word == self.objective:
+                continue
+            declared_at = 0 if COLUMNS <= self.section <= RANGES else 1
+            if place != declared_at or word == "$" and place == 0:
+                return line[:field.start()]
+        return line
 
     cdef bint read_header(self, str line, list fields) except -1:
         """Data may begin in the first column too, so a keyword counts only if what follows fits it."""
@@ -175,7 +204,8 @@ cdef class MpsParser(Record):
             self.last_column, self.position = fields[0], self.column(fields[0])
             self.seen.clear()
         for k in range(1, count, 2):
-            row, value = self.row(fields[k]), self.coefficient(fields[k + 1])
+            row = self.row(fields[k])
+            value = self.coefficient(fields[k + 1])
             if row in self.seen:
                 raise self.fail(f"column {fields[0]!r:.60} has a second entry in row {fields[k]!r:.60}")
             self.seen.add(row)
@@ -227,7 +257,8 @@ cdef class MpsParser(Record):
         cdef double value = self.number(fields[2 + named]) if valued else 0
         j = self.known_column(fields[1 + named])
         if kind != "UP" and kind != "PL":
-            self.lower[j], self.explicit_lower[j] = value if valued else -INFINITY, True
+            self.lower[j] = value if valued else -INFINITY
+            self.explicit_lower[j] = True
         if kind != "LO" and kind != "MI":
             self.upper[j] = value if valued else INFINITY
         if kind == "UP" and value < 0 and j not in self.explicit_lower:
@@ -248,7 +279,8 @@ cdef class MpsParser(Record):
             raise self.fail(f"expected two columns and a value, and found {count} fields")
         i = self.known_column(fields[0])
         for k in range(1, count, 2):
-            j, value = self.known_column(fields[k]), self.coefficient(fields[k + 1])
+            j = self.known_column(fields[k])
+            value = self.coefficient(fields[k + 1])
             key = <long long>min(i, j) << 32 | max(i, j)
             if key not in self.hessian:
                 self.hessian[key] = value

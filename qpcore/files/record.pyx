@@ -48,8 +48,13 @@ cdef class Entries(Arena):
 cdef class Record:
     def __cinit__(self):
         self.name, self.columns, self.rows = "", {}, {}
-        self.c, self.lower, self.upper, self.row_lower, self.row_upper = [], [], [], [], []
-        self.A, self.Q = Entries(), Entries()
+        self.c = []
+        self.lower = []
+        self.upper = []
+        self.row_lower = []
+        self.row_upper = []
+        self.A = Entries()
+        self.Q = Entries()
 
     cdef object fail(self, str cause):
         return ParseError(self.line, cause)

@@ -63,7 +63,9 @@ cdef int householder(Arena arena, int m, int n, double* A, double* tau, Control 
         n -= width
         dgeqrf(&m, &width, A, &lda, tau, work, &size, &info)
         dormqr(b"L", b"T", &m, &n, &width, A, &lda, tau, A + width * <Py_ssize_t>lda, &lda, work, &size, &info)
-        m, A, tau = m - width, A + width * (<Py_ssize_t>lda + 1), tau + width
+        m = m - width
+        A = A + width * (<Py_ssize_t>lda + 1)
+        tau = tau + width
     arena.discard(work)
     return 0
 
@@ -93,7 +95,8 @@ cdef int form_orthogonal(Arena arena, int m, int n, double* A, double* tau, Cont
     while first > 0 and not control.expired():
         width = min(reflectors_between_looks(m, n, BLOCKED_ENTRIES), first)
         first -= width
-        rows, panel = m - first, A + first * (<Py_ssize_t>m + 1)
+        rows = m - first
+        panel = A + first * (<Py_ssize_t>m + 1)
         dormqr(b"L", b"N", &rows, &formed, &width, panel, &m, tau + first, panel + width * <Py_ssize_t>m, &m,
                work, &size, &info)
         dorgqr(&rows, &width, &width, panel, &m, tau + first, work, &size, &info)

@@ -6,14 +6,15 @@ Every test sees the matrix scaled to a unit diagonal, so none depends on the sca
 from libc.math cimport fabs, sqrt
 
 from qpcore.matrix.blas cimport cholesky
+from qpcore.matrix.kernels cimport largest
 from qpcore.matrix.ldl cimport SparseLDL
-from qpcore.matrix.sparse cimport Compressed, entries, new_compressed
+from qpcore.matrix.sparse cimport Compressed, entries, line_length, new_compressed
 from qpcore.matrix.storage cimport Matrix
 from qpcore.support.control cimport Control
 from qpcore.support.memory cimport Arena
+from qpcore.support.tolerances cimport DATA_ROUNDING, EIGENVALUE_ROUNDING
 
-# A negative eigenvalue above -ROUNDING is what forming a singular B'B in floating point leaves.
-cdef double ROUNDING = 1e-11
+cdef double LEAST_DIAGONAL = 1e-4  # beside the largest entry: the scale of a diagonal entry that was rounded away
 
 cdef enum:
     ALWAYS_DENSE = 48  # order up to which a dense factorization beats finding the sparsity
@@ -22,32 +23,51 @@ cdef enum:
 def is_semidefinite(Matrix matrix not None, Control control not None):
     """The verdict, which the matrix remembers. False, and not remembered, if the control expires."""
     if matrix.semidefinite is None:
-        verdict = decide(matrix, ROUNDING, control)
+        verdict = decide(matrix, EIGENVALUE_ROUNDING, control)
         if control.expired():
             return False
         matrix.semidefinite = verdict
     return matrix.semidefinite
 
 
-def is_definite(Matrix matrix not None, Control control not None):
-    """Whether it is positive definite by more than rounding."""
-    return matrix.nonempty_columns == matrix.width and decide(matrix, -ROUNDING, control)
+def is_nearly_semidefinite(Matrix matrix not None, Control control not None):
+    """Whether it is semidefinite but for the rounding of its entries to single precision or to a few decimals."""
+    if matrix.nearly_semidefinite is None:
+        verdict = matrix.semidefinite or decide(matrix, DATA_ROUNDING, control, True)
+        if control.expired():
+            return False
+        matrix.nearly_semidefinite = verdict
+    return matrix.nearly_semidefinite
 
 
-cdef bint decide(Matrix matrix, double shift, Control control) except -1:
-    """Whether the scaled matrix is positive definite once `shift` is added to its diagonal."""
-    matrix.compress()
-    cdef const Compressed* columns = &matrix.columns
+def is_definite(Matrix matrix not None, Control control not None, double margin=EIGENVALUE_ROUNDING):
+    """Whether the least eigenvalue of the scaled matrix exceeds the margin."""
+    return matrix.nonempty_columns == matrix.width and decide(matrix, -margin, control)
+
+
+cdef bint decide(Matrix matrix, double shift, Control control, bint forgiving=False) except -1:
+    """Whether the scaled matrix is positive definite once `shift` is added to its diagonal.
+    A forgiving test takes a diagonal entry that is not positive for a small one that was rounded."""
     cdef Arena arena = Arena()
-    cdef int j, n = matrix.width
-    cdef double diagonal
+    cdef Py_ssize_t j, n = matrix.width
+    cdef double diagonal, least = LEAST_DIAGONAL * matrix.largest
     cdef double* scale = arena.doubles(n)
+    cdef bint full = matrix.dense != NULL  # so far as the diagonal and the first row tell
     for j in range(n):
-        diagonal = matrix.diagonal_entry(j)
+        diagonal = matrix.diagonal_entry(<int>j)
         if diagonal > 0:
             scale[j] = 1 / sqrt(diagonal)
-        elif columns.start[j] < columns.start[j + 1]:
-            return False
+            full = full and matrix.dense[j] != 0
+        elif (largest(n, matrix.dense + j * n) > 0 if matrix.dense != NULL
+              else line_length(&matrix.columns, <int>j) > 0):
+            if not forgiving or diagonal < -shift * least:
+                return False
+            scale[j] = 1 / sqrt(shift * least)  # as if it were the largest entry that rounds to 0
+            full = False
+    if full:
+        return full_test(arena, matrix, scale, shift, control)
+    matrix.compress()
+    cdef const Compressed* columns = &matrix.columns
     cdef Compressed rest
     undominated_blocks(arena, columns, scale, shift, &rest)
     if rest.lines == 0:
@@ -80,7 +100,8 @@ cdef int undominated_blocks(Arena arena, const Compressed* columns, const double
         if number[root]:
             continue
         first = head = tail
-        queue[tail], number[root] = root, tail + 1
+        queue[tail] = root
+        number[root] = tail + 1
         tail += 1
         plain = scaled = True
         while head < tail:
@@ -89,13 +110,15 @@ cdef int undominated_blocks(Arena arena, const Compressed* columns, const double
             plain_sum = scaled_sum = 0
             for e in range(columns.start[j], columns.start[j + 1]):
                 i = columns.index[e]
-                plain_sum += fabs(columns.value[e])
-                scaled_sum += fabs(columns.value[e]) * scale[i]
+                if i != j:
+                    plain_sum += fabs(columns.value[e])
+                    scaled_sum += fabs(columns.value[e]) * scale[i]
                 if not number[i]:
-                    queue[tail], number[i] = i, tail + 1
+                    queue[tail] = i
+                    number[i] = tail + 1
                     tail += 1
-            plain &= plain_sum * scale[j] * scale[j] <= 2 + shift
-            scaled &= scaled_sum * scale[j] <= 2 + shift
+            plain &= plain_sum * scale[j] * scale[j] <= 1 + shift
+            scaled &= scaled_sum * scale[j] <= 1 + shift
         if plain or scaled:
             tail = first
     new_compressed(arena, rest, tail, entries(columns) if tail else 0)
@@ -104,7 +127,8 @@ cdef int undominated_blocks(Arena arena, const Compressed* columns, const double
         for e in range(columns.start[j], columns.start[j + 1]):
             i = columns.index[e]
             if i != j:
-                rest.index[count], rest.value[count] = number[i] - 1, columns.value[e] * scale[i] * scale[j]
+                rest.index[count] = number[i] - 1
+                rest.value[count] = columns.value[e] * scale[i] * scale[j]
                 count += 1
         rest.start[head + 1] = count
     return 0
@@ -120,3 +144,15 @@ cdef bint dense_test(Arena arena, const Compressed* rest, double shift, Control 
             for e in range(rest.start[j], rest.start[j + 1]):
                 dense[j * n + rest.index[e]] = rest.value[e]
         return cholesky(rest.lines, dense, rest.lines, control)
+
+
+cdef bint full_test(Arena arena, Matrix matrix, const double* scale, double shift, Control control) except -1:
+    """A Cholesky factorization of one scaled triangle, with no sparse copy made first."""
+    cdef Py_ssize_t i, j, n = matrix.width
+    cdef double* dense = arena.doubles(n * n)
+    with nogil:
+        for j in range(n):
+            for i in range(j + 1, n):
+                dense[j * n + i] = matrix.dense[j * n + i] * scale[i] * scale[j]
+            dense[j * n + j] = 1 + shift
+        return cholesky(<int>n, dense, <int>n, control)

@@ -1,7 +1,7 @@
 """Validation and copying of a caller's vectors and matrices."""
 
 import numpy as np
-from scipy.sparse import issparse
+from scipy.sparse import coo_array, issparse, tril, triu
 
 cimport numpy as cnp
 from libc.math cimport fabs, isfinite, sqrt
@@ -23,7 +23,19 @@ cdef double ASYMMETRY = 1e-8
 cdef double SINGLE_PRECISION_ASYMMETRY = 1e-5
 
 
-cdef cnp.ndarray real_array(object given, str name):
+cdef object as_sparse(object given):
+    """A SciPy matrix if `given` is one or is cvxopt's spmatrix, else None."""
+    if cnp.PyArray_CheckExact(given) or type(given) in (float, int, list, tuple):
+        return None
+    if issparse(given):
+        return given
+    if type(given).__name__ != "spmatrix":
+        return None
+    values, rows, columns = [np.ravel(part) for part in (given.V, given.I, given.J)]
+    return coo_array((values, (rows.astype(np.int64), columns.astype(np.int64))), shape=given.size)
+
+
+cpdef cnp.ndarray real_array(object given, str name):
     if cnp.PyArray_CheckExact(given) and cnp.PyArray_TYPE(given) == cnp.NPY_DOUBLE \
             and cnp.PyArray_ISCARRAY_RO(given):
         return <cnp.ndarray>given
@@ -31,9 +43,9 @@ cdef cnp.ndarray real_array(object given, str name):
     cdef cnp.ndarray array
     if not plain and np.ma.is_masked(given):
         raise ValueError(f"{name} has masked entries; fill them in first")
+    sparse = as_sparse(given)
     try:
-        array = cnp.PyArray_FROM_OF(given.toarray() if not plain and issparse(given) else given,
-                                    cnp.NPY_ARRAY_ENSUREARRAY)
+        array = cnp.PyArray_FROM_OF(given if sparse is None else sparse.toarray(), cnp.NPY_ARRAY_ENSUREARRAY)
         if cnp.PyArray_SIZE(array) > <Py_ssize_t>MOST_ENTRIES:
             raise ValueError(f"it has {array.size:,} entries and the limit is {MOST_ENTRIES:,}")
         if array.descr.kind not in b"biufO":
@@ -92,8 +104,11 @@ cdef Matrix shaped(str name, Py_ssize_t height, Py_ssize_t width, int expected):
 
 
 cpdef Matrix read_matrix(object given, str name, int width):
-    if not cnp.PyArray_CheckExact(given) and issparse(given):
-        return read_sparse(given, name, width)
+    if type(given) is Matrix and width in (-1, (<Matrix>given).width):
+        return <Matrix>given
+    sparse = as_sparse(given)
+    if sparse is not None:
+        return read_sparse(sparse, name, width)
     cdef cnp.ndarray array = real_array(given, name)
     cdef Py_ssize_t k = 0, size = cnp.PyArray_SIZE(array)
     cdef Matrix matrix
@@ -115,6 +130,58 @@ cpdef Matrix read_matrix(object given, str name, int width):
             k += 1
         raise not_finite(name, f"{k // matrix.width}, {k % matrix.width}", matrix.dense[k])
     return matrix
+
+
+def count_columns(given, str name):
+    """The width of a matrix, without a copy where its shape tells."""
+    sparse = as_sparse(given)
+    shape = (real_array(given, name) if sparse is None else sparse).shape
+    return shape[len(shape) - 1] if shape else 1
+
+
+cpdef Matrix stack_rows(list blocks, int width):
+    cdef Matrix block, matrix
+    cdef Py_ssize_t height = 0, count = 0
+    cdef bint dense = True
+    blocks = [block for block in blocks if block.height]
+    if len(blocks) <= 1:
+        return blocks[0] if blocks else zero_matrix(0, width)
+    for block in blocks:
+        height += block.height
+        dense &= block.dense != NULL
+    matrix = shaped("the stacked rows", height, width, width)
+    for block in blocks:
+        matrix.largest = max(matrix.largest, block.largest)
+        count += <Py_ssize_t>block.height * width if dense else block.nonzeros
+    if count > <Py_ssize_t>MOST_ENTRIES:
+        raise ValueError(f"the stacked rows have {count:,} entries and the limit is {MOST_ENTRIES:,}")
+    if dense:
+        matrix.dense = matrix.doubles(count)
+        count = 0
+        for block in blocks:
+            copy(<Py_ssize_t>block.height * width, block.dense, matrix.dense + count)
+            count += <Py_ssize_t>block.height * width
+    else:
+        new_compressed(matrix, &matrix.columns, width, count)
+        stack_columns(blocks, &matrix.columns)
+    return matrix
+
+
+cdef int stack_columns(list blocks, Compressed* out) except -1:
+    cdef Matrix block
+    cdef int j, e, first_row, count = 0
+    for block in blocks:
+        block.compress()
+    for j in range(out.lines):
+        first_row = 0
+        for block in blocks:
+            for e in range(block.columns.start[j], block.columns.start[j + 1]):
+                out.index[count] = first_row + block.columns.index[e]
+                out.value[count] = block.columns.value[e]
+                count += 1
+            first_row += block.height
+        out.start[j + 1] = count
+    return 0
 
 
 cdef object corrupt(str name, str cause):
@@ -187,7 +254,8 @@ cdef bint read_compressed(Matrix matrix, object given, str name, int lines, int 
     cdef int k, e
     if len(given.indptr) != lines + 1:
         raise corrupt(name, f"its indptr has {len(given.indptr)} entries instead of {lines + 1}")
-    out.lines, out.start = lines, matrix.ints(lines + 1)
+    out.lines = lines
+    out.start = matrix.ints(lines + 1)
     read_indices(given.indptr, lines + 1, min(cnp.PyArray_SIZE(values), MOST_ENTRIES) + 1, out.start,
                  name, "indptr entries")
     for k in range(lines):
@@ -195,7 +263,8 @@ cdef bint read_compressed(Matrix matrix, object given, str name, int lines, int 
             raise corrupt(name, f"its indptr decreases at position {k + 1}")
     if out.start[0] != 0:
         raise corrupt(name, "its indptr does not begin with 0")
-    out.index, out.value = matrix.ints(entries(out)), matrix.doubles(entries(out))
+    out.index = matrix.ints(entries(out))
+    out.value = matrix.doubles(entries(out))
     copy(entries(out), <double*>cnp.PyArray_DATA(values), out.value)
     read_indices(given.indices, entries(out), across, out.index, name, "indices")
     for k in range(lines):
@@ -235,12 +304,14 @@ cdef int sort_into_columns(Matrix matrix, Compressed* rows) except -1:
     discard_compressed(matrix, rows)
     for j in range(matrix.width):
         while e < columns.start[j + 1]:
-            row, total = columns.index[e], 0
+            row = columns.index[e]
+            total = 0
             while e < columns.start[j + 1] and columns.index[e] == row:
                 total += columns.value[e]
                 e += 1
             if total != 0:
-                columns.index[kept], columns.value[kept] = row, total
+                columns.index[kept] = row
+                columns.value[kept] = total
                 kept += 1
         columns.start[j + 1] = kept
     return 0
@@ -264,9 +335,7 @@ cdef bint is_symmetric(Matrix matrix) except -1:
 
 
 cdef object asymmetric(object given, str name, Py_ssize_t i, Py_ssize_t j, double here, double there):
-    from scipy.sparse import coo_array, tril, triu
-
-    stored = coo_array(given if issparse(given) else np.asarray(given, dtype=float))
+    stored = coo_array(given if issparse(given) else real_array(given, name))
     if not tril(stored, -1).count_nonzero() or not triu(stored, 1).count_nonzero():
         return ValueError(f"{name} holds only one triangle; pass the whole symmetric matrix, "
                           f"{name} + {name}.T - diag({name})")
@@ -285,7 +354,7 @@ cdef Matrix read_symmetric(object given, str name, int order):
         if matrix.dense != NULL:
             average_dense(matrix, given, name, tolerance)
         else:
-            matrix = average_sparse(given, name, tolerance)
+            matrix = average_sparse(as_sparse(given), name, tolerance)
     matrix.symmetric = True
     return matrix
 
@@ -309,7 +378,8 @@ cdef int average_dense(Matrix matrix, object given, str name, double tolerance) 
 cdef Matrix average_sparse(object given, str name, double tolerance):
     whole = given.astype(np.float64).tocsr(copy=True)
     whole.sum_duplicates()
-    skew, root = (whole - whole.T).tocoo(), np.sqrt(abs(whole.diagonal()))
+    skew = (whole - whole.T).tocoo()
+    root = np.sqrt(abs(whole.diagonal()))
     here = np.asarray(whole[skew.row, skew.col]).ravel()
     wrong = np.flatnonzero(abs(skew.data) > tolerance * (abs(here) + root[skew.row] * root[skew.col]))
     if wrong.size:

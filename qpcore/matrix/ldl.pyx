@@ -58,7 +58,8 @@ cdef inline double choose_pivot(SparseLDL ldl, int j, double value, double size)
             return 0
         value = sign * max(REPLACED_PIVOT * size, fabs(value))
         ldl.replaced += 1
-    ldl.pivot[j], ldl.inverse_pivot[j] = value, 1 / value
+    ldl.pivot[j] = value
+    ldl.inverse_pivot[j] = 1 / value
     return ldl.inverse_pivot[j]
 
 
@@ -68,7 +69,9 @@ cdef inline void wait(SparseLDL ldl, int s, int row) noexcept nogil:
     cdef int target
     if row < node.height:
         target = ldl.pattern.supernode_of[ldl.pattern.rows[node.rows + row]]
-        ldl.progress[s], ldl.next_waiting[s], ldl.waiting[target] = row, ldl.waiting[target], s
+        ldl.progress[s] = row
+        ldl.next_waiting[s] = ldl.waiting[target]
+        ldl.waiting[target] = s
 
 
 cdef class SparseLDL(SymmetricSolver):
@@ -80,14 +83,19 @@ cdef class SparseLDL(SymmetricSolver):
         if not pattern.analyze(matrix, group, control):
             return False
         cdef int size = pattern.size, widest = min(pattern.tallest, <int>WIDEST_SUPERNODE)
-        self.nonzeros, self.operations = pattern.nonzeros, pattern.operations
-        self.pivot, self.inverse_pivot = self.doubles(size), self.doubles(size)
-        self.sign, self.magnitude = self.flags(size), self.doubles(size)
+        self.nonzeros = pattern.nonzeros
+        self.operations = pattern.operations
+        self.pivot = self.doubles(size)
+        self.inverse_pivot = self.doubles(size)
+        self.sign = self.flags(size)
+        self.magnitude = self.doubles(size)
         self.work = self.magnitude  # one serves the solves, the other the factorization
         self.scaled = self.doubles(widest * widest)
         self.update = self.doubles(<Py_ssize_t>pattern.tallest * widest)
-        self.place, self.relative = self.ints(size), self.ints(pattern.tallest)
-        self.waiting, self.next_waiting = self.ints(pattern.supernodes), self.ints(pattern.supernodes)
+        self.place = self.ints(size)
+        self.relative = self.ints(pattern.tallest)
+        self.waiting = self.ints(pattern.supernodes)
+        self.next_waiting = self.ints(pattern.supernodes)
         self.progress = self.ints(pattern.supernodes)
         self.pattern = pattern
         return True
@@ -143,7 +151,8 @@ cdef class SparseLDL(SymmetricSolver):
         self.replaced = 0
         fill(self.pattern.supernodes, self.waiting, -1)
         for s in range(self.pattern.supernodes):
-            node, source = nodes + s, self.waiting[s]
+            node = nodes + s
+            source = self.waiting[s]
             if source >= 0:
                 for i in range(node.height):
                     self.place[self.pattern.rows[node.rows + i]] = i
@@ -183,7 +192,8 @@ cdef class SparseLDL(SymmetricSolver):
             for j in range(node.width):
                 value = diagonal[order[node.first + j]]
                 values[node.values + j * (<Py_ssize_t>node.height + 1)] = value
-                magnitude[node.first + j], sign[node.first + j] = fabs(value), (value > 0) - (value < 0)
+                magnitude[node.first + j] = fabs(value)
+                sign[node.first + j] = (value > 0) - (value < 0)
             node += 1
 
     cdef const unsigned int* eliminate_short(self, const Supernode* node, const unsigned int* plan) noexcept nogil:
@@ -273,7 +283,8 @@ cdef class SparseLDL(SymmetricSolver):
         for j in range(node.width):
             column = panel + j * height
             if j == strip + STRIP:
-                strip, count = j, min(<int>STRIP, node.width - j)
+                strip = j
+                count = min(<int>STRIP, node.width - j)
                 for k in range(j):
                     for i in range(count):
                         value = panel[k * height + j + i]
@@ -288,7 +299,8 @@ cdef class SparseLDL(SymmetricSolver):
                     size += fabs(self.scaled[k - strip] * panel[k * height + j])
                 combine_rows(j - strip, node.height - j, panel + strip * height + j, height, self.scaled, -1,
                              column + j)
-            inverse, column[j] = choose_pivot(self, node.first + j, column[j], size), 1
+            inverse = choose_pivot(self, node.first + j, column[j], size)
+            column[j] = 1
             for i in range(j + 1, node.height):
                 column[i] *= inverse
 
@@ -311,7 +323,8 @@ cdef class SparseLDL(SymmetricSolver):
         cdef int _, i, j, below
         cdef double value
         for _ in range(self.pattern.supernodes):
-            rows, column = self.pattern.rows + node.rows, self.values + node.values
+            rows = self.pattern.rows + node.rows
+            column = self.values + node.values
             if node.width == 1:
                 value = x[node.first]
                 x[node.first] = value * self.inverse_pivot[node.first]
@@ -346,7 +359,8 @@ cdef class SparseLDL(SymmetricSolver):
             node -= 1
             rows = self.pattern.rows + node.rows
             if node.width == 1:
-                column, value = self.values + node.values, x[node.first]
+                column = self.values + node.values
+                value = x[node.first]
                 for i in range(node.height - 1, 0, -1):  # the entry just computed comes last
                     value -= column[i] * x[rows[i]]
                 x[node.first] = value
@@ -358,7 +372,8 @@ cdef class SparseLDL(SymmetricSolver):
                         value -= column[i] * x[rows[i]]
                     x[node.first + j] = value
             else:
-                column, below = self.values + node.values, node.height - node.width
+                column = self.values + node.values
+                below = node.height - node.width
                 for i in range(below):
                     self.update[i] = x[rows[node.width + i]]
                 multiply_rows(node.width, below, column + node.width, node.height, self.update, self.scaled)

@@ -14,7 +14,9 @@ cdef int too_large() except -1 with gil:
 @cython.final
 cdef class Lines(Arena):
     def __cinit__(self, int count):
-        self.start, self.end, self.limit = self.ints(count), self.ints(count), self.ints(count)
+        self.start = self.ints(count)
+        self.end = self.ints(count)
+        self.limit = self.ints(count)
         self.reserve(count + 1)
 
     cdef int reserve(self, Py_ssize_t room) except -1 nogil:

@@ -57,7 +57,7 @@ cdef class BasisLU(Arena):
     # B^-1 M. Returns the relative error of the update; the basis is exchanged whatever it is.
     cdef double replace(self, int leaving, int entering, double pivot) except -1 nogil
     # Whether a new factorization is needed, or would pay for itself.
-    cdef bint is_worn(self) noexcept nogil
+    cdef bint needs_refactorization(self) noexcept nogil
 
     cdef int renumber(self) except -1 nogil
     cdef void solve_lower(self) noexcept nogil

@@ -63,14 +63,20 @@ cdef class BasisLU(Arena):
     def __cinit__(self, int height, int width):
         """The caller then points `matrix` at M."""
         cdef int most = height + min(<int>MOST_UPDATES, 20 + height)
-        self.height, self.most_slots = height, most
+        self.height = height
+        self.most_slots = most
         self.elimination = Markowitz(height, width)
-        self.lower_rows, self.upper_columns, self.etas = Lines(height), Lines(most), Lines(most - height)
+        self.lower_rows = Lines(height)
+        self.upper_columns = Lines(most)
+        self.etas = Lines(most - height)
         self.elimination.upper = Lines(most)
-        self.column_in, self.slot_of = self.ints(most), self.ints(width)
-        self.row_in, self.slot_of_row = self.elimination.pivot_row, self.elimination.step_of_row
+        self.column_in = self.ints(most)
+        self.slot_of = self.ints(width)
+        self.row_in = self.elimination.pivot_row
+        self.slot_of_row = self.elimination.step_of_row
         self.retired = self.ints(most - height)
-        self.inverse_pivot, self.work = self.doubles(most), self.doubles(most)
+        self.inverse_pivot = self.doubles(most)
+        self.work = self.doubles(most)
         self.marks = <uint64_t*>self.doubles(most // 64 + 1)
         self.lower_column_marks = <uint64_t*>self.doubles(most // 64 + 1)
         self.lower_row_marks = <uint64_t*>self.doubles(most // 64 + 1)
@@ -125,7 +131,7 @@ cdef class BasisLU(Arena):
         self.wasted_work = 0
         return 0
 
-    cdef bint is_worn(self) noexcept nogil:
+    cdef bint needs_refactorization(self) noexcept nogil:
         return self.slots == self.most_slots or self.wasted_work > self.rebuild_work
 
     cdef void solve(self, Vector* right, double scale, Vector* out) noexcept nogil:
@@ -192,7 +198,8 @@ cdef class BasisLU(Arena):
             while waiting:
                 slot = 64 * word + lowest_bit(waiting)
                 waiting &= waiting - 1
-                packed.index[count], packed.value[count] = slot, self.work[slot]
+                packed.index[count] = slot
+                packed.value[count] = self.work[slot]
                 count += self.work[slot] != 0
         packed.count = count
 
@@ -271,7 +278,8 @@ cdef class BasisLU(Arena):
         cdef double value
         for update in range(self.slots - self.height - 1, -1, -1):
             slot = self.height + update
-            value, work[slot] = work[slot], 0
+            value = work[slot]
+            work[slot] = 0
             marks[slot >> 6] &= ~bit(slot)
             if fabs(value) > NEGLIGIBLE:
                 slot = self.retired[update]
@@ -288,11 +296,13 @@ cdef class BasisLU(Arena):
                 if fabs(work[slot]) > NEGLIGIBLE:
                     subtract_line(self.lower_rows, slot, work[slot], work, self.marking)
                 waiting = marks[word] & pending
-            waiting, marks[word] = marks[word], 0
+            waiting = marks[word]
+            marks[word] = 0
             while waiting:
                 slot = 64 * word + lowest_bit(waiting)
                 waiting &= waiting - 1
-                value, work[slot] = work[slot], 0
+                value = work[slot]
+                work[slot] = 0
                 kept = fabs(value) > NEGLIGIBLE  # without a branch, which could not be predicted
                 result.index[result.count] = self.row_in[slot]
                 result.value[self.row_in[slot]] = scale * value * kept
@@ -331,8 +341,11 @@ cdef class BasisLU(Arena):
         for k in range(self.spike.count):
             self.work[self.spike.index[k]] = 0
         self.retired[update] = old
-        self.inverse_pivot[old], self.inverse_pivot[new] = 0, 1 / (old_pivot * (total if total else pivot))
-        self.column_in[old], self.column_in[new] = -1, entering
-        self.slot_of[leaving], self.slot_of[entering] = -1, new
+        self.inverse_pivot[old] = 0
+        self.inverse_pivot[new] = 1 / (old_pivot * (total if total else pivot))
+        self.column_in[old] = -1
+        self.column_in[new] = entering
+        self.slot_of[leaving] = -1
+        self.slot_of[entering] = new
         self.slots += 1
         return fabs(total - pivot) / fabs(pivot) if pivot else 1

@@ -21,7 +21,9 @@ cdef enum:
 
 cdef inline void link(Buckets* lists, int item, int count) noexcept nogil:
     cdef int head = lists.items + count, first = lists.next[head]
-    lists.next[head], lists.previous[item], lists.next[item] = item, head, first
+    lists.next[head] = item
+    lists.previous[item] = head
+    lists.next[item] = first
     if first >= 0:
         lists.previous[first] = item
 
@@ -41,17 +43,25 @@ cdef inline void relink(Buckets* lists, int item, int count) noexcept nogil:
 cdef class Markowitz(Arena):
     def __cinit__(self, int height, int width):
         cdef int longest = max(height, width) + 1
-        self.height, self.threshold, self.most_updates = height, 0.1, INFINITY
-        self.pivot_row, self.pivot_column = self.ints(height), self.ints(height)
-        self.pivot, self.row_largest = self.doubles(height), self.doubles(height)
+        self.height = height
+        self.threshold = 0.1
+        self.most_updates = INFINITY
+        self.pivot_row = self.ints(height)
+        self.pivot_column = self.ints(height)
+        self.pivot = self.doubles(height)
+        self.row_largest = self.doubles(height)
         self.row_terms = self.doubles(height)
-        self.step_of_row, self.step_of_column = self.ints(height), self.ints(width)
-        self.row_count, self.column_count = self.ints(height), self.ints(width)
+        self.step_of_row = self.ints(height)
+        self.step_of_column = self.ints(width)
+        self.row_count = self.ints(height)
+        self.column_count = self.ints(width)
         self.lower, self.upper = Lines(height), Lines(height)
         self.rows, self.columns = Lines(height), Lines(width)
         self.row_lists = Buckets(height, self.ints(height + longest), self.ints(height))
         self.column_lists = Buckets(width, self.ints(width + longest), self.ints(width))
-        self.work, self.mark, self.queue = self.doubles(width), self.ints(width), self.ints(longest)
+        self.work = self.doubles(width)
+        self.mark = self.ints(width)
+        self.queue = self.ints(longest)
 
     cdef int factorize(self, const Compressed* matrix, const int* chosen, int count,
                        Control control) except -1 nogil:
@@ -80,13 +90,15 @@ cdef class Markowitz(Arena):
         fill(self.height, self.step_of_row, -1)
         for k in range(count):
             j = chosen[k]
-            self.step_of_column[j], self.column_count[j] = -1, line_length(matrix, j)
+            self.step_of_column[j] = -1
+            self.column_count[j] = line_length(matrix, j)
             for e in range(matrix.start[j], matrix.start[j + 1]):
                 self.row_count[matrix.index[e]] += 1
         self.rows.used = 0
         for i in range(self.height):
             self.rows.open(i, self.row_count[i])
-            self.row_largest[i], self.row_terms[i] = -1, 0
+            self.row_largest[i] = -1
+            self.row_terms[i] = 0
         for k in range(count):
             j = chosen[k]
             for e in range(matrix.start[j], matrix.start[j + 1]):
@@ -144,7 +156,8 @@ cdef class Markowitz(Arena):
             e = self.rows.start[i]
             while self.step_of_column[self.rows.index[e]] >= 0:
                 e += 1
-            j, pivot = self.rows.index[e], self.rows.value[e]
+            j = self.rows.index[e]
+            pivot = self.rows.value[e]
             if fabs(pivot) < SINGULAR:
                 continue
             self.upper.open(self.rank, 0)
@@ -173,7 +186,8 @@ cdef class Markowitz(Arena):
         for i in range(self.height):
             if self.step_of_row[i] >= 0:
                 continue
-            end, self.rows.end[i] = self.rows.end[i], self.rows.start[i]
+            end = self.rows.end[i]
+            self.rows.end[i] = self.rows.start[i]
             for e in range(self.rows.start[i], end):
                 j = self.rows.index[e]
                 if self.step_of_column[j] < 0:
@@ -206,7 +220,9 @@ cdef class Markowitz(Arena):
                     i = self.columns.index[e]
                     cost = (count - 1.0) * (length(self.rows, i) - 1)
                     if cost < best and fabs(self.rows.value[find(self.rows, i, j)]) >= self.least_pivot(i):
-                        best, row[0], column[0] = cost, i, j
+                        best = cost
+                        row[0] = i
+                        column[0] = j
                 following = self.column_lists.next[j]
                 searched += best < INFINITY
                 if best == INFINITY:
@@ -220,7 +236,9 @@ cdef class Markowitz(Arena):
                     j = self.rows.index[e]
                     cost = (count - 1.0) * (length(self.columns, j) - 1)
                     if cost < best and fabs(self.rows.value[e]) >= self.least_pivot(i):
-                        best, row[0], column[0] = cost, i, j
+                        best = cost
+                        row[0] = i
+                        column[0] = j
                 following = self.row_lists.next[i]
                 searched += best < INFINITY
                 if best == INFINITY:
@@ -243,18 +261,21 @@ cdef class Markowitz(Arena):
         for e in range(self.rows.start[row], self.rows.end[row]):
             j = self.rows.index[e]
             put(self.upper, step, j, self.rows.value[e])
-            self.work[j], self.mark[j] = self.rows.value[e], 1
+            self.work[j] = self.rows.value[e]
+            self.mark[j] = 1
             take(self.columns, j, row)
         for k in range(below):
             i = self.columns.index[self.columns.start[column] + k]
             multiplier = take(self.rows, i, column) / pivot
             put(self.lower, step, i, multiplier)
             self.update_row(i, step, multiplier)
-            self.row_largest[i], self.row_terms[i] = -1, max(self.row_terms[i], fabs(multiplier) * terms)
+            self.row_largest[i] = -1
+            self.row_terms[i] = max(self.row_terms[i], fabs(multiplier) * terms)
             relink(&self.row_lists, i, length(self.rows, i))
         for e in range(self.upper.start[step], self.upper.end[step]):
             j = self.upper.index[e]
-            self.work[j], self.mark[j] = 0, 0
+            self.work[j] = 0
+            self.mark[j] = 0
             relink(&self.column_lists, j, length(self.columns, j))
         return 0
 
@@ -291,7 +312,9 @@ cdef class Markowitz(Arena):
 
     cdef int record(self, int row, int column, double pivot, int below) except -1 nogil:
         cdef int step = self.rank
-        self.pivot_row[step], self.pivot_column[step], self.pivot[step] = row, column, pivot
+        self.pivot_row[step] = row
+        self.pivot_column[step] = column
+        self.pivot[step] = pivot
         self.step_of_row[row] = self.step_of_column[column] = step
         self.lower.open(step, below)
         self.rank += 1

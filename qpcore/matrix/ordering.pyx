@@ -54,10 +54,13 @@ cdef class QuotientGraph(Arena):
     cdef int* order
 
     def __cinit__(self, int size, Py_ssize_t edges):
-        self.size, self.capacity = size, edges + edges // 4 + 2 * <Py_ssize_t>size
+        self.size = size
+        self.capacity = edges + edges // 4 + 2 * <Py_ssize_t>size
         self.node = <Node*>self.allocate(size * sizeof(Node))
-        self.pool, self.by_degree = self.ints(self.capacity), self.ints(size + 1)
-        self.bucket, self.mark = self.ints(size), self.ints(size)
+        self.pool = self.ints(self.capacity)
+        self.by_degree = self.ints(size + 1)
+        self.bucket = self.ints(size)
+        self.mark = self.ints(size)
 
     cdef void load(self, const Compressed* graph, const int* group, int* order) noexcept nogil:
         cdef int i, last = self.size
@@ -66,7 +69,8 @@ cdef class QuotientGraph(Arena):
         fill(self.size + 1, self.by_degree, -1)
         fill(self.size, self.bucket, -1)
         for i in range(self.size):
-            self.node[i].follower, self.node[i].last_follower = -1, i
+            self.node[i].follower = -1
+            self.node[i].last_follower = i
         for i in range(self.size):
             if group != NULL and group[i] >= 0:
                 if group[i] != i:
@@ -136,7 +140,9 @@ cdef class QuotientGraph(Arena):
 
     cdef inline void enlist(self, int i, int degree) noexcept nogil:
         cdef int first = self.by_degree[degree]
-        self.node[i].degree, self.node[i].next, self.node[i].previous = degree, first, -1
+        self.node[i].degree = degree
+        self.node[i].next = first
+        self.node[i].previous = -1
         if first >= 0:
             self.node[first].previous = i
         self.by_degree[degree] = i
@@ -192,7 +198,8 @@ cdef class QuotientGraph(Arena):
                 self.collect(element.start, element.start + element.length)
                 element.degree = -1
         self.collect(node.start + node.elements, node.start + node.length)
-        node.start, node.length = start, <int>(self.used - start)
+        node.start = start
+        node.length = <int>(self.used - start)
 
     cdef void measure_elements(self, int pivot) noexcept nogil:
         cdef Node* variable
@@ -203,7 +210,8 @@ cdef class QuotientGraph(Arena):
             for e in range(variable.start, variable.start + variable.elements):
                 element = self.node + self.pool[e]
                 if element.seen != pivot + 1:
-                    element.seen, element.outside = pivot + 1, element.degree
+                    element.seen = pivot + 1
+                    element.outside = element.degree
                 element.outside += variable.weight
 
     cdef void update_lists(self, int pivot) noexcept nogil:
@@ -217,7 +225,9 @@ cdef class QuotientGraph(Arena):
         for k in range(self.node[pivot].start, self.used):
             i = pool[k]
             variable = self.node + i
-            kept, degree, code = variable.start, 0, 0
+            kept = variable.start
+            degree = 0
+            code = 0
             for e in range(variable.start, variable.start + variable.elements):
                 other = self.node + pool[e]
                 if other.outside > 0:
@@ -245,7 +255,8 @@ cdef class QuotientGraph(Arena):
             variable.length = <int>(kept - variable.start) + 1
             variable.degree = <int>min(degree, variable.degree)
             variable.previous = code % <unsigned int>self.size
-            variable.next, self.bucket[variable.previous] = self.bucket[variable.previous], i
+            variable.next = self.bucket[variable.previous]
+            self.bucket[variable.previous] = i
 
     cdef void merge_twins(self, int pivot) noexcept nogil:
         cdef Py_ssize_t k
@@ -289,7 +300,8 @@ cdef class QuotientGraph(Arena):
         cdef Node* element = self.node + pivot
         cdef Node* variable
         cdef Py_ssize_t k, end = self.used
-        element.degree, self.used = 0, element.start
+        element.degree = 0
+        self.used = element.start
         for k in range(element.start, end):
             variable = self.node + self.pool[k]
             if variable.weight:

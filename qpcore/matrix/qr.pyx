@@ -43,7 +43,9 @@ cdef class QR(Arena):
             raise ValueError("the targets are not of C's height")
         cdef const double* D = <double*>cnp.PyArray_DATA(array)
         cdef double* entries = C.dense
-        self.height, self.width, self.targets = min(C.height, C.width), C.width, <int>cnp.PyArray_DIM(array, 0)
+        self.height = min(C.height, C.width)
+        self.width = C.width
+        self.targets = <int>cnp.PyArray_DIM(array, 0)
         self.reduced = self.doubles(<Py_ssize_t>self.height * (self.width + self.targets))
         control.factorizations += 1
         with nogil:

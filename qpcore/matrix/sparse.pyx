@@ -35,7 +35,8 @@ cdef int transpose(Arena arena, const Compressed* matrix, int lines, Compressed*
         for e in range(matrix.start[k], matrix.start[k + 1]):
             place = cursor[matrix.index[e]]
             cursor[matrix.index[e]] += 1
-            out.index[place], out.value[place] = k, matrix.value[e]
+            out.index[place] = k
+            out.value[place] = matrix.value[e]
     return 0
 
 

@@ -9,7 +9,7 @@ cdef class Matrix(Arena):
     # A private, validated and unchanging copy of a caller's matrix, dense or sparse as it came.
     cdef readonly int height, width
     cdef readonly bint symmetric
-    cdef public object semidefinite  # None until someone has tested it
+    cdef public object definite, semidefinite, nearly_semidefinite  # None until someone has tested it
     cdef double largest  # magnitude of an entry
     cdef double* dense  # by rows; NULL if it came sparse
     cdef Compressed columns  # sorted, without zeros; a dense matrix has them after `compress`

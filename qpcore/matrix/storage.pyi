@@ -2,6 +2,7 @@ class Matrix:
     height: int
     width: int
     symmetric: bool
+    definite: bool | None
     semidefinite: bool | None
     is_dense: bool
     nonzeros: int

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport fabs
 from libc.string cimport memcmp
 
-from qpcore.matrix.kernels cimport add_squares, combine_rows, measure_rows, multiply_rows
+from qpcore.matrix.kernels cimport add_squares, combine_rows, largest, measure_rows, multiply_rows
 from qpcore.matrix.sparse cimport add_line_dot, add_product, entries, gather, line_dot, new_compressed, scatter
 from qpcore.support.memory cimport copy, zero
 
@@ -26,7 +26,12 @@ cdef class Matrix(Arena):
 
     @property
     def nonempty_columns(self):
-        cdef int j, count = 0
+        cdef Py_ssize_t j
+        cdef int count = 0
+        if self.dense != NULL and self.symmetric:
+            for j in range(self.width):
+                count += self.dense[j * (self.width + 1)] != 0 or largest(self.width, self.dense + j * self.width) != 0
+            return count
         self.compress()
         for j in range(self.width):
             count += self.columns.start[j] < self.columns.start[j + 1]
@@ -63,7 +68,8 @@ cdef class Matrix(Arena):
                 value = self.dense[<Py_ssize_t>j * self.width + i if self.symmetric
                                    else <Py_ssize_t>i * self.width + j]
                 if value != 0:
-                    columns.index[count], columns.value[count] = i, value
+                    columns.index[count] = i
+                    columns.value[count] = value
                     count += 1
             columns.start[j + 1] = count
         self.columns = columns

@@ -29,8 +29,11 @@ cdef class Symbolic(Arena):
         cdef int size = matrix.lines
         cdef bint finished
         self.size = size
-        self.order, self.position, self.supernode_of = self.ints(size), self.ints(size), self.ints(size)
-        self.parent, self.count = self.ints(size), self.ints(size)
+        self.order = self.ints(size)
+        self.position = self.ints(size)
+        self.supernode_of = self.ints(size)
+        self.parent = self.ints(size)
+        self.count = self.ints(size)
         if not minimum_degree(matrix, group, self.order, control):
             return False
         with nogil:
@@ -57,7 +60,8 @@ cdef class Symbolic(Arena):
             for e in range(matrix.start[self.order[k]], matrix.start[self.order[k] + 1]):
                 j = self.position[matrix.index[e]]
                 while 0 <= j < k:
-                    above, ancestor[j] = ancestor[j], k
+                    above = ancestor[j]
+                    ancestor[j] = k
                     if above < 0:
                         self.parent[j] = k
                     j = above
@@ -80,7 +84,8 @@ cdef class Symbolic(Arena):
             self.position[self.order[k]] = new[k]
             free_end[new[k]] = new[self.parent[k]] if self.parent[k] >= 0 else -1
         for k in range(self.size):
-            self.order[self.position[k]], self.parent[k] = k, free_end[k]
+            self.order[self.position[k]] = k
+            self.parent[k] = free_end[k]
         self.discard(free_end)
         return 0
 
@@ -150,11 +155,14 @@ cdef class Symbolic(Arena):
                 top -= 1
                 first = nodes[top].first
                 nonzeros += filled[top]
-            nodes[top].first, nodes[top].width, nodes[top].height = first, end - first, end - first + below
+            nodes[top].first = first
+            nodes[top].width = end - first
+            nodes[top].height = end - first + below
             filled[top] = nonzeros
             top += 1
         self.discard(filled)
-        self.supernode, self.supernodes = <Supernode*>self.enlarge(nodes, top * sizeof(Supernode)), top
+        self.supernode = <Supernode*>self.enlarge(nodes, top * sizeof(Supernode))
+        self.supernodes = top
         return 0
 
     cdef int list_rows(self, const Compressed* matrix) except -1 nogil:

@@ -26,7 +26,9 @@ cdef class Triangular(Arena):
         for i in range(self.size):
             copy(self.size - i, row_of(self, i) + i, entries + <Py_ssize_t>i * capacity + i)
         self.discard(self.entries)
-        self.entries, self.capacity, self.stride = entries, capacity, capacity
+        self.entries = entries
+        self.capacity = capacity
+        self.stride = capacity
         return 0
 
     cdef int append(self, const double* column, double pivot) except -1 nogil:
@@ -132,7 +134,8 @@ cdef class Triangular(Arena):
             row = row_of(self, i)
             pivot[0] = (row[i] - v[i]) * (row[i] + v[i])
             if pivot[0] <= relative * row[i] * row[i]:
-                row[i], self.size = 0, i + 1
+                row[i] = 0
+                self.size = i + 1
                 return True
             sine = v[i] / row[i]
             cosine = sqrt(pivot[0]) / fabs(row[i])

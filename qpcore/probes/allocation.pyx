@@ -25,7 +25,8 @@ def call_failing(function, long long granted):
     global remaining
     PyMem_GetAllocator(PYMEM_DOMAIN_RAW, &usual)
     cdef PyMemAllocatorEx failing = usual
-    remaining, failing.calloc = granted, counted_calloc
+    remaining = granted
+    failing.calloc = counted_calloc
     PyMem_SetAllocator(PYMEM_DOMAIN_RAW, &failing)
     try:
         return function()

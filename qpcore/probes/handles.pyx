@@ -14,7 +14,7 @@ from qpcore.matrix.qr cimport QR
 from qpcore.matrix.sparse cimport Vector, clear, new_vector, reindex
 from qpcore.matrix.storage cimport Matrix
 from qpcore.matrix.triangular cimport Triangular, basis_of, row_of
-from qpcore.methods.objective cimport Objective
+from qpcore.methods.primal.objective cimport Objective
 from qpcore.problem.model cimport Model
 from qpcore.problem.scaling cimport Scaled
 from qpcore.support.control cimport Control
@@ -63,7 +63,8 @@ cdef class TriangularHandle:
     def __init__(self, U, R):
         self.factor = Triangular(len(U))
         for j in range(len(R)):
-            spare, column = np.array(U[:, j]), np.array(R[:, j])
+            spare = np.array(U[:, j])
+            column = np.array(R[:, j])
             copy(len(U), data(spare), self.factor.spare)
             self.factor.append(data(column), R[j, j])
 
@@ -98,8 +99,8 @@ cdef class LuHandle(Arena):
     def basis(self):
         return [j for j in range(self.matrix.width) if self.lu.slot_of[j] >= 0]
 
-    def is_worn(self):
-        return self.lu.is_worn()
+    def needs_refactorization(self):
+        return self.lu.needs_refactorization()
 
     def solve(self, right):
         load(&self.by_row, right)
@@ -162,10 +163,10 @@ cdef class NullSpaceHandle(Arena):
         self.space.release(j)
         self.objective.border(self.space)
 
-    def hold(self, int j):
-        if self.space.is_worn():
+    def add_constraint(self, int j):
+        if self.space.needs_refactorization():
             self.space.refresh()
-        return self.space.hold(j, AT_LOWER)
+        return self.space.add_constraint(j, AT_LOWER)
 
     def working_set(self):
         return [j for j in range(self.problem.total) if self.space.prices.state[j] != INACTIVE]
@@ -189,8 +190,8 @@ cdef class NullSpaceHandle(Arena):
     def weights(self):
         return to_array(self.space.prices.weight, self.problem.total)
 
-    def cost_unit(self):
-        return self.problem.cost_unit
+    def cost_scale(self):
+        return self.problem.cost_scale
 
 
 cdef class RangeSpaceHandle:

@@ -9,16 +9,17 @@ from qpcore.problem.solution cimport Solution
 cdef class Certifier(Checker):
     # A Checker that also tests Farkas vectors and rays, as docs/statuses.md defines them.
     cdef double cancellation
+    cdef bint convex  # the caller says so: negative curvature at the level of rounded data proves nothing
 
     # Certificates are held to 1e-11 at first, and to 5e-10 by a method that has run out of other ideas.
     cdef void set_lenient(self, bint lenient) noexcept nogil
     # Whether the solution's y, once rid of rounding noise, proves the constraints inconsistent.
-    # If so it is scaled to a largest entry near 1, and z = -A'y. Entry i times unit[i] must be
+    # If so it is scaled to a largest entry near 1, and z = -A'y. Entry i times scale[i] must be
     # comparable across rows.
-    cdef bint proves_infeasible(self, Model model, Solution solution, const double* unit) noexcept nogil
+    cdef bint proves_infeasible(self, Model model, Solution solution, const double* scale) noexcept nogil
     # Whether x is feasible and the objective falls without limit along the solution's ray,
-    # whose entry j over unit[j] must be comparable across variables.
-    cdef int proves_unbounded(self, Model model, Solution solution, const double* unit) except -1 nogil
+    # whose entry j over scale[j] must be comparable across variables.
+    cdef int proves_unbounded(self, Model model, Solution solution, const double* scale) except -1 nogil
 
     cdef bint is_farkas(self, Model model, Solution solution) noexcept nogil
     cdef bint is_descent_ray(self, Model model, Solution solution) noexcept nogil

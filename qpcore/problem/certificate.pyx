@@ -4,10 +4,8 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, ilogb, isfinite, ldexp
 
-from qpcore.matrix.intake cimport read_vector
 from qpcore.matrix.kernels cimport all_finite, largest
-from qpcore.problem.scaling cimport Scaled
-from qpcore.support.control cimport INFEASIBLE, UNBOUNDED
+from qpcore.support.tolerances cimport DATA_ROUNDING, REMOTE_BOUND
 
 # In a certificate, a sum counts as zero if it is this small beside its terms ...
 cdef double CANCELLATION = 1e-11
@@ -20,27 +18,6 @@ cdef double ROOM = 100
 cdef double FLAT = 1e-14
 # Entries of a certificate this small beside the largest may be noise. Each level is tried.
 cdef double[5] NOISE = [0, 1e-15, 1e-13, 1e-11, 1e-9]
-
-
-def certify_infeasible(Model model not None, Solution solution not None, y, bint lenient=True):
-    cdef Certifier checker = Certifier(model.n, model.m)
-    cdef Scaled scaled = Scaled(model)
-    checker.set_lenient(lenient)
-    read_vector(y, "y", model.m, False, solution.multiplier + model.n)
-    if checker.proves_infeasible(model, solution, scaled.unit + model.n):
-        solution.status = INFEASIBLE
-    return solution.status == INFEASIBLE
-
-
-def certify_unbounded(Model model not None, Solution solution not None, ray, bint lenient=True):
-    cdef Certifier checker = Certifier(model.n, model.m)
-    cdef Scaled scaled = Scaled(model)
-    checker.set_lenient(lenient)
-    solution.reserve_ray()
-    read_vector(ray, "ray", model.n, False, solution.ray)
-    if checker.proves_unbounded(model, solution, scaled.unit):
-        solution.status = UNBOUNDED
-    return solution.status == UNBOUNDED
 
 
 cdef void normalize(int size, double* vector) noexcept nogil:
@@ -60,7 +37,7 @@ cdef class Certifier(Checker):
     cdef void set_lenient(self, bint lenient) noexcept nogil:
         self.cancellation = LENIENT_CANCELLATION if lenient else CANCELLATION
 
-    cdef bint proves_infeasible(self, Model model, Solution solution, const double* unit) noexcept nogil:
+    cdef bint proves_infeasible(self, Model model, Solution solution, const double* scale) noexcept nogil:
         cdef double* y = solution.multiplier + model.n
         cdef double* weighed = self.value
         cdef double most
@@ -70,7 +47,7 @@ cdef class Certifier(Checker):
                 y[i] = 0
         normalize(model.m, y)
         for i in range(model.m):
-            weighed[i] = fabs(y[i]) * unit[i]
+            weighed[i] = fabs(y[i]) * scale[i]
         most = largest(model.m, weighed)
         for level in range(5):
             for i in range(model.m):
@@ -93,7 +70,7 @@ cdef class Certifier(Checker):
                 continue
             bound = model.upper[j] if weight[j] > 0 else model.lower[j]
             if j < n and fabs(weight[j]) <= self.cancellation * self.term_size[j]:
-                if not isfinite(bound) or fabs(weight[j]) <= 8 * DBL_EPSILON * self.term_size[j]:
+                if not fabs(bound) < REMOTE_BOUND or fabs(weight[j]) <= 8 * DBL_EPSILON * self.term_size[j]:
                     total += ROOM * fabs(weight[j] * solution.point[j])
                     size += self.term_size[j] * fabs(solution.point[j])
                     weight[j] = 0
@@ -102,7 +79,7 @@ cdef class Certifier(Checker):
             size += fabs(bound) * (self.term_size[j] if j < n else fabs(weight[j]))
         return total < -MARGIN * size
 
-    cdef int proves_unbounded(self, Model model, Solution solution, const double* unit) except -1 nogil:
+    cdef int proves_unbounded(self, Model model, Solution solution, const double* scale) except -1 nogil:
         cdef double* ray = solution.ray
         cdef double most = 0
         cdef int j, level
@@ -114,10 +91,10 @@ cdef class Certifier(Checker):
                 ray[j] = 0
         normalize(model.n, ray)
         for j in range(model.n):
-            most = max(most, fabs(ray[j]) / unit[j])
+            most = max(most, fabs(ray[j]) / scale[j])
         for level in range(5):
             for j in range(model.n):
-                if fabs(ray[j]) < NOISE[level] * most * unit[j]:
+                if fabs(ray[j]) < NOISE[level] * most * scale[j]:
                     ray[j] = 0
             if self.is_descent_ray(model, solution):
                 return True
@@ -125,7 +102,7 @@ cdef class Certifier(Checker):
 
     cdef bint is_descent_ray(self, Model model, Solution solution) noexcept nogil:
         cdef const double* ray = solution.ray
-        cdef double curvature = 0, size = 0
+        cdef double curvature = 0, size = 0, diagonal = 0
         cdef int j, n = model.n
         model.A.measure(ray, self.value + n, self.size + n)
         for j in range(n, n + model.m):
@@ -142,7 +119,9 @@ cdef class Certifier(Checker):
             curvature += ray[j] * self.term[j]
             size += fabs(ray[j]) * self.term_size[j]
         if curvature < -self.cancellation * size:
-            return True
+            for j in range(n if self.convex else 0):
+                diagonal += fabs(model.Q.diagonal_entry(j)) * ray[j] * ray[j]
+            return curvature < -DATA_ROUNDING * diagonal
         return curvature <= FLAT * size and self.slopes_down(model, solution, size)
 
     cdef bint slopes_down(self, Model model, Solution solution, double curvature_size) noexcept nogil:

@@ -6,25 +6,15 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from qpcore.matrix.kernels cimport all_finite, dot, largest
 from qpcore.matrix.sparse cimport Precise, add_product
 from qpcore.support.memory cimport zero
+from qpcore.support.tolerances cimport HIDING_RESIDUAL, KKT_TOLERANCE, MOST_LEVERAGE
 
-# The relative KKT error of a minimizer. The promise is 1e-9; the margin covers a different
-# order of summation in whoever checks it again.
-cdef double EXACT = 5e-10
-cdef double PRECISELY_EXACT = 9.5e-10  # for an error whose own rounding has been allowed for
-# Dependent constraints can carry multipliers of any size. Beyond this times the gradient, they excuse nothing.
-cdef double MOST_LEVERAGE = 1e3
-# A residual above this, beside the typical bound or the largest cost, could hide a certificate.
-cdef double DOUBTFUL = 1e-9
-cdef double HELD = 1e-11  # beside the terms of the gradient: a multiplier that is no rounding error
-
-
-def measure(Model model not None, Solution solution not None, bint doubting=False):
-    """Fill in the objective, the residuals and, if asked, the doubts. Returns whether the KKT conditions hold."""
-    cdef Checker checker = Checker(model.n, model.m)
-    cdef bint stationary = checker.is_stationary(model, solution)
-    if stationary and doubting:
-        checker.note_doubts(model, Scaled(model), solution)
-    return stationary
+cdef double PRECISE_KKT_TOLERANCE = 9.5e-10  # for an error whose own rounding has been allowed for
+cdef double BINDING = 1e-11  # beside the terms of the gradient: a multiplier that is no rounding error
+cdef double ROW_ROUNDING = 4 * DBL_EPSILON  # beside |a|'|x|: a slack that adds nothing to the duality gap
+# Even the rounded copy of the exact x leaves an error in Qx of this share of |Q| |x|. It is discounted up
+# to a share of the gradient beyond which the answer would mean little.
+cdef double PRODUCT_ROUNDING = 8 * DBL_EPSILON
+cdef double MOST_DISCOUNT = 1e-3
 
 
 cdef class Checker(Arena):
@@ -40,66 +30,111 @@ cdef class Checker(Arena):
         cdef const double* lower = model.lower
         cdef const double* upper = model.upper
         cdef double* x = solution.point
-        cdef double* weight = solution.multiplier
+        cdef double* multiplier = solution.multiplier
         cdef signed char* side = solution.side
         cdef int j
         for j in range(model.n):
             x[j] = lower[j] if side[j] < 0 else upper[j] if side[j] > 0 else min(max(x[j], lower[j]), upper[j])
         for j in range(model.n, model.n + model.m):
-            if side[j] * weight[j] <= 0:
-                if side[j] and lower[j] == upper[j] and weight[j] != 0:
+            if side[j] * multiplier[j] <= 0:
+                if side[j] and lower[j] == upper[j] and multiplier[j] != 0:
                     side[j] = -side[j]
                 else:
-                    weight[j] = 0
+                    multiplier[j] = 0
 
     cdef int is_stationary(self, Model model, Solution solution) except -1 nogil:
-        cdef int j, n = model.n
-        cdef const double* x = solution.point
-        cdef double* weight = solution.multiplier
-        cdef signed char* side = solution.side
-        cdef double primal = 0, dual = 0, gap = 0, balanced = EXACT, error, slack
+        self.traced = False
         self.tidy(model, solution)
-        model.Q.multiply(x, self.product)
-        cdef double linear = dot(n, model.c, x), quadratic = dot(n, x, self.product)
-        cdef double[2] scale = [max(largest(n, self.product), largest(n, model.c)),
-                                fabs(linear) + fabs(quadratic)]  # of the gradient, and of the objective
+        self.measure_objective(model, solution)
+        cdef bint balanced = self.measure_gradient(model, solution)
+        self.measure_rows(model, solution)
+        if not (all_finite(2 * model.n + model.m, solution.point) and all_finite(model.m, self.size + model.n)
+                and isfinite(self.gradient_size + self.objective_size)):
+            solution.primal_residual = solution.dual_residual = solution.gap = NAN
+        self.feasible = solution.primal_residual <= KKT_TOLERANCE
+        return self.feasible and balanced and solution.gap <= KKT_TOLERANCE
+
+    cdef int measure_objective(self, Model model, Solution solution) except -1 nogil:
+        model.Q.multiply(solution.point, self.product)
+        cdef double linear = dot(model.n, model.c, solution.point)
+        cdef double quadratic = dot(model.n, solution.point, self.product)
+        self.gradient_size = max(largest(model.n, self.product), largest(model.n, model.c))
+        self.objective_size = fabs(linear) + fabs(quadratic)
         solution.objective = model.offset + linear + 0.5 * quadratic
         if model.C is not None:
-            self.add_least_squares(model, solution, scale)
+            self.add_least_squares(model, solution)
+        return 0
 
+    cdef int measure_gradient(self, Model model, Solution solution) except -1 nogil:
+        """Take z = -(Qx + c + A'y) where its sign allows. What is left is the dual residual: is it small?"""
+        cdef double* multiplier = solution.multiplier
+        cdef signed char* side = solution.side
+        cdef double imbalance, worst = 0, tolerance = KKT_TOLERANCE
+        cdef int j, n = model.n
         zero(n, self.term)
-        model.A.add_transposed(weight + n, self.term)
+        model.A.add_transposed(multiplier + n, self.term)
         for j in range(n):
-            error = self.product[j] + model.c[j] + self.term[j]
-            if side[j] * error > 0 and model.lower[j] == model.upper[j]:
+            imbalance = self.product[j] + model.c[j] + self.term[j]
+            if side[j] * imbalance > 0 and model.lower[j] == model.upper[j]:
                 side[j] = -side[j]
-            weight[j] = -error if side[j] * error < 0 else 0
-            dual = max(dual, fabs(error + weight[j]))
-        scale[0] = max(scale[0], min(max(largest(n, self.term), largest(n, weight)), MOST_LEVERAGE * (1 + scale[0])))
-        if model.C is None and DBL_EPSILON * (n * model.Q.largest * largest(n, x) + model.m * model.A.largest
-                                              * largest(model.m, weight + n)) > 0.1 * EXACT * (1 + scale[0]):
-            balanced = PRECISELY_EXACT
-            for j in range(n):
-                dual = max(dual, self.precise_imbalance(model, solution, j))
+            multiplier[j] = -imbalance if side[j] * imbalance < 0 else 0
+            worst = max(worst, fabs(imbalance + multiplier[j]))
+        self.gradient_size = max(self.gradient_size, min(max(largest(n, self.term), largest(n, multiplier)),
+                                                         MOST_LEVERAGE * (1 + self.gradient_size)))
+        cdef double size = 1 + self.gradient_size
 
-        model.A.measure(x, self.value + n, self.size + n)
+        # Where large terms cancel, their rounding could hide an imbalance: sum them again in twice the precision.
+        if model.C is None and DBL_EPSILON * (n * model.Q.largest * largest(n, solution.point) + model.m
+                                              * model.A.largest * largest(model.m, multiplier + n)) > (
+                0.1 * KKT_TOLERANCE * size):
+            tolerance = PRECISE_KKT_TOLERANCE
+            for j in range(n):
+                worst = max(worst, self.precise_imbalance(model, solution, j))
+            if solution.refined and tolerance * size < worst <= MOST_DISCOUNT * size:
+                worst = self.imbalance_beyond_rounding(model, solution)
+        solution.dual_residual = worst / size
+        return solution.dual_residual <= tolerance
+
+    cdef double imbalance_beyond_rounding(self, Model model, Solution solution) except -1 nogil:
+        cdef double worst = 0
+        cdef int j
+        self.trace_necessity(model, solution)
+        for j in range(model.n):
+            worst = max(worst, self.precise_imbalance(model, solution, j)
+                        - PRODUCT_ROUNDING * self.necessity.curved_terms(j))
+        return worst
+
+    cdef int measure_rows(self, Model model, Solution solution) except -1 nogil:
+        """The primal residual, and the duality gap |y|'slack."""
+        cdef double error, slack, possible, worst = 0, gap = 0
+        cdef int j, n = model.n
+        model.A.measure(solution.point, self.value + n, self.size + n)
         for j in range(n, n + model.m):
             error = max(model.lower[j] - self.value[j], self.value[j] - model.upper[j])
-            if side[j]:
-                slack = fabs((model.upper[j] if side[j] > 0 else model.lower[j]) - self.value[j])
-                gap += fabs(weight[j]) * max(slack - 4 * DBL_EPSILON * (1 + self.size[j]), 0)
+            if solution.side[j]:
+                slack = fabs((model.upper[j] if solution.side[j] > 0 else model.lower[j]) - self.value[j])
+                gap += fabs(solution.multiplier[j]) * max(slack - ROW_ROUNDING * (1 + self.size[j]), 0)
                 error = max(error, slack)
             if error > 0:
-                primal = max(primal, error / (1 + self.size[j]))
+                worst = max(worst, error / (1 + self.size[j]))
 
-        if not (all_finite(2 * n + model.m, x) and isfinite(scale[0] + scale[1])
-                and all_finite(model.m, self.size + n)):
-            primal = dual = gap = NAN
-        solution.primal_residual = primal
-        solution.dual_residual = dual / (1 + scale[0])
-        solution.gap = gap / (1 + scale[1])
-        self.feasible = primal <= EXACT
-        return self.feasible and solution.dual_residual <= balanced and solution.gap <= EXACT
+            # Terms beyond the necessary ones excuse neither an error nor the rounding that could hide one.
+            possible = error + DBL_EPSILON * self.size[j]
+            if possible > KKT_TOLERANCE * MOST_LEVERAGE and worst <= KKT_TOLERANCE:
+                self.trace_necessity(model, solution)
+                worst = max(worst, possible / (MOST_LEVERAGE * self.necessity.level[j]))
+        solution.primal_residual = worst
+        solution.gap = gap / (1 + self.objective_size)
+        return 0
+
+    cdef int trace_necessity(self, Model model, Solution solution) except -1 nogil:
+        if self.necessity is None or self.necessity.model is not model:
+            with gil:
+                self.necessity = Necessity(model)
+        if not self.traced:
+            self.necessity.trace(solution, self.product, self.gradient_size)
+        self.traced = True
+        return 0
 
     cdef double precise_imbalance(self, Model model, Solution solution, int j) noexcept nogil:
         """|Qx + c + A'y + z|[j], for when large terms cancel and their rounding could hide it."""
@@ -109,14 +144,14 @@ cdef class Checker(Arena):
         model.A.add_column_dot(&total, j, solution.multiplier + model.n)
         return fabs(total.total + total.error)
 
-    cdef int add_least_squares(self, Model model, Solution solution, double* scale) except -1 nogil:
+    cdef int add_least_squares(self, Model model, Solution solution) except -1 nogil:
         """Add C'(Cx - d) to the gradient. Its terms are at least as large as C'(|C| |x| + |d|)."""
         cdef int i, rows = model.C.height
         if self.residual == NULL:
             self.residual = self.doubles(2 * <Py_ssize_t>rows)
         cdef double* size = self.residual + rows
         model.C.measure(solution.point, self.residual, size)
-        scale[1] += dot(rows, self.residual, self.residual) + fabs(dot(rows, self.residual, model.d))
+        self.objective_size += dot(rows, self.residual, self.residual) + fabs(dot(rows, self.residual, model.d))
         for i in range(rows):
             self.residual[i] -= model.d[i]
             size[i] += fabs(model.d[i])
@@ -125,35 +160,36 @@ cdef class Checker(Arena):
         model.C.add_transposed(self.residual, self.product)
         zero(model.n, self.term)
         model.C.add_transposed(size, self.term)
-        scale[0] = max(scale[0], largest(model.n, self.term), largest(model.n, self.product))
+        self.gradient_size = max(self.gradient_size, largest(model.n, self.term), largest(model.n, self.product))
         return 0
 
     cdef double possible_violation(self, Model model, int j) noexcept nogil:
         return max(model.lower[j] - self.value[j], self.value[j] - model.upper[j]) + DBL_EPSILON * self.size[j]
 
-    cdef void note_doubts(self, Model model, Scaled problem, Solution solution) noexcept nogil:
+    cdef void flag_hidden_certificates(self, Model model, Scaled problem, Solution solution) noexcept nogil:
         cdef double violation = 0
         cdef int j
         for j in range(model.n, model.n + model.m):
-            violation = max(violation, self.possible_violation(model, j) / (problem.unit[j] + fabs(self.value[j])))
-        solution.may_be_infeasible = violation > DOUBTFUL
+            violation = max(violation, self.possible_violation(model, j) / (problem.scale[j] + fabs(self.value[j])))
+        solution.may_be_infeasible = violation > HIDING_RESIDUAL
         solution.may_be_unbounded = self.could_hide_slope(model, problem, solution)
 
     cdef bint could_hide_slope(self, Model model, Scaled problem, Solution solution) noexcept nogil:
-        cdef const double* unit = problem.unit
-        cdef double* movable = self.term_size  # the unit of each variable that a ray could move, else 0
+        cdef const double* scale = problem.scale
+        cdef double* movable = self.term_size  # the scale of each variable that a ray could move, else 0
         cdef double terms = 0, cost = 0, imbalance
         cdef int j, n = model.n
         for j in range(n + model.m):
-            terms = max(terms, fabs(solution.point[j]) / unit[j] * problem.cost_unit if j < n
-                        else fabs(solution.multiplier[j]) * unit[j])
+            terms = max(terms, fabs(solution.point[j]) / scale[j] * problem.cost_scale if j < n
+                        else fabs(solution.multiplier[j]) * scale[j])
         for j in range(n):
-            movable[j] = unit[j] if model.upper[j] - model.lower[j] == INFINITY and (
-                fabs(solution.multiplier[j]) * unit[j] <= HELD * terms) else 0
+            movable[j] = scale[j] if model.upper[j] - model.lower[j] == INFINITY and (
+                fabs(solution.multiplier[j]) * scale[j] <= BINDING * terms) else 0
             cost = max(cost, fabs(model.c[j]) * movable[j])
+        cdef double least = HIDING_RESIDUAL * cost
         for j in range(n if cost else 0):
             imbalance = movable[j] * fabs(self.product[j] + model.c[j] + self.term[j] + solution.multiplier[j])
-            if movable[j] and imbalance + DBL_EPSILON * terms > DOUBTFUL * cost and (
-                    model.C is not None or movable[j] * self.precise_imbalance(model, solution, j) > DOUBTFUL * cost):
+            if movable[j] and imbalance + DBL_EPSILON * terms > least and (
+                    model.C is not None or movable[j] * self.precise_imbalance(model, solution, j) > least):
                 return True
         return False

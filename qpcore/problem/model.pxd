@@ -1,7 +1,9 @@
 cimport cython
+from libc.math cimport INFINITY
 
 from qpcore.matrix.storage cimport Matrix
 from qpcore.support.memory cimport Arena
+from qpcore.support.tolerances cimport REMOTE_BOUND
 
 
 @cython.final
@@ -14,6 +16,7 @@ cdef class Model(Arena):
     cdef readonly Matrix Q, A, C
     cdef readonly double offset
     cdef readonly int crossed  # a constraint that no number satisfies, or -1
+    cdef readonly bint has_remote_bounds
     cdef double* c
     cdef double* lower
     cdef double* upper
@@ -21,4 +24,15 @@ cdef class Model(Arena):
 
     cdef bint has_bounds_of(self, Model other) noexcept nogil
     cdef int reserve(self) except -1
+    # A copy whose vectors may be changed, after which `survey_bounds` sets `crossed` and `has_remote_bounds`.
+    cdef Model draft(self)
+    cdef void survey_bounds(self) noexcept nogil
     cdef int set_vectors(self, c, row_lower, row_upper, lower, upper) except -1
+
+
+cpdef Model new_model(Q, c, A, row_lower, row_upper, lower, upper, offset)
+
+
+cdef inline bint is_remote(double upper, double lower) noexcept nogil:
+    """Whether an upper bound may stand for "none". Negate and swap the two to ask it of a lower bound."""
+    return (upper >= REMOTE_BOUND) & (upper < INFINITY) & (lower < upper)

@@ -1,3 +1,6 @@
+import numpy as np
+from numpy.typing import NDArray
+
 from qpcore.matrix.storage import Matrix
 
 class Model:
@@ -8,12 +11,31 @@ class Model:
     C: Matrix | None
     offset: float
     crossed: int
+    has_remote_bounds: bool
+    is_regular: bool
     def updated(
-        self, c: object, row_lower: object, row_upper: object, lower: object, upper: object, Q: object, A: object
+        self,
+        c: object = ...,
+        row_lower: object = ...,
+        row_upper: object = ...,
+        lower: object = ...,
+        upper: object = ...,
+        Q: object = ...,
+        A: object = ...,
+        offset: float = ...,
     ) -> Model: ...
     def with_residual(self, C: Matrix, d: object) -> Model: ...
+    def targets(self) -> bytes: ...
+    def count_inequalities(self) -> tuple[int, int]: ...
     def vectors(self) -> bytes: ...
 
+def read_cost(c: object, name: str, others: dict[str, object]) -> NDArray[np.float64]: ...
+def read_row_block(
+    matrix: object, name: str, side: object, side_name: str, n: int, absent: float
+) -> tuple[Matrix, NDArray[np.float64]]: ...
+def model_from_inequalities(
+    P: object, q: object, G: object, h: object, A: object, b: object, lb: object, ub: object
+) -> Model: ...
 def new_model(
     Q: object, c: object, A: object, row_lower: object, row_upper: object, lower: object, upper: object, offset: float
 ) -> Model: ...

@@ -1,8 +1,10 @@
 """A validated problem, in the caller's own numbers."""
 
+import numpy as np
+
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, copysign, fabs, isfinite, isnan
+from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan
 from libc.string cimport memcmp
 
 from qpcore.matrix.intake cimport (
@@ -11,12 +13,13 @@ from qpcore.matrix.intake cimport (
     read_vector,
     real_array,
     require_finite,
+    stack_rows,
     zero_matrix,
 )
 from qpcore.matrix.kernels cimport largest
-from qpcore.support.memory cimport copy
+from qpcore.support.memory cimport copy, zero
 
-from qpcore.matrix.intake import MOST_LINES
+from qpcore.matrix.intake import MOST_LINES, count_columns
 
 cnp.import_array()
 
@@ -35,13 +38,18 @@ cdef int read_bounds(object given, str name, int size, double absent, double* ou
         return 0
     if type(given) is list or type(given) is tuple:
         given = [absent if bound is None else bound for bound in given]
+    elif (cnp.PyArray_TYPE(given) == cnp.NPY_OBJECT if cnp.PyArray_Check(given)
+          else getattr(given, "dtype", None) == object):
+        given = np.asarray(given)
+        given = np.where(np.equal(given, None), absent, given)
     read_vector(given, name, size, True, out)
     if not largest(size, out) < INFINITE_BOUND:
         for k in range(size):
             if fabs(out[k]) >= INFINITE_BOUND:
                 out[k] = copysign(INFINITY, out[k])
             elif isnan(out[k]):
-                raise ValueError(f"{name}[{k}] is NaN; write {absent} where there is no bound")
+                advice = "it must be a number" if isnan(absent) else f"write {absent} where there is no bound"
+                raise ValueError(f"{name}[{k}] is NaN; {advice}")
     return 0
 
 
@@ -50,14 +58,58 @@ cdef Matrix read_hessian(object Q, int n):
         return read_symmetric(Q, "Q", n)
     cdef Matrix matrix = zero_matrix(n, n)
     matrix.symmetric = matrix.semidefinite = True
+    matrix.definite = False
     return matrix
 
 
-def new_model(Q, c, A, row_lower, row_upper, lower, upper, offset):
+cpdef read_cost(c, str name, dict others):
+    """The cost as an array. None stands for zeros, as many as the first of the other arguments has columns."""
+    if c is not None:
+        return real_array(c, name)
+    for other, given in others.items():
+        if given is not None and not np.isscalar(given):
+            return np.zeros(real_array(given, other).size if other in ("lower", "upper", "lb", "ub")
+                            else count_columns(given, other))
+    raise ValueError(f"{name} is None and nothing else gives the number of variables; pass zeros")
+
+
+cpdef tuple read_row_block(matrix, str name, side, str side_name, int n, double absent):
+    """A Matrix and its right-hand side, both of which may be None. `absent` stands for a None in the side."""
+    if (matrix is None) != (side is None):
+        raise ValueError(f"{name} and {side_name} go together; pass both or neither")
+    cdef Matrix rows = zero_matrix(0, n) if matrix is None else read_matrix(matrix, name, n)
+    cdef cnp.npy_intp height = rows.height
+    cdef cnp.ndarray values = cnp.PyArray_EMPTY(1, &height, cnp.NPY_DOUBLE, False)
+    if matrix is not None:
+        count = len(side) if type(side) in (list, tuple) else getattr(side, "size", height)
+        if type(count) is int and count != height and np.ndim(side) == 1:
+            raise ValueError(f"{side_name} must have {height} entries, one for each row of {name}, not {count}")
+        read_bounds(side, side_name, rows.height, absent, <double*>cnp.PyArray_DATA(values))
+    return rows, values
+
+
+def model_from_inequalities(P, q, G, h, A, b, lb, ub):
+    """Gx <= h above Ax = b. Errors use these names."""
+    q = read_cost(q, "q", {"P": P, "G": G, "A": A, "lb": lb, "ub": ub} if q is None else None)
+    cdef int n = <int>min(cnp.PyArray_SIZE(q), MOST_VARIABLES)
+    G, h = read_row_block(G, "G", h, "h", n, INFINITY)
+    A, b = read_row_block(A, "A", b, "b", n, NAN)
+    cdef Model model
+    try:
+        model = new_model(P, q, stack_rows([G, A], n), None, None, lb, ub, 0.0)
+    except ValueError as error:
+        raise ValueError(f"{error} (Q, c, lower and upper are your P, q, lb and ub)") from None
+    cdef Py_ssize_t first_equality = n + len(h)
+    copy(len(h), <double*>cnp.PyArray_DATA(h), model.upper + n)
+    copy(len(b), <double*>cnp.PyArray_DATA(b), model.lower + first_equality)
+    copy(len(b), <double*>cnp.PyArray_DATA(b), model.upper + first_equality)
+    model.survey_bounds()
+    return model
+
+
+cpdef Model new_model(Q, c, A, row_lower, row_upper, lower, upper, offset):
     cdef Model model = Model.__new__(Model)
-    if c is None:
-        raise ValueError("c must be a vector with one entry for each variable; pass zeros if there is no cost")
-    c = real_array(c, "c")
+    c = read_cost(c, "c", {"Q": Q, "A": A, "lower": lower, "upper": upper} if c is None else None)
     cdef Py_ssize_t n = cnp.PyArray_SIZE(c)
     if not 0 < n <= MOST_VARIABLES:
         raise ValueError(f"c has {n:,} entries; a problem has from 1 to {MOST_VARIABLES:,} variables")
@@ -95,44 +147,87 @@ cdef class Model(Arena):
         return 0
 
     cdef int set_vectors(self, c, row_lower, row_upper, lower, upper) except -1:
-        cdef int j
-        if c is not Ellipsis:
+        if c is None:
+            zero(self.n, self.c)
+        elif c is not Ellipsis:
             read_vector(c, "c", self.n, False, self.c)
             require_finite(self.c, self.n, "c")
         read_bounds(lower, "lower", self.n, -INFINITY, self.lower)
         read_bounds(upper, "upper", self.n, INFINITY, self.upper)
         read_bounds(row_lower, "row_lower", self.m, -INFINITY, self.lower + self.n)
         read_bounds(row_upper, "row_upper", self.m, INFINITY, self.upper + self.n)
-        self.crossed = -1
-        for j in range(self.n + self.m):
-            if not self.upper[j] - self.lower[j] >= 0:  # also two infinities of one sign
-                self.crossed = j
-                break
+        self.survey_bounds()
         return 0
 
-    def updated(self, c, row_lower, row_upper, lower, upper, Q, A):
-        """A model with these parts replaced. An Ellipsis keeps a part."""
+    cdef void survey_bounds(self) noexcept nogil:
+        cdef double lower, upper
+        cdef int j
+        self.crossed = -1
+        self.has_remote_bounds = False
+        for j in range(self.n + self.m - 1, -1, -1):
+            lower = self.lower[j]
+            upper = self.upper[j]
+            if not upper - lower >= 0:  # also two infinities of one sign
+                self.crossed = j
+            self.has_remote_bounds |= is_remote(upper, lower) | is_remote(-lower, -upper)
+
+    cdef Model draft(self):
         cdef Model model = Model.__new__(Model)
-        model.n, model.m, model.offset = self.n, self.m, self.offset
-        model.Q = self.Q if Q is Ellipsis else read_hessian(Q, self.n)
-        model.A = self.A if A is Ellipsis else read_matrix(A, "A", self.n)
+        model.n, model.m = self.n, self.m
+        model.offset = self.offset
+        model.Q, model.A = self.Q, self.A
+        model.reserve()
+        copy(self.n + 2 * <Py_ssize_t>(self.n + self.m), self.c, model.c)
+        if self.C is not None:
+            model.C = self.C
+            model.d = model.doubles(self.C.height)
+            copy(self.C.height, self.d, model.d)
+        return model
+
+    def updated(self, c=..., row_lower=..., row_upper=..., lower=..., upper=..., Q=..., A=..., offset=...):
+        """A model with these parts replaced. An Ellipsis keeps a part."""
+        cdef Model model = self.draft()
+        if Q is not Ellipsis:
+            model.Q = read_hessian(Q, self.n)
+        if A is not Ellipsis:
+            model.A = read_matrix(A, "A", self.n)
         if model.A.height != self.m:
             raise ValueError(f"A must keep its {self.m} rows, but has {model.A.height}; "
                              "a row is switched off by giving it infinite bounds")
-        model.reserve()
-        copy(self.n + 2 * <Py_ssize_t>(self.n + self.m), self.c, model.c)
+        if offset is not Ellipsis:
+            model.offset = offset
         model.set_vectors(c, row_lower, row_upper, lower, upper)
         return model
 
     def with_residual(self, Matrix C not None, d):
         """This model with |Cx - d|^2 / 2 added to its objective."""
-        cdef Model model = self.updated(..., ..., ..., ..., ..., ..., ...)
+        cdef Model model = self.updated()
         if C.width != self.n:
             raise ValueError(f"C must have {self.n} columns, but has {C.width}")
-        model.C, model.d = C, model.doubles(C.height)
+        model.C = C
+        model.d = model.doubles(C.height)
         read_vector(d, "d", C.height, False, model.d)
         require_finite(model.d, C.height, "d")
         return model
+
+    @property
+    def is_regular(self):
+        """An ordinary QP whose bounds need no attention first, and whose Q may be definite."""
+        return (self.crossed < 0 and not self.has_remote_bounds and self.C is None
+                and self.Q.definite is not False and self.Q.semidefinite is not False)
+
+    def targets(self):
+        """d as bytes."""
+        return (<char*>self.d)[:self.C.height * sizeof(double)]
+
+    def count_inequalities(self):
+        """How many constraints may be active or not, and how many of those are rows that pass through 0."""
+        cdef int j, count = 0, homogeneous = 0
+        for j in range(self.n + self.m):
+            if self.lower[j] < self.upper[j] and (isfinite(self.lower[j]) or isfinite(self.upper[j])):
+                count += 1
+                homogeneous += j >= self.n and (self.lower[j] == 0 or self.upper[j] == 0)
+        return count, homogeneous
 
     def vectors(self):
         """c, lower and upper as bytes, one after the other."""

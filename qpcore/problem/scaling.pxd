@@ -12,24 +12,24 @@ cdef class Scaled(Arena):
     #
     #     minimize c'x + x'Qx / 2  subject to  M v = 0,  lower <= v <= upper,
     #
-    # with v = (x, Ax) and M = [A -I]. The caller's v[j] is unit[j] times ours, and the caller's
-    # objective cost_unit times ours. All units are powers of two, so scaling rounds nothing.
+    # with v = (x, Ax) and M = [A -I]. The caller's v[j] is scale[j] times ours, and the caller's
+    # objective cost_scale times ours. All factors are powers of two, so scaling rounds nothing.
     # They bring each row's largest entry, the typical bound and the typical cost near 1.
     cdef Model model
     cdef readonly int n, m, total
     cdef Compressed columns, rows  # of M
     cdef Compressed hessian
-    cdef double* unit
-    cdef double cost_unit
+    cdef double* scale
+    cdef double cost_scale
     cdef double* c
     cdef double* lower
     cdef double* upper
     cdef double[2] first_levels, levels  # logarithms of the largest cost and of the typical bound
 
-    # Take c and the bounds from a model that has the same matrices. Returns whether the units
+    # Take c and the bounds from a model that has the same matrices. Returns whether the scale factors
     # still suit them.
     cpdef bint load(self, Model model)
-    # Convert x and the multipliers of the rows, either of which may be NULL, to the caller's units.
+    # Convert x and the multipliers of the rows, either of which may be NULL, to the caller's scale.
     cdef void export(self, const double* v, const double* multiplier, Solution solution) noexcept nogil
     cdef int scale_matrices(self) except -1 nogil
     cdef void scale_vectors(self) noexcept nogil

@@ -5,9 +5,9 @@ from libc.math cimport fabs
 from libc.string cimport memcpy
 
 from qpcore.matrix.sparse cimport entries, new_compressed, transpose
-from qpcore.problem.units cimport bits, choose_units, smaller_bound
+from qpcore.problem.equilibration cimport bits, equilibrate, smaller_bound
 
-cdef double DRIFT = 10  # bits by which typical data may move before the units are chosen again
+cdef double DRIFT = 10  # bits by which typical data may move before the scale factors are chosen again
 
 
 @cython.final
@@ -15,17 +15,21 @@ cdef class Scaled(Arena):
     def __cinit__(self, Model model not None):
         model.A.compress()
         model.Q.compress()
-        self.model, self.n, self.m, self.total = model, model.n, model.m, model.n + model.m
-        self.unit, self.c = self.doubles(self.total), self.doubles(self.n)
+        self.model = model
+        self.n = model.n
+        self.m = model.m
+        self.total = model.n + model.m
+        self.scale = self.doubles(self.total)
+        self.c = self.doubles(self.n)
         self.lower, self.upper = self.doubles(self.total), self.doubles(self.total)
-        self.cost_unit = choose_units(model, self.unit)
+        self.cost_scale = equilibrate(model, self.scale)
         with nogil:
             self.scale_matrices()
             self.scale_vectors()
         self.first_levels = self.levels
 
-    def units(self):
-        return (<char*>self.unit)[:self.total * sizeof(double)]
+    def scale_factors(self):
+        return (<char*>self.scale)[:self.total * sizeof(double)]
 
     cdef int scale_matrices(self) except -1 nogil:
         cdef const Compressed* A = &self.model.A.columns
@@ -37,31 +41,35 @@ cdef class Scaled(Arena):
         memcpy(self.columns.index, A.index, entries(A) * sizeof(int))
         for j in range(n):
             for e in range(A.start[j], A.start[j + 1]):
-                self.columns.value[e] = A.value[e] * self.unit[j] / self.unit[n + A.index[e]]
+                self.columns.value[e] = A.value[e] * self.scale[j] / self.scale[n + A.index[e]]
         for i in range(self.m):
             e = entries(A) + i
-            self.columns.index[e], self.columns.value[e], self.columns.start[n + i + 1] = i, -1, e + 1
+            self.columns.index[e] = i
+            self.columns.value[e] = -1
+            self.columns.start[n + i + 1] = e + 1
         transpose(self, &self.columns, self.m, &self.rows)
         self.hessian = Compressed(n, Q.start, Q.index, self.doubles(entries(Q)))
         for j in range(n):
-            factor = self.unit[j] / self.cost_unit
+            factor = self.scale[j] / self.cost_scale
             for e in range(Q.start[j], Q.start[j + 1]):
-                self.hessian.value[e] = Q.value[e] * factor * self.unit[Q.index[e]]
+                self.hessian.value[e] = Q.value[e] * factor * self.scale[Q.index[e]]
         return 0
 
     cdef void scale_vectors(self) noexcept nogil:
-        cdef double inverse = 1 / self.cost_unit, cost = 0, bound, total = 0
+        cdef double inverse = 1 / self.cost_scale, cost = 0, bound, total = 0
         cdef int j, count = 0
         for j in range(self.n):
-            self.c[j] = self.model.c[j] * self.unit[j] * inverse
+            self.c[j] = self.model.c[j] * self.scale[j] * inverse
             cost = max(cost, fabs(self.c[j]))
         for j in range(self.total):
-            inverse = 1 / self.unit[j]
+            inverse = 1 / self.scale[j]
             self.lower[j], self.upper[j] = self.model.lower[j] * inverse, self.model.upper[j] * inverse
             bound = smaller_bound(self.lower[j], self.upper[j])
             if bound:
-                total, count = total + bits(bound), count + 1
-        self.levels[0], self.levels[1] = bits(cost) if cost else 0, total / max(count, 1)
+                total = total + bits(bound)
+                count = count + 1
+        self.levels[0] = bits(cost) if cost else 0
+        self.levels[1] = total / max(count, 1)
 
     cpdef bint load(self, Model model):
         if model.A is not self.model.A or model.Q is not self.model.Q:
@@ -75,7 +83,7 @@ cdef class Scaled(Arena):
         cdef int j
         if v != NULL:
             for j in range(self.n):
-                solution.point[j] = v[j] * self.unit[j]
+                solution.point[j] = v[j] * self.scale[j]
         if multiplier != NULL:
             for j in range(self.n, self.total):
-                solution.multiplier[j] = multiplier[j - self.n] * self.cost_unit / self.unit[j]
+                solution.multiplier[j] = multiplier[j - self.n] * self.cost_scale / self.scale[j]

@@ -1,10 +1,21 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from qpcore.problem.model import Model
+
 class Solution:
     n: int
     m: int
+    outcome: int
+    curvature: int
+    met_negative_curvature: bool
     status: int
+    route: tuple[str, str]
+    model: Model | None
+    refined: bool
+    has_factors: bool
+    error: float
+    freedom: int
     objective: float
     primal_residual: float
     dual_residual: float
@@ -18,7 +29,11 @@ class Solution:
     y: NDArray[np.float64]
     z: NDArray[np.float64]
     sides: NDArray[np.int8]
+    ray_found: NDArray[np.float64] | None
     certificate: NDArray[np.float64] | None
+    def inherit(self, other: Solution) -> None: ...
+    def set_ray(self, ray: object) -> None: ...
     def copy(self) -> Solution: ...
 
+def new_solution(n: int, m: int) -> Solution: ...
 def new_start(n: int, m: int, x: object, x_name: str, sides: object, multipliers: object) -> Solution: ...

@@ -19,21 +19,25 @@ cdef enum Phase:  # in the order of PHASES
     OPTIMALITY
     PREDICTION
     CHECK
+    SEARCH
     PHASE_COUNT
 
 
 @cython.final
 cdef class Control:
     # The limits, counters and log of one solve, shared by every method that takes part in it.
-    cdef readonly long long iterations, factorizations
+    cdef public long long iterations, factorizations
     cdef readonly Status status  # RUNNING, or why the solve has to stop
     cdef readonly object error  # what a signal handler or the observer raised
-    cdef readonly double objective, infeasibility  # progress, kept current by the running method
+    cdef public double objective, infeasibility  # progress, kept current by the running method
+    cdef public double bound  # of a global search: no feasible point has a lower objective
+    cdef public long long nodes
+    cdef public int workers  # threads that a factorization may use
     cdef long long iteration_limit, announced
     cdef double started, deadline, next_visit, phase_started
     cdef double[<int>PHASE_COUNT] seconds
     cdef Phase phase
-    cdef object observer
+    cdef readonly object observer
     cdef bint observed  # the observer wants announcements
 
     # Whether the time is up or the user has interrupted. Cheap enough for any outer loop.

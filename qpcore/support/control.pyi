@@ -1,4 +1,5 @@
 from collections.abc import Callable
+from typing import Any
 
 class Control:
     iterations: int
@@ -7,7 +8,12 @@ class Control:
     error: BaseException | None
     objective: float
     infeasibility: float
+    bound: float
+    nodes: int
+    workers: int
+    observer: Any
     elapsed: float
+    seconds_left: float
     phase_name: str
     phase_seconds: dict[str, float]
     def __init__(
@@ -16,6 +22,7 @@ class Control:
         iteration_limit: int | None = None,
         observer: Callable[[Control], bool] | None = None,
     ) -> None: ...
+    def begin_phase(self, name: str) -> None: ...
     def muffle(self) -> None: ...
     def stopped(self) -> bool: ...
     def finish(self) -> None: ...

@@ -7,7 +7,7 @@ from libc.math cimport INFINITY, NAN
 
 from qpcore.support.platform cimport clock, rough_clock
 
-PHASES = ("setup", "feasibility", "optimality", "prediction", "check")
+PHASES = ("setup", "feasibility", "optimality", "prediction", "check", "search")
 
 # Seconds between visits to Python. Each takes the GIL, which another thread may hold for 5 ms.
 cdef double VISIT_INTERVAL = 0.1
@@ -24,7 +24,10 @@ cdef class Control:
         self.iteration_limit = LLONG_MAX if iteration_limit is None else min(iteration_limit, LLONG_MAX)
         self.next_visit = self.started + VISIT_INTERVAL
         self.objective = self.infeasibility = NAN
-        self.observer, self.announced = observer, -1
+        self.bound = -INFINITY
+        self.workers = 1
+        self.observer = observer
+        self.announced = -1
         self.observed = observer is not None
 
     @property
@@ -37,7 +40,14 @@ cdef class Control:
 
     @property
     def phase_seconds(self):
-        return {name: self.seconds[i] for i, name in enumerate(PHASES)}
+        return {name: self.seconds[i] for i, name in enumerate(PHASES) if i != SEARCH or self.seconds[i]}
+
+    @property
+    def seconds_left(self):
+        return self.deadline - clock()
+
+    def begin_phase(self, str name):
+        self.enter(<Phase><int>PHASES.index(name))
 
     def muffle(self):
         """Call the observer only ten times a second: each call takes the GIL."""
@@ -51,11 +61,13 @@ cdef class Control:
         self.enter(CHECK)
 
     def interrupt(self, error):
-        self.status, self.error = INTERRUPTED, error
+        self.status = INTERRUPTED
+        self.error = error
 
     def part(self):
-        """A control for a search on another thread. It shares the deadline, and any interruption."""
-        cdef Control part = Control(None, self.iteration_limit, lambda _: self.status == INTERRUPTED)
+        """A control for a search on another thread. It shares the deadline and any interruption,
+        and may use all the iterations that are left."""
+        cdef Control part = Control(None, self.iteration_limit - self.iterations, lambda _: self.status == INTERRUPTED)
         part.deadline = self.deadline
         part.muffle()
         return part
@@ -89,7 +101,8 @@ cdef class Control:
     cdef void enter(self, Phase phase) noexcept nogil:
         cdef double now = clock()
         self.seconds[<int>self.phase] += now - self.phase_started
-        self.phase, self.phase_started = phase, now
+        self.phase = phase
+        self.phase_started = now
 
     cdef void announce(self) noexcept nogil:
         if self.observed and self.status == RUNNING and self.announced != self.iterations:

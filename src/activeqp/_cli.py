@@ -46,7 +46,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"activeqp {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     reading = argparse.ArgumentParser(add_help=False)
-    reading.add_argument("file", type=Path, help="an MPS, QPS or LP file, plain or gzipped, or a .mat or .npz file")
+    reading.add_argument("file", type=Path, help="an MPS, QPS, LP, .mat or .npz file, plain or packed (gz, bz2, xz)")
     reading.add_argument("--format", choices=["mps", "lp", "mat", "npz"], help="if the file's name misleads")
     reading.add_argument("--encoding", help="of names that are not Unicode, such as cp1252")
     printing = argparse.ArgumentParser(add_help=False, parents=[reading])
@@ -70,7 +70,7 @@ def _parser() -> argparse.ArgumentParser:
 
     commands.add_parser("info", parents=[printing], help="describe a problem").set_defaults(run=_info)
     converting = commands.add_parser("convert", parents=[reading], help="write a problem in another format")
-    converting.add_argument("target", type=Path, help="a name ending in .mps, .qps or .lp, with or without .gz")
+    converting.add_argument("target", type=Path, help="a name ending in .mps, .qps or .lp; .gz, .bz2 or .xz may follow")
     converting.set_defaults(run=_convert)
     return parser
 

@@ -4,29 +4,24 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from activeqp._nonconvex import penalty_weights
 from activeqp._options import Options, check_choice, parse
-from activeqp._problem import Problem, row_block, to_scipy, vectors
-from activeqp._result import OPTIMAL, Result
-from activeqp._strategy import TINY, Strategy
+from activeqp._pipeline import Pipeline
+from activeqp._problem import Problem
+from activeqp._result import Result
 from activeqp._types import MatrixLike
-from activeqp._watching import begin, deliver
-from qpcore.matrix.definite import is_definite, is_semidefinite
-from qpcore.problem.check import measure
-from qpcore.problem.model import Model
-from qpcore.problem.solution import Solution
+from qpcore.matrix.definite import is_definite
+from qpcore.problem.model import Model, read_cost, read_row_block
 from qpcore.support.control import Control
 
 METHODS = ("auto", "null-space", "range-space", "kkt")
-_BY_ROUTE = {"primal": "null-space", "dual": "range-space"}
+_NAMES = {"primal": "null-space", "dual": "range-space"}
 
 
 def solve_equality(
     Q: MatrixLike | None,
-    c: ArrayLike,
+    c: ArrayLike | None,
     A: MatrixLike | None = None,
     b: ArrayLike | None = None,
     method: str = "auto",
@@ -41,52 +36,36 @@ def solve_equality(
     """
     check_choice("method", method, METHODS)
     settings = parse(options)
-    try:
-        problem = Problem(Q, c, A, b, b)
-        if (A is None) != (b is None):
-            raise ValueError("b is missing")
-    except ValueError:
-        row_block(A, "A", b, "b", np.size(c))  # says it in the caller's names, if the fault is here
-        raise
+    c = read_cost(c, "c", {"Q": Q, "A": A})
+    rows, b = read_row_block(A, "A", b, "b", c.size, np.nan)
+    problem = Problem(Q, c, rows, b, b)
     model = problem._model
     if model.crossed >= 0:
         raise ValueError(f"b[{model.crossed - model.n}] is infinite; it must be a finite number below 1e20")
-    control, observer = begin(problem, settings)
-    if method == "range-space" and not is_definite(model.Q, control) and not control.stopped():
+    if method == "range-space" and not settings.convexify:
+        _require_definite(model, settings)
+
+    pipeline = Pipeline(_options_for(method, model, settings))
+    if method != "auto":
+        pipeline.range_space = method == "range-space"
+    result = pipeline.solve(problem, model)
+    engine, backend = result._route
+    result._route = (backend, "sparse") if engine == "block" else (_NAMES[engine], backend)
+    return result
+
+
+def _require_definite(model: Model, options: Options) -> None:
+    control = Control(options.time_limit)
+    if not is_definite(model.Q, control) and not control.stopped():
         raise ValueError("method='range-space' needs a positive definite Q; use 'null-space' or 'kkt'")
-
-    strategy, answer = _strategy(model, method, settings), None
-    if method in ("auto", "kkt") and (method == "kkt" or model.n > TINY) and not is_semidefinite(model.Q, control):
-        answer = _solve_augmented(model, control, strategy)
-    answer = answer or strategy.solve(model, control, None)
-    engine, backend = strategy.route
-    route = (backend, "sparse") if engine == "block" else (_BY_ROUTE[engine], backend)
-    return deliver(Result(problem, answer, control, route), model, control, observer)
+    if control.error is not None:
+        raise control.error
 
 
-def _strategy(model: Model, method: str, options: Options) -> Strategy:
+def _options_for(method: str, model: Model, options: Options) -> Options:
     if method == "auto":
-        return Strategy(options)
+        return options
     if method == "null-space":
         backend = options.backend if options.backend != "auto" else "dense" if model.A.is_dense else "sparse"
-        return Strategy(replace(options, method="primal", backend=backend))
-    engine = "dual" if method == "range-space" and model.Q.is_dense else "block"
-    strategy = Strategy(replace(options, method=engine, backend="auto"))
-    strategy.range_space = method == "range-space"
-    return strategy
-
-
-def _solve_augmented(model: Model, control: Control, strategy: Strategy) -> Solution | None:
-    """Adding |Ax - b|^2 times a penalty changes neither x nor y, and makes the KKT matrix
-    quasi-definite if Q is positive definite on the null space of A."""
-    c, lower, _ = vectors(model)
-    Q, A = sp.csr_array(to_scipy(model.Q)), sp.csr_array(to_scipy(model.A))
-    if (weighted := penalty_weights(Q, A)) is None:
-        return None
-    gram, pull = weighted @ A, weighted @ lower[model.n :]
-    for penalty in (1e0, 1e1, 1e2, 1e4):
-        augmented = model.updated(c - penalty * pull, ..., ..., ..., ..., Q + penalty / 2 * (gram + gram.T), ...)
-        if is_definite(augmented.Q, control):
-            answer = strategy.solve(augmented, control, None)
-            return answer if answer.status == OPTIMAL and measure(model, answer) else None
-    return None
+        return replace(options, method="primal", backend=backend)
+    return replace(options, method="dual" if method == "range-space" and model.Q.is_dense else "block", backend="auto")

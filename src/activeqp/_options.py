@@ -1,14 +1,14 @@
 """The options of a solve, and their validation."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from activeqp._cholmod import load_library
+from qpcore.matrix.cholmod import load_library
 
 CHOICES = {
     "method": ("auto", "primal", "dual", "block"),
@@ -53,6 +53,7 @@ class Options:
     starts: int = 1
     seed: int = 0
     workers: int | None = None
+    is_plain: bool = field(init=False)  # nothing limits, watches or changes a solve by the dual method
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -74,6 +75,8 @@ class Options:
         for name in ("convex", "convexify"):
             if not isinstance(getattr(self, name), bool | np.bool_ | None):
                 raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}")
+        unlimited = self.time_limit is self.iteration_limit is self.callback is None
+        object.__setattr__(self, "is_plain", unlimited and not (self.verbose or self.convexify))
 
     @property
     def rule(self) -> int:
@@ -93,7 +96,7 @@ def check_count(name: str, value: Any, least: int) -> None:
 
 DEFAULTS = Options()
 PLAIN_RULE = Options(pricing="dantzig").rule  # for a second try, since it has no weights to go wrong
-NAMES = tuple(field.name for field in fields(Options))
+NAMES = tuple(option.name for option in fields(Options) if option.init)
 
 
 def parse(given: dict[str, Any]) -> Options:

@@ -4,13 +4,12 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from activeqp._types import Bounds, MatrixLike, Vector
-from qpcore.matrix.intake import read_matrix
-from qpcore.matrix.storage import Matrix
-from qpcore.problem.model import Model, new_model
+from qpcore.matrix.intake import real_array
+from qpcore.problem.arrays import negated, to_scipy, vectors
+from qpcore.problem.model import Model, model_from_inequalities, new_model
 
 Names = tuple[str, ...] | None
 
@@ -22,8 +21,8 @@ class Problem:
         subject to  row_lower <= A x <= row_upper,   lower <= x <= upper
 
     Matrices are NumPy arrays, nested lists or SciPy sparse matrices. `Q` is the whole symmetric
-    matrix, or None for a linear program. Bounds are vectors, scalars or None; a magnitude of 1e20
-    or more is infinite. The data is checked and copied, and a problem never changes.
+    matrix, or None for a linear program, and `c` may be None too. Bounds are vectors, scalars or None;
+    a magnitude of 1e20 or more is infinite. The data is checked and copied, and a problem never changes.
     """
 
     __slots__ = ("_maximize", "_model", "_name", "_row_names", "_variable_names")
@@ -31,7 +30,7 @@ class Problem:
     def __init__(
         self,
         Q: MatrixLike | None,
-        c: ArrayLike,
+        c: ArrayLike | None,
         A: MatrixLike | None = None,
         row_lower: Bounds = None,
         row_upper: Bounds = None,
@@ -55,7 +54,7 @@ class Problem:
     def from_inequalities(
         cls,
         P: MatrixLike | None,
-        q: ArrayLike,
+        q: ArrayLike | None,
         G: MatrixLike | None = None,
         h: ArrayLike | None = None,
         A: MatrixLike | None = None,
@@ -64,12 +63,12 @@ class Problem:
         ub: Bounds = None,
     ) -> "Problem":
         """Minimize q'x + x'Px / 2 subject to Gx <= h, Ax = b, lb <= x <= ub. The rows of G come first."""
-        n = int(np.size(q))
-        (G, h), (A, b) = row_block(G, "G", h, "h", n), row_block(A, "A", b, "b", n)
-        try:
-            return cls(P, q, stack_rows([G, A]), np.r_[np.full(h.size, -np.inf), b], np.r_[h, b], lb, ub)
-        except ValueError as error:
-            raise ValueError(f"{error} (Q, c, lower and upper are your P, q, lb and ub)") from None
+        problem = cls.__new__(cls)
+        problem._model = model_from_inequalities(P, q, G, h, A, b, lb, ub)
+        problem._maximize = False
+        problem._name = ""
+        problem._variable_names = problem._row_names = None
+        return problem
 
     @property
     def n(self) -> int:
@@ -169,53 +168,8 @@ def _names(given: Iterable[str], argument: str, count: int) -> tuple[str, ...]:
     return names
 
 
-def to_scipy(matrix: Matrix) -> Any:
-    """A copy that shares nothing with the kernels."""
-    values, *pattern = matrix.contents()
-    if matrix.is_dense:
-        return np.frombuffer(values).reshape(matrix.height, matrix.width)
-    parts = np.frombuffer(values).copy(), *(np.frombuffer(part, np.intc).copy() for part in pattern)
-    return sp.csc_array(parts, shape=(matrix.height, matrix.width))
-
-
-def vectors(model: Model) -> list[Vector]:
-    """Read-only copies of c and of the lower and upper bounds, those of the variables first."""
-    return np.split(np.frombuffer(model.vectors()), [model.n, 2 * model.n + model.m])
-
-
-def negated(model: Model) -> Model:
-    c, lower, upper = vectors(model)
-    n = model.n
-    return new_model(
-        -to_scipy(model.Q), -c, to_scipy(model.A), lower[n:], upper[n:], lower[:n], upper[:n], -model.offset
-    )
-
-
-def row_block(matrix: MatrixLike | None, name: str, side: ArrayLike | None, side_name: str, n: int) -> tuple[Any, Any]:
-    """Check a matrix and its right-hand side, both of which may be absent."""
-    if (matrix is None) != (side is None):
-        raise ValueError(f"{name} and {side_name} go together; pass both or neither")
-    if matrix is None:
-        return np.zeros((0, n)), np.zeros(0)
-    rows = read_matrix(matrix, name, n)
-    values = to_vector(side, side_name)
-    if values.size != rows.height:
-        raise ValueError(f"{side_name} must have {rows.height} entries, one for each row of {name}, not {values.size}")
-    return to_scipy(rows), values
-
-
 def to_vector(given: Any, name: str) -> Vector:
-    try:
-        values: Vector = np.asarray(given).astype(np.float64, casting="same_kind").ravel()
-    except (TypeError, ValueError):
-        raise ValueError(f"{name} must be an array of real numbers") from None
+    values = real_array(given, name).ravel()
     if np.isnan(values).any():
         raise ValueError(f"{name}[{np.isnan(values).argmax()}] is NaN; it must be a number")
     return values
-
-
-def stack_rows(blocks: list[Any]) -> Any:
-    """Dense if every block is."""
-    if any(sp.issparse(block) for block in blocks):
-        return sp.vstack([sp.csr_array(block) for block in blocks], format="csr")
-    return np.vstack(blocks)

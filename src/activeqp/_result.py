@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from activeqp._problem import Names, Problem, vectors
+from activeqp._problem import Names, Problem
 from activeqp._types import Sides, Vector
+from qpcore.problem.arrays import vectors
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution
 from qpcore.support.control import Control
@@ -42,6 +43,10 @@ _MESSAGES = {
     Status.INTERRUPTED: "stopped on request",
     Status.INACCURATE: "rounding errors kept every answer from passing its check; see `residuals`",
 }
+_ROUNDING_ADVICE = (
+    "; Q is indefinite only by about the rounding of its data: if it is meant to be semidefinite, "
+    "pass convex=True, or convexify=True to make it so"
+)
 
 
 class Residuals(NamedTuple):
@@ -72,6 +77,7 @@ class Result:
     """
 
     _gamma = 0.0
+    _indefinite_by_rounding = False
     _conflicts: tuple[Conflict, ...] = ()
 
     def __init__(self, problem: Problem, answer: Solution, work: Control, route: tuple[str, str]):
@@ -93,7 +99,7 @@ class Result:
     def message(self) -> str:
         if 0 < len(self._conflicts) <= 4:
             return f"no point satisfies {' and '.join(map(str, self._conflicts))}"
-        return _MESSAGES[self.status]
+        return _MESSAGES[self.status] + _ROUNDING_ADVICE * self._indefinite_by_rounding
 
     @property
     def x(self) -> Vector:
@@ -195,7 +201,9 @@ class Result:
             part: SimpleNamespace(**{key: getattr(getattr(self, part), key) for key in keys.split()})
             for part, keys in parts.items()
         }
-        return state | {"_conflicts": self._conflicts, "_gamma": self._gamma, "_route": self._route}
+        return state | {
+            key: getattr(self, key) for key in ("_conflicts", "_gamma", "_route", "_indefinite_by_rounding")
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for slot, value in state.items():
@@ -203,7 +211,7 @@ class Result:
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a solve. `result` has the status `interrupted` and the best point so far."""
+    """Ctrl-C during a solve. `result` has the status `interrupted` and the iterate reached, which may be infeasible."""
 
     def __init__(self, result: Result) -> None:
         super().__init__(result)

@@ -6,17 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from activeqp import _nonconvex
 from activeqp._options import DEFAULTS, parse
-from activeqp._problem import Problem, negated
-from activeqp._result import LOCAL_OPTIMAL, STATIONARY, Result
-from activeqp._strategy import DUAL_ROUTE, Strategy
+from activeqp._pipeline import WARM, Pipeline
+from activeqp._problem import Problem
+from activeqp._result import Result
 from activeqp._types import Bounds, MatrixLike
-from activeqp._watching import begin, deliver
-from qpcore.methods.dual import Dual
+from qpcore.problem.arrays import negated
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution, new_start
-from qpcore.support.control import Control
 
 WarmStart = Result | ArrayLike | None
 _KEEP: Any = ...
@@ -41,7 +38,7 @@ def solve(
     backend: "dense" or "sparse" linear algebra for the primal method.
     warm_start: an earlier result, or a working set. One that does not fit is repaired.
     x0: a point to start from, feasible or not.
-    time_limit, iteration_limit: stop with that status and the best point so far.
+    time_limit, iteration_limit: stop with that status and the iterate reached, which may be infeasible.
     verbose: print an iteration log.
 
     The further options, which docs/interface.md describes, are `pricing`, `linear_solver`, `callback`,
@@ -54,7 +51,10 @@ def solve(
         settings = parse({**named, "verbose": verbose, **options})
     else:
         settings = DEFAULTS
-    return run(Strategy(settings), problem, problem._model, warm_start, x0)
+    model = problem._model
+    return Pipeline(settings).solve(
+        problem, model, None if warm_start is x0 is None else make_start(model, warm_start, x0)
+    )
 
 
 class Solver:
@@ -63,7 +63,7 @@ class Solver:
     Takes the options of `solve`. The problem that it is given is never changed.
     """
 
-    __slots__ = ("_lock", "_model", "_problem", "_shortcut", "_strategy")
+    __slots__ = ("_lock", "_model", "_pipeline", "_problem")
 
     def __init__(
         self, problem: Problem, *, warm_start: WarmStart = None, x0: ArrayLike | None = None, **options: Any
@@ -71,10 +71,10 @@ class Solver:
         if not isinstance(problem, Problem):
             raise not_a_problem(problem)
         self._problem, self._model = problem, problem._model
-        self._strategy = Strategy(parse(options))
-        self._strategy.repeated = True
-        self._strategy.previous = make_start(self._model, warm_start, x0)
-        self._shortcut: Dual | None = None
+        self._pipeline = Pipeline(parse(options))
+        self._pipeline.repeated = True
+        if start := make_start(self._model, warm_start, x0):
+            self._pipeline.previous, self._pipeline.history = start, WARM
         self._lock = Lock()
 
     @property
@@ -85,7 +85,7 @@ class Solver:
     def update(
         self,
         *,
-        c: ArrayLike = _KEEP,
+        c: ArrayLike | None = _KEEP,
         row_lower: Bounds = _KEEP,
         row_upper: Bounds = _KEEP,
         lower: Bounds = _KEEP,
@@ -112,12 +112,8 @@ class Solver:
         if not self._lock.acquire(False):
             raise RuntimeError(_BUSY)
         try:
-            if self._shortcut is not None and warm_start is x0 is None and (done := self._shortcut.resume(self._model)):
-                return Result(self._problem, done[0], done[1], DUAL_ROUTE)
-            self._shortcut = None
-            result = run(self._strategy, self._problem, self._model, warm_start, x0)
-            self._shortcut = self._strategy.shortcut()
-            return result
+            start = None if warm_start is x0 is None else make_start(self._model, warm_start, x0)
+            return self._pipeline.solve(self._problem, self._model, start)
         finally:
             self._lock.release()
 
@@ -138,21 +134,3 @@ def make_start(model: Model, warm_start: WarmStart, x0: ArrayLike | None) -> Sol
         x0 = warm_start.x
     multipliers = np.concatenate([warm_start.z, warm_start.y]) if warm_start.success else None
     return new_start(model.n, model.m, x0, "x0", warm_start.working_set, multipliers)
-
-
-def run(strategy: Strategy, problem: Problem, model: Model, warm_start: WarmStart, x0: ArrayLike | None) -> Result:
-    start = make_start(model, warm_start, x0)
-    options = strategy.options
-    if options is DEFAULTS:
-        control = Control()
-        result = Result(problem, strategy.solve(model, control, start), control, strategy.route)
-        return deliver(result, model, control, None)
-    (control, observer), gamma = begin(problem, options), 0.0
-    if options.convexify:
-        model, gamma = _nonconvex.convexified(model, control)
-    answer = strategy.solve(model, control, start)
-    if options.starts > 1 and answer.status in (LOCAL_OPTIMAL, STATIONARY):
-        answer = _nonconvex.best_of_many(model, control, options, strategy.route[1] == "dense", answer)
-    result = Result(problem, answer, control, strategy.route)
-    result._gamma = gamma
-    return deliver(result, model, control, observer)

@@ -1,11 +1,10 @@
-"""Watching a solve: its limits, its log, the caller's callback, and what stopped it."""
+"""Watching a solve: its limits, its log, and the caller's callback."""
 
 import math
 
 from activeqp._options import Options, Progress, Watch
 from activeqp._problem import Problem
-from activeqp._result import INFEASIBLE, Interrupted, Result, find_conflicts
-from qpcore.problem.model import Model
+from activeqp._result import Result
 from qpcore.support.control import Control
 
 _HEADER = f"{'phase':12} {'iteration':>10} {'objective':>20} {'infeasibility':>14} {'seconds':>9}"
@@ -45,23 +44,17 @@ class Observer:
             print(f"{format_line(last)}\n{result.status}: {result.message}", flush=True)
 
 
-def begin(problem: Problem, options: Options) -> tuple[Control, Observer | None]:
+def begin(problem: Problem, options: Options) -> Control:
     observer = Observer(problem, options) if options.verbose or options.callback else None
     control = Control(options.time_limit, options.iteration_limit, observer)
     if isinstance(options.callback, Watch) and not options.verbose:
         control.muffle()
-    return control, observer
+    return control
 
 
-def deliver(result: Result, model: Model, control: Control, observer: Observer | None) -> Result:
-    """Name any conflict, close the log, and raise what stopped the solve, if anything did."""
-    if result._answer.status == INFEASIBLE:
-        result._conflicts = find_conflicts(result._problem, model, result._answer)
-    if observer is not None:
-        observer.finish(result)
-    if control.error is not None:
-        raise Interrupted(result) if isinstance(control.error, KeyboardInterrupt) else control.error
-    return result
+def log(control: Control, line: str) -> None:
+    if isinstance(control.observer, Observer) and control.observer.verbose:
+        print(line, flush=True)
 
 
 def format_line(progress: Progress) -> str:

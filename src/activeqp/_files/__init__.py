@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from activeqp._files import arrays, lp_writer, mps_writer
 from activeqp._files.notes import Notes
-from activeqp._files.streams import Source, replacing
+from activeqp._files.streams import Source, inner_suffix, replacing
 from activeqp._options import check_choice
 from activeqp._problem import Problem
 from qpcore.files.lp import parse_lp
@@ -20,11 +20,11 @@ _BY_SUFFIX = {".mps": "mps", ".qps": "mps", ".sif": "mps", ".lp": "lp", ".mat": 
 
 
 def _format_of(path: Path) -> str | None:
-    return _BY_SUFFIX.get(Path(path.name.lower().removesuffix(".gz")).suffix)
+    return _BY_SUFFIX.get(inner_suffix(path))
 
 
 def read(path: PathLike, *, format: str | None = None, encoding: str | None = None) -> Problem:
-    """Read an MPS, QPS or LP file, plain or gzipped, or a `.mat` or `.npz` file of arrays.
+    """Read an MPS, QPS or LP file, or a `.mat` or `.npz` file of arrays, plain or packed by gzip, bzip2 or xz.
 
     format: "mps", "lp", "mat" or "npz". By default the name decides and, failing that, the contents.
     encoding: needed only for names in a legacy code page. Unicode is detected.
@@ -93,7 +93,7 @@ def _assemble(record: Record, notes: Notes) -> Problem:
 
 
 def write(problem: Problem, path: PathLike, *, format: str | None = None) -> None:
-    """Write free-form MPS (`.mps`, `.qps`) or LP (`.lp`), gzipped if the name ends in `.gz`.
+    """Write free-form MPS (`.mps`, `.qps`) or LP (`.lp`), packed if the name ends in `.gz`, `.bz2` or `.xz`.
 
     Reading the file back gives the same numbers and names. An existing file is replaced only once
     the new one is complete.
@@ -103,6 +103,6 @@ def write(problem: Problem, path: PathLike, *, format: str | None = None) -> Non
     path = Path(path)
     format = format or _format_of(path)
     if format not in ("mps", "lp"):
-        raise ValueError(f"cannot write {path}: the name must end in .mps, .qps or .lp, with or without .gz")
+        raise ValueError(f"cannot write {path}: the name must end in .mps, .qps or .lp; .gz, .bz2 or .xz may follow")
     with replacing(path) as file:
         file.writelines(f"{line}\n" for line in (lp_writer if format == "lp" else mps_writer).lines(problem))

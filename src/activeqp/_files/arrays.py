@@ -9,8 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from activeqp._files import streams
-from activeqp._problem import Problem, to_scipy, to_vector
+from activeqp._problem import Problem, to_vector
 from qpcore.matrix.intake import read_matrix
+from qpcore.problem.arrays import by_rows
 
 # These files hold 1e20 for infinity, sometimes with a finite bound added to it.
 _INFINITE = 1e19
@@ -87,8 +88,8 @@ def _bounds(given: Any, name: str) -> Any:
 
 def _from_mat(fields: dict[str, Any]) -> Problem:
     """If the last n rows of A are the identity, they are the bounds."""
-    n = np.size(fields["q"])
-    A = sp.csr_array(to_scipy(read_matrix(fields["A"], "A", n)))
+    n = to_vector(fields["q"], "q").size
+    A = by_rows(read_matrix(fields["A"], "A", n))
     lower, upper = _bounds(fields["l"], "l"), _bounds(fields["u"], "u")
     offset = to_vector(fields.get("r", 0.0), "r")
     if not A.shape[0] == lower.size == upper.size or offset.size != 1:

@@ -67,10 +67,8 @@ def lines(problem: Problem) -> Iterator[str]:
 
 
 def _objective(problem: Problem, columns: list[str]) -> Iterator[str]:
-    """Every variable appears, which fixes their order."""
+    """Every variable appears, which fixes their order. The constant comes last, the only place where SCIP takes it."""
     yield from map(_term, problem.c.tolist(), columns)
-    if problem.offset:
-        yield _term(problem.offset)
     Q = sp.tril(sp.csc_array(problem.Q), format="csc")
     if Q.nnz:
         yield "+ ["
@@ -78,3 +76,5 @@ def _objective(problem: Problem, columns: list[str]) -> Iterator[str]:
             for i, value in entries:
                 yield _term(value, f"{columns[j]}^2") if i == j else _term(2 * value, f"{columns[j]} * {columns[i]}")
         yield "] / 2"
+    if problem.offset:
+        yield _term(problem.offset)

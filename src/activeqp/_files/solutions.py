@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from activeqp._files.streams import Source, replacing
+from activeqp._files.streams import Source, inner_suffix, replacing
 from activeqp._problem import Problem
 from activeqp._result import Result
 from activeqp._types import Vector
@@ -60,7 +60,7 @@ def _entries(problem: Problem, result: Result) -> list[list[dict[str, Any]]]:
 
 
 def format_of(path: Path) -> str:
-    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    suffix = inner_suffix(path)
     if suffix not in (".json", ".csv"):
         raise ValueError(f"cannot write a solution to {path}: the name must end in .json or .csv")
     return suffix

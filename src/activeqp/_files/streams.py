@@ -1,17 +1,20 @@
 """Bytes to lines and back: compression, encodings, line endings and limits."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
+import math
 import os
 import re
 import secrets
 import shutil
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, NamedTuple
 
 from qpcore.files.record import ParseError
 
@@ -21,7 +24,6 @@ NOTE = "activeqp: "
 
 _NOTES = (f"* {NOTE}", f"\\ {NOTE}")
 _CHUNK = 2**20
-_BEST_COMPRESSION = 1032  # that gzip can reach
 _REAL_COMPRESSION = 200  # far more than any real model reaches
 _ALWAYS_ALLOWED = 2**28  # unpacked bytes
 _MARKS = (
@@ -31,6 +33,30 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+
+
+class _Packing(NamedTuple):
+    name: str
+    suffix: str
+    magic: re.Pattern[bytes]
+    best_ratio: float  # that any data can reach
+    wrap: Callable[[IO[bytes], Any], Any]  # a file and a mode
+
+
+_PACKINGS = (
+    _Packing("gzip", ".gz", re.compile(b"\x1f\x8b"), 1032, lambda file, mode: gzip.GzipFile("", mode, 6, file, 0)),
+    _Packing("bzip2", ".bz2", re.compile(b"BZh[1-9](1AY&SY|\x17rE8P\x90)"), math.inf, bz2.BZ2File),
+    _Packing("xz", ".xz", re.compile(b"\xfd7zXZ\0"), math.inf, lzma.LZMAFile),
+)
+
+
+def _packing_by_name(path: Path) -> _Packing | None:
+    return next((packing for packing in _PACKINGS if path.name.lower().endswith(packing.suffix)), None)
+
+
+def inner_suffix(path: Path) -> str:
+    """The suffix in lower case, under that of any compression."""
+    return Path(path.stem if _packing_by_name(path) else path.name).suffix.lower()
 
 
 def too_large(limit: int = MOST_BYTES) -> ValueError:
@@ -70,20 +96,26 @@ class Source:
             file: IO[bytes] = stack.enter_context(
                 self.path.open("rb") if self._piped is None else io.BytesIO(self._piped)
             )
-            packed, size = file.read(2) == b"\x1f\x8b", file.seek(0, os.SEEK_END)
+            head = file.read(16)
+            packing = next((packing for packing in _PACKINGS if packing.magic.match(head)), None)
+            size = file.seek(0, os.SEEK_END)
             file.seek(0)
             if size > MOST_BYTES:
                 raise too_large()
-            try:
-                if packed:
-                    file = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=file)))
-                    limit = min(MOST_BYTES, max(_ALWAYS_ALLOWED, _REAL_COMPRESSION * size))
-                    if size * _BEST_COMPRESSION > limit and not self._measured:
-                        self._measured = all(self._chunks(file, limit))  # far cheaper than parsing it
-                        file.seek(0)
+            if packing is None:
                 yield file
-            except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-                raise ValueError(f"the gzip data is truncated or damaged ({error})") from None
+                return
+            try:
+                file = stack.enter_context(packing.wrap(file, "rb"))
+                limit = min(MOST_BYTES, max(_ALWAYS_ALLOWED, _REAL_COMPRESSION * size))
+                if size * packing.best_ratio > limit and not self._measured:
+                    self._measured = all(self._chunks(file, limit))  # far cheaper than parsing it
+                    file.seek(0)
+                yield file
+            except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+                if getattr(error, "errno", None):  # the disk's fault, not the data's
+                    raise
+                raise ValueError(f"the {packing.name} data is truncated or damaged ({error})") from None
 
     def blocks(self) -> Iterator[list[str]]:
         """Lists of lines. Bytes that are not text stay as surrogates, which only a name objects to."""
@@ -136,8 +168,8 @@ def replacing(path: Path, encoding: str = "utf-8") -> Iterator[IO[str]]:
                 file: IO[bytes] = stack.enter_context(draft.open("wb" if in_place else "xb"))
             except OSError as error:
                 raise OSError(error.errno, error.strerror, str(path)) from None
-            if path.name.lower().endswith(".gz"):
-                file = cast(IO[bytes], stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0)))
+            if packing := _packing_by_name(path):
+                file = stack.enter_context(packing.wrap(file, "wb"))
             yield stack.enter_context(io.TextIOWrapper(file, encoding, newline=""))
         if not in_place:
             if target.exists():

@@ -35,7 +35,9 @@ class ActiveQP(QpSolver):  # type: ignore[misc]
     `problem.solver_stats.extra_stats` is the `activeqp.Result` for CVXPY's canonical form.
     """
 
-    BOUNDED_VARIABLES = True
+    # CVXPY infers bounds on its auxiliary variables for a solver that takes bounds, and gets some wrong
+    # (0 * inf becomes 0). So it is asked for rows alone, and `_Form` turns the real bounds back.
+    BOUNDED_VARIABLES = False
 
     def __init__(self, **options: Any) -> None:
         super().__init__()
@@ -118,19 +120,15 @@ class _Form:
     def of(cls, data: Any) -> "_Form":
         n, b, g = data["n_var"], data[keys.B], data[keys.G]
         F = sp.csr_array(data[keys.F])
-        lower, upper = (
-            np.full(n, absent) if data[key] is None else np.array(data[key], float)
-            for key, absent in ((keys.LOWER_BOUNDS, -np.inf), (keys.UPPER_BOUNDS, np.inf))
-        )
         rows = np.flatnonzero(np.diff(F.indptr) == 1)
         rows = rows[F.data[F.indptr[rows]] != 0]
         columns, entries = F.indices[F.indptr[rows]], F.data[F.indptr[rows]]
         bounds, above = g[rows] / entries + 0.0, entries > 0  # + 0.0 turns -0 into 0
-        new_lower, new_upper = lower.copy(), upper.copy()
-        np.maximum.at(new_lower, columns[~above], bounds[~above])
-        np.minimum.at(new_upper, columns[above], bounds[above])
-        crossed = new_lower > new_upper  # left as rows, so that the certificate can name them
-        lower, upper = np.where(crossed, lower, new_lower), np.where(crossed, upper, new_upper)
+        lower, upper = np.full(n, -np.inf), np.full(n, np.inf)
+        np.maximum.at(lower, columns[~above], bounds[~above])
+        np.minimum.at(upper, columns[above], bounds[above])
+        crossed = lower > upper  # left as rows, so that the certificate can name them
+        lower[crossed], upper[crossed] = -np.inf, np.inf
         kept = np.ones(b.size + g.size, bool)
         kept[b.size + rows] = crossed[columns]
 

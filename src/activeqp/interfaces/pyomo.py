@@ -21,9 +21,10 @@ try:
     from pyomo.contrib.solver.common.factory import SolverFactory
     from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
     from pyomo.contrib.solver.common.solution_loader import SolutionLoader
-    from pyomo.core import Block, Constraint, Objective, maximize, value
+    from pyomo.core import Block, Constraint, Objective, is_fixed, maximize, value
     from pyomo.core.base.component import ActiveComponent
     from pyomo.core.base.suffix import Suffix
+    from pyomo.core.expr import DivisionExpression, NegationExpression, ProductExpression, SumExpression
     from pyomo.core.staleflag import StaleFlagManager
     from pyomo.repn import generate_standard_repn
 except ImportError as error:
@@ -31,6 +32,7 @@ except ImportError as error:
 
 __all__ = ["ActiveQP", "UnsupportedModelError"]
 
+_FEASIBLE = 5e-10  # the violation of a row, beside its terms, that docs/statuses.md allows
 _TERMINATIONS = {
     Status.OPTIMAL: TerminationCondition.convergenceCriteriaSatisfied,
     Status.LOCAL_OPTIMAL: TerminationCondition.convergenceCriteriaSatisfied,
@@ -52,6 +54,9 @@ class _Translation:
     """A model as a `Problem`. A fixed variable counts as a constant."""
 
     def __init__(self, model: Any) -> None:
+        for component in (model, *model.component_objects(descend_into=True)):
+            if not component.is_constructed():
+                raise UnsupportedModelError(f"{component.name} is not constructed; call create_instance() first")
         self.position = ComponentMap()
         self.constraints = list(model.component_data_objects(Constraint, active=True))
         for kind in model.collect_ctypes(active=True) - {Block, Constraint, Objective, Suffix}:
@@ -104,14 +109,53 @@ class _Translation:
             rows += [i] * len(terms.linear_vars)
             columns += self._columns(terms.linear_vars)
             entries += terms.linear_coefs
-            row_lower.append(-np.inf if lower is None else lower - terms.constant)
-            row_upper.append(np.inf if upper is None else upper - terms.constant)
+            lower = -np.inf if lower is None else lower - terms.constant
+            upper = np.inf if upper is None else upper - terms.constant
+            if terms.constant or not terms.linear_vars:
+                lower, upper = _without_rounding(lower, upper, body, terms)
+            row_lower.append(lower)
+            row_upper.append(upper)
         return rows, columns, entries, row_lower, row_upper
 
     def start(self) -> list[float] | None:
         """The variables' current values, if every one has one."""
         values = [variable.value for variable in self.position]
         return values if values and None not in values else None
+
+
+def _size(expression: Any) -> float:
+    """The sum of the magnitudes of the constant terms, which bounds the rounding in their sum."""
+    total, waiting = 0.0, [(expression, 1.0)]
+    while waiting:
+        node, factor = waiting.pop()
+        if not getattr(node, "is_expression_type", bool)():
+            total += factor * abs(value(node)) if is_fixed(node) else 0
+        elif isinstance(node, SumExpression | NegationExpression) or node.is_named_expression_type():
+            waiting += [(argument, factor) for argument in node.args]
+        elif isinstance(node, ProductExpression):
+            multiple, rest = node.args if is_fixed(node.args[0]) else node.args[::-1]
+            waiting += [(rest, factor * _size(multiple))]
+        elif isinstance(node, DivisionExpression):
+            waiting += [(node.args[0], factor / abs(value(node.args[1])))]
+        elif is_fixed(node):
+            total += factor * abs(value(node))
+    return total
+
+
+def _without_rounding(lower: float, upper: float, body: Any, terms: Any) -> tuple[float, float]:
+    """Fixed variables have moved into a row's sides, and left their rounding there. If that is all that puts
+    the row out of reach of its other variables' bounds, the side moves back."""
+    least = most = 0.0
+    for coefficient, variable in zip(terms.linear_coefs, terms.linear_vars, strict=True):
+        ends = -np.inf if variable.lb is None else variable.lb, np.inf if variable.ub is None else variable.ub
+        least += min(coefficient * end for end in ends) if coefficient else 0
+        most += max(coefficient * end for end in ends) if coefficient else 0
+    shortfall = max(lower - most, least - upper)
+    if 0 < shortfall <= _FEASIBLE * (1 + _size(body)) and lower <= upper:
+        return (
+            (most, most if lower == upper else upper) if lower > most else (least if lower == upper else lower, least)
+        )
+    return lower, upper
 
 
 class _Loader(SolutionLoader):  # type: ignore[misc]

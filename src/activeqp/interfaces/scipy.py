@@ -8,8 +8,9 @@ from scipy.optimize import Bounds, LinearConstraint, OptimizeResult
 
 import activeqp
 from activeqp import Status
-from activeqp._problem import row_block, stack_rows
 from activeqp._types import MatrixLike
+from qpcore.matrix.intake import stack_rows
+from qpcore.problem.model import read_cost, read_row_block
 
 __all__ = ["quadprog"]
 
@@ -23,28 +24,34 @@ _CODES = {  # those of linprog
 }
 
 
-def quadprog(Q: MatrixLike | None, c: ArrayLike, constraints: Any = None, bounds: Any = None, **options: Any) -> Any:
+def quadprog(
+    Q: MatrixLike | None, c: ArrayLike | None, constraints: Any = None, bounds: Any = None, **options: Any
+) -> Any:
     """Minimize c'x + x'Qx / 2.
 
     constraints: a `LinearConstraint`, or a sequence of them.
-    bounds: a `Bounds`, or a (lower, upper) pair for each variable. Without them the variables are free.
+    bounds: a `Bounds`, one (lower, upper) pair for all variables, or a pair for each. By default they are free.
     options: those of `activeqp.solve`.
 
     The `OptimizeResult` has x, fun, success, status (as for linprog), message and nit. `v` has the
     multipliers of each constraint and then those of the bounds, and `result` the `activeqp.Result`.
     """
-    n = int(np.size(c))
+    lower, upper = _split(bounds)
     if not isinstance(constraints, list | tuple):
         constraints = [] if constraints is None else [constraints]
-    blocks, uppers = [row_block(None, "", None, "", n)], [np.zeros(0)]
     for k, constraint in enumerate(constraints):
         if not isinstance(constraint, LinearConstraint):
             raise ValueError(f"constraints[{k}] must be a LinearConstraint, not {type(constraint).__name__}")
-        blocks.append(row_block(constraint.A, f"constraints[{k}].A", constraint.lb, f"constraints[{k}].lb", n))
-        uppers.append(constraint.ub)
-    matrices, lowers = zip(*blocks, strict=True)
-    rows = stack_rows(list(matrices)), np.concatenate(lowers), np.concatenate(uppers)
-    result = activeqp.solve(activeqp.Problem(Q, c, *rows, *_split(bounds)), **options)
+    c = read_cost(c, "c", {"Q": Q, "A": constraints[0].A if constraints else None, "lower": lower})
+    matrices, lowers, uppers = [], [np.zeros(0)], [np.zeros(0)]
+    for k, constraint in enumerate(constraints):
+        name = f"constraints[{k}]"
+        rows, row_lower = read_row_block(constraint.A, f"{name}.A", constraint.lb, f"{name}.lb", c.size, -np.inf)
+        matrices.append(rows)
+        lowers.append(row_lower)
+        uppers.append(read_row_block(rows, f"{name}.A", constraint.ub, f"{name}.ub", c.size, np.inf)[1])
+    sides = np.concatenate(lowers), np.concatenate(uppers)
+    result = activeqp.solve(activeqp.Problem(Q, c, stack_rows(matrices, c.size), *sides, lower, upper), **options)
     has_point = result.status not in (Status.INFEASIBLE, Status.UNBOUNDED)
     return OptimizeResult(
         x=result.x if has_point else None,
@@ -64,7 +71,10 @@ def _split(bounds: Any) -> tuple[Any, Any]:
     if isinstance(bounds, Bounds):
         return np.squeeze(bounds.lb), np.squeeze(bounds.ub)
     try:
-        lower, upper = zip(*bounds, strict=True)
+        pairs = list(bounds)
+        if len(pairs) == 2 and all(bound is None or np.ndim(bound) == 0 for bound in pairs):
+            return pairs[0], pairs[1]
+        lower, upper = zip(*pairs, strict=True)
     except (TypeError, ValueError):
-        raise ValueError("bounds must be a Bounds, or a (lower, upper) pair for each variable") from None
-    return lower, upper
+        raise ValueError("bounds must be a Bounds, one (lower, upper) pair, or a pair for each variable") from None
+    return (lower[0], upper[0]) if len(pairs) == 1 else (lower, upper)

@@ -1,0 +1,1 @@
+# Other forms of a problem that are easier to solve, and the way back from their solutions.

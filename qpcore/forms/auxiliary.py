@@ -1,0 +1,51 @@
+"""Convex QPs whose solutions are certificates for another problem. Each always has a solution."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from qpcore.problem.arrays import Vector, by_rows, scale_factors, vectors
+from qpcore.problem.model import Model, new_model
+
+
+def least_violation(model: Model) -> Model:
+    """Minimize |r|^2 subject to the rows on Ax + r. Their multipliers are a Farkas vector unless r = 0."""
+    n, m = model.n, model.m
+    _, lower, upper = vectors(model)
+    squares = sp.diags_array(np.r_[np.zeros(n), scale_factors(model)[n:] ** -2])
+    rows = sp.hstack([by_rows(model.A), sp.eye_array(m)])
+    free = np.full(m, np.inf)
+    return new_model(squares, None, rows, lower[n:], upper[n:], np.r_[lower[:n], -free], np.r_[upper[:n], free], 0.0)
+
+
+class RecessionCone(NamedTuple):
+    """The directions p that no constraint stops and along which Q, or C, vanishes: lower <= (p, rows p) <= upper."""
+
+    rows: Any
+    lower: Vector
+    upper: Vector
+
+    @classmethod
+    def of(cls, model: Model) -> "RecessionCone":
+        _, lower, upper = vectors(model)
+        curved = by_rows(model.Q if model.C is None else model.C)
+        curved = curved[np.flatnonzero(np.diff(curved.indptr))]
+        zeros = np.zeros(curved.shape[0])
+        sides = (np.r_[np.where(np.isfinite(side), 0, side), zeros] for side in (lower, upper))
+        return cls(sp.vstack([by_rows(model.A), curved], format="csr"), *sides)
+
+    def steepest_ray(self, model: Model) -> Model:
+        """Project -c on the cone. The projection is a ray unless it is 0."""
+        n, lower, upper = model.n, self.lower, self.upper
+        squares = sp.diags_array(scale_factors(model)[:n] ** -2)
+        return new_model(squares, vectors(model)[0], self.rows, lower[n:], upper[n:], lower[:n], upper[:n], 0.0)
+
+    def corrections(self, ray: Vector) -> Model:
+        """Factors near 1 for the entries of a ray that bring it into the cone. A row that meets only its
+        small entries then cancels to its own rounding error, and not to that of the large ones."""
+        n = ray.size
+        terms = self.rows @ sp.diags_array(ray)
+        sizes = abs(terms) @ np.ones(n)
+        terms = sp.diags_array(1 / np.where(sizes > 0, sizes, 1)) @ terms
+        return new_model(sp.eye_array(n), -np.ones(n), terms, self.lower[n:], self.upper[n:], 0.0, None, 0.0)

@@ -1,0 +1,114 @@
+"""Making an indefinite Q convex: by a penalty on the equalities, which changes no solution, or by a shift."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from qpcore.matrix.definite import is_semidefinite
+from qpcore.matrix.intake import read_matrix
+from qpcore.problem.arrays import by_rows, scale_factors, to_scipy, vectors
+from qpcore.problem.model import Model
+from qpcore.support.control import Control
+
+DENSE_ORDER = 300  # up to which eigenvalues are computed outright
+ZERO_EIGENVALUE = 1e-12  # beside the size of its terms
+PENALTIES = (1e0, 1e1, 1e3)  # larger ones would hide negative curvature under the tolerance of the test
+MOST_FILL = 4e6  # products in forming A'A, beyond ...
+FILL_RATIO = 30  # ... this many for each entry of the data
+GAMMA_PRECISION = 1e-3
+
+
+def _semidefinite(matrix: Any, control: Control) -> bool:
+    return is_semidefinite(read_matrix(matrix, "Q", -1), control)
+
+
+def _normalized(A: Any) -> Any:
+    """The diagonal matrix that brings the largest entry of each row to 1."""
+    most = abs(A).max(axis=1).toarray().ravel()
+    return sp.diags_array(1 / np.where(most > 0, most, 1))
+
+
+def _could_be_convex(model: Model) -> bool:
+    """A variable with negative curvature that no equality holds is a direction in their null space."""
+    _, lower, upper = vectors(model)
+    equal = lower == upper
+    if not equal.any():
+        return False
+    held = equal[: model.n] | (abs(to_scipy(model.A)).T @ equal[model.n :] > 0)
+    return bool(np.all(held | (to_scipy(model.Q).diagonal() >= 0)))
+
+
+def penalized(model: Model, control: Control) -> Model | None:
+    """A convex model with the same objective and multipliers y on the feasible set, or None.
+
+    Fixed variables leave Q, and rho |W(Ax - b)|^2 / 2 is added for the equalities. If Q is definite on their
+    null space, some rho makes it so everywhere (Debreu's lemma). Rows that would fill A'A in are left out.
+    """
+    if not _could_be_convex(model):
+        return None
+    c, lower, upper = vectors(model)
+    n, fixed = model.n, (lower == upper)[: model.n]
+    free, origin = sp.diags_array(1.0 * ~fixed), np.where(fixed, lower[:n], 0)
+    Q, A = by_rows(model.Q), by_rows(model.A)
+    pull = Q @ origin
+    c, offset, Q = c + ~fixed * pull, model.offset + origin @ pull / 2, free @ Q @ free
+
+    rows = np.flatnonzero((lower == upper)[n:])
+    rows = rows[np.argsort(np.diff(A.indptr)[rows], kind="stable")]
+    rows = rows[np.cumsum(np.diff(A.indptr)[rows] ** 2.0) <= MOST_FILL + FILL_RATIO * (A.nnz + Q.nnz)]
+    A, b = A[rows] @ free, lower[n + rows] - A[rows] @ origin
+    candidates = [model.updated(c, Q=Q, offset=offset)] if fixed.any() else []
+    if candidates and is_semidefinite(candidates[0].Q, control):
+        return candidates[0]
+    if not A.nnz:
+        return None
+    scale = sp.diags_array(scale_factors(model)[:n])
+    weights = _normalized(A @ scale) * abs(scale @ Q @ scale).max() ** 0.5
+    A, b = weights @ A, weights @ b
+    gram = A.T @ A
+    for rho in PENALTIES:
+        convex = model.updated(c - rho * (A.T @ b), Q=Q + rho / 2 * (gram + gram.T), offset=offset + rho * (b @ b) / 2)
+        if is_semidefinite(convex.Q, control):
+            return convex
+    return None
+
+
+def is_convex_on_equalities(model: Model, control: Control) -> bool:
+    """Whether Q is shown to be semidefinite on the null space of the equalities and fixed variables."""
+    if not _could_be_convex(model):
+        return False
+    _, lower, upper = vectors(model)
+    n, equal = model.n, lower == upper
+    free, rows = np.flatnonzero(~equal[:n]), np.flatnonzero(equal[n:])
+    if max(free.size, rows.size) > DENSE_ORDER:
+        return penalized(model, control) is not None
+    scale = sp.diags_array(scale_factors(model)[free])
+    Q = scale @ by_rows(model.Q)[free][:, free] @ scale
+    A = by_rows(model.A)[rows][:, free] @ scale
+    if not Q.nnz or _semidefinite(Q, control):
+        return True
+    if not A.nnz:
+        return False
+    Z, Q = scipy.linalg.null_space((_normalized(A) @ A).toarray()), Q.toarray()
+    size = np.sqrt(np.einsum("ij,ij->j", abs(Z), abs(Q) @ abs(Z)) + ZERO_EIGENVALUE * abs(Q).max())
+    return bool(np.all(np.linalg.eigvalsh(Z.T @ Q @ Z / np.outer(size, size)) >= -ZERO_EIGENVALUE))
+
+
+def convexified(model: Model, control: Control) -> tuple[Model, float]:
+    """The model with Q + gamma I, and gamma: 0, or within GAMMA_PRECISION above the least that makes it convex."""
+    if is_semidefinite(model.Q, control):
+        return model, 0.0
+    Q = to_scipy(model.Q)
+    identity = np.eye(model.n) if model.Q.is_dense else sp.eye_array(model.n)
+    high = float((abs(Q).sum(axis=1) - abs(Q.diagonal()) - Q.diagonal()).max())  # Gershgorin's bound suffices
+    low = max(-float(Q.diagonal().min()), 1e-16 * high)
+    if model.n <= DENSE_ORDER:
+        estimate = -float(np.linalg.eigvalsh(sp.csr_array(Q).toarray())[0]) * (1 + 1e-8)
+        if low <= estimate < high and _semidefinite(Q + estimate * identity, control):
+            low = high = estimate
+    while high > low * (1 + GAMMA_PRECISION) and not control.stopped():
+        middle = (low * high) ** 0.5
+        low, high = (low, middle) if _semidefinite(Q + middle * identity, control) else (middle, high)
+    return model.updated(Q=Q + high * identity), high

@@ -1,0 +1,51 @@
+"""Huge bounds that stand for "none".
+
+They would spoil the scaling, pull an interior point toward the middle of a vast box, and let x run off
+along flat directions. So they are left out, and put back only when a solution violates them or a ray runs
+into them: constraint generation. A solution of the relaxed problem that keeps them solves the whole.
+"""
+
+from libc.math cimport INFINITY
+
+from qpcore.problem.model cimport Model, is_remote
+from qpcore.problem.solution cimport RAY, SOLVED, Solution
+from qpcore.support.memory cimport Arena, copy
+
+
+def without_remote_bounds(Model model not None, Solution start):
+    """The model without its remote bounds, but for those in the working set of the start."""
+    cdef Model relaxed = model.draft()
+    cdef int j, side
+    for j in range(model.n + model.m):
+        side = 0 if start is None else start.side[j]
+        if side <= 0 and is_remote(model.upper[j], model.lower[j]):
+            relaxed.upper[j] = INFINITY
+        if side >= 0 and is_remote(-model.lower[j], -model.upper[j]):
+            relaxed.lower[j] = -INFINITY
+    relaxed.survey_bounds()
+    return relaxed
+
+
+def with_needed_bounds(Model model not None, Model relaxed not None, Solution answer not None):
+    """`relaxed` with the bounds of `model` that its answer violates or runs into. None if there is none."""
+    if answer.outcome != SOLVED and answer.outcome != RAY:
+        return None
+    cdef int j, restored = 0, n = model.n, total = model.n + model.m
+    cdef Arena arena = Arena()
+    cdef double* value = arena.doubles(total)
+    cdef double* motion = arena.doubles(total)
+    copy(n, answer.point, value)
+    model.A.multiply(value, value + n)
+    if answer.outcome == RAY:
+        copy(n, answer.ray, motion)
+        model.A.multiply(motion, motion + n)
+    cdef Model tighter = relaxed.draft()
+    for j in range(total):
+        if relaxed.upper[j] > model.upper[j] and (value[j] > model.upper[j] or motion[j] > 0):
+            tighter.upper[j] = model.upper[j]
+            restored += 1
+        if relaxed.lower[j] < model.lower[j] and (value[j] < model.lower[j] or motion[j] < 0):
+            tighter.lower[j] = model.lower[j]
+            restored += 1
+    tighter.survey_bounds()
+    return tighter if restored else None

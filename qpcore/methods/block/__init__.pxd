@@ -1,0 +1,1 @@
+# The block method: an interior pass, then many constraints a step, for large sparse QPs.

@@ -1,0 +1,14 @@
+from qpcore.factors.kkt import KKT
+from qpcore.matrix.ldl import SymmetricSolver
+from qpcore.methods.method import Method
+from qpcore.problem.scaling import Scaled
+from qpcore.support.control import Control
+
+class Block(Method):
+    problem: Scaled
+    kkt: KKT
+    def __init__(
+        self, problem: Scaled, solver: SymmetricSolver | None = None, range_space: bool | None = None
+    ) -> None: ...
+    def successor(self, problem: Scaled) -> Block | None: ...
+    def analyze(self, control: Control) -> bool: ...

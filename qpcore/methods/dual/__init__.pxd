@@ -1,0 +1,1 @@
+# The dual range-space method, for small or dense strictly convex QPs.

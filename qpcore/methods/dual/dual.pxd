@@ -1,0 +1,51 @@
+cimport cython
+
+from qpcore.factors.range_space cimport RangeSpace
+from qpcore.methods.method cimport Method
+from qpcore.problem.certificate cimport Certifier
+from qpcore.problem.model cimport Model
+from qpcore.problem.solution cimport STALLED, Outcome, Solution
+from qpcore.support.control cimport Control
+
+
+@cython.final
+cdef class Dual(Method):
+    # Fits any model of its size, and keeps the factor of an unchanged Q. NOT_APPLICABLE unless Q is safely
+    # positive definite. Steps that return an Outcome give UNFINISHED to go on.
+    cdef int n, m
+    cdef RangeSpace space
+    cdef Certifier checker
+    cdef Model model
+    cdef Control control
+    cdef double* shift  # R^-T c
+    cdef double* value  # (x, Ax)
+    cdef double* priority  # the inverse length of each inactive normal; 0 in the working set
+    cdef double* multiplier  # in the order of the members
+    cdef double* step
+    cdef double* work
+    cdef signed char* side
+    cdef int* shortlist
+    cdef int shortlisted
+    cdef double size, cancelled  # the largest entries of u, and of its terms
+    cdef double first_violation
+    cdef double steps_left  # of the budget
+
+    cdef Outcome conclude(self, Solution solution, bint rebuild) except? STALLED nogil
+    cdef int prepare(self, bint rebuild) except -1 nogil
+    cdef int rebuild(self) except -1 nogil
+    cdef int enter(self, int j, int side) except -1 nogil
+    cdef void drop(self, int position) noexcept nogil
+    cdef Outcome add_violated(self, double strictness) except? STALLED nogil
+    cdef void locate(self) noexcept nogil
+    cdef int find_violated(self, double tolerance) noexcept nogil
+    cdef Outcome add(self, int j) except? STALLED nogil
+    cdef void refine(self) noexcept nogil
+    cdef void export(self, Solution solution) noexcept nogil
+    cdef bint holds_working_set(self) noexcept nogil
+    cdef bint could_hide_gap(self) noexcept nogil
+
+    cdef inline double bound(self, int j) noexcept nogil:
+        return self.model.upper[j] if self.side[j] > 0 else self.model.lower[j]
+
+    cdef inline bint is_equality(self, int j) noexcept nogil:
+        return self.model.lower[j] == self.model.upper[j]

@@ -1,0 +1,334 @@
+"""The dual active-set method of Goldfarb and Idnani (1983), in range-space form.
+
+With Q = R'R and u = Rx, the minimizer on a working set with multipliers w is u = -(R^-T c + N'w).
+Every iterate is such a minimizer with rightly signed multipliers. The most violated constraint is
+added, and those whose multipliers reach zero on the way are dropped.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite
+from libc.string cimport memcpy, memmove, memset
+
+from qpcore.matrix.kernels cimport axpy, dot, largest, most_violated
+from qpcore.matrix.triangular cimport pivot_of
+from qpcore.problem.equilibration cimport smaller_bound
+from qpcore.problem.solution cimport CUT_OFF, FARKAS, NOT_APPLICABLE, OUT_OF_BUDGET, SOLVED, STOPPED, UNFINISHED
+from qpcore.support.control cimport OPTIMALITY, RUNNING
+from qpcore.support.memory cimport copy
+from qpcore.support.tolerances cimport HIDING_RESIDUAL, SUM_ROUNDING
+
+MOST_DUAL_VARIABLES = 15_000
+MOST_DUAL_ENTRIES = 2**29
+cdef Py_ssize_t MOST_VARIABLES = MOST_DUAL_VARIABLES, MOST_ENTRIES = MOST_DUAL_ENTRIES
+
+cdef double VIOLATION = 1e-12  # beside u: a smaller one does not count, nor does the rounding in u
+cdef double STRICTER = 0.01  # once x has been refined
+cdef double WORKING_SET_MARGIN = 1e3  # times that, for the working set of an answer
+cdef double NEARLY_AS_BAD = 0.3  # of the worst violation, to be shortlisted
+cdef double NEARLY_DEPENDENT = 1e-7  # a normal with a smaller part off the others is left out of a start
+cdef double NEGLIGIBLE = 1e-12  # a member with a smaller part in a dependent normal cannot make room for it
+cdef double DUST = 1e-16  # a zero row that asks for more is left to the primal method to judge
+cdef double STEP_WORK = 0.02  # for each entry of Q and A
+# With more cancellation than this, x is refined before it is checked.
+cdef double TRUSTED_CANCELLATION = 1e4
+
+cdef enum:
+    MOST_REFINEMENTS = 4
+    STEPS_PER_CONSTRAINT = 20  # more than this means that rounding has started a cycle
+    LEAST_RELEASED = 8000  # entries of Q and A below which a solve is too brief to hand the GIL over
+    LEAST_SHORTLISTED = 20000  # entries of A from which a shortlist saves time
+
+
+@cython.final
+cdef class Dual(Method):
+    def __cinit__(self, Model model not None):
+        cdef Py_ssize_t n = model.n, total = model.n + model.m
+        if n > MOST_VARIABLES or n * model.m > MOST_ENTRIES:
+            raise ValueError(f"method='dual' is dense and takes at most {MOST_VARIABLES:,} variables and "
+                             f"{MOST_ENTRIES:,} entries in A; use method='block'")
+        self.route = "dual", "dense"
+        self.n, self.m = model.n, model.m
+        self.space = RangeSpace(model.n, model.m)
+        self.checker = Certifier(model.n, model.m)
+        self.shift = self.doubles(4 * n + 3 * total + 2)
+        self.value = self.shift + n
+        self.priority = self.value + total
+        self.multiplier = self.priority + total
+        self.step = self.multiplier + n + 1
+        self.work = self.step + n + 1
+        self.shortlist = <int*>(self.work + n)
+        self.side = <signed char*>(self.shortlist + total)
+
+    cpdef bint fits(self, Model model) except -1:
+        return model.n == self.n and model.m == self.m
+
+    cdef int iterate(self, Model model, Control control, Solution start, bint resume, Solution solution) except -1:
+        if model.Q is not self.space.Q and not self.space.set_hessian(model.Q, control):
+            self.checker.is_stationary(model, solution)
+            solution.outcome = STOPPED if control.expired() else NOT_APPLICABLE
+            return 0
+        cdef bint rebuild = model.A is not self.space.A or not resume
+        if rebuild:
+            self.space.set_rows(model.A)
+            if start is None:
+                memset(self.side, 0, self.n + self.m)
+            else:
+                memcpy(self.side, start.side, self.n + self.m)
+        self.model = model
+        self.control = control
+        self.steps_left = self.budget / (STEP_WORK * self.n * (self.n + self.m))
+        control.enter(OPTIMALITY)
+        if <Py_ssize_t>self.n * (self.n + self.m) < LEAST_RELEASED:
+            solution.outcome = self.conclude(solution, rebuild)
+        else:
+            with nogil:
+                solution.outcome = self.conclude(solution, rebuild)
+        if solution.outcome != SOLVED:  # the factors may hold a dependent constraint
+            self.space.A = None
+        return 0
+
+    cdef int prepare(self, bint rebuild) except -1 nogil:
+        """Repair the working set, and drop constraints until its multipliers have the right signs."""
+        cdef int i, j, size
+        copy(self.n, self.model.c, self.shift)
+        self.space.solve_transposed(self.shift)
+        if rebuild:
+            self.rebuild()
+        for i in range(self.space.size - 1, -1, -1):
+            if not isfinite(self.bound(self.space.member[i])):
+                self.drop(i)
+        while self.space.size:  # N N' w = -(b + N R^-T c) puts the working constraints on their bounds b
+            self.space.multiply(self.shift, self.multiplier)
+            for i in range(self.space.size):
+                self.multiplier[i] = -self.bound(self.space.member[i]) - self.multiplier[i]
+            self.space.gram.solve_transposed(self.space.size, self.multiplier)
+            self.space.gram.solve(self.space.size, self.multiplier)
+            size = self.space.size
+            for i in range(size - 1, -1, -1):
+                j = self.space.member[i]
+                if self.side[j] * self.multiplier[i] < 0 and not self.is_equality(j):
+                    self.drop(i)
+            if self.space.size == size or not self.control.proceed():
+                break
+        self.shortlisted = 0
+        return 0
+
+    cdef int rebuild(self) except -1 nogil:
+        """Factor the equalities and then the rest of `side`, leaving out what is dependent."""
+        cdef int j, equalities
+        copy(self.n + self.m, self.space.inverse_length, self.priority)
+        for equalities in range(1, -1, -1):
+            for j in range(self.n + self.m):
+                if self.is_equality(j) != equalities or not (equalities or self.side[j]):
+                    continue
+                if self.control.expired():
+                    self.side[j] = 0
+                    continue
+                self.enter(j, self.side[j] or -1)
+                if pivot_of(self.space.gram, self.space.size - 1) * self.space.inverse_length[j] < NEARLY_DEPENDENT:
+                    self.drop(self.space.size - 1)
+        return 0
+
+    cdef int enter(self, int j, int side) except -1 nogil:
+        self.space.append(j)
+        self.side[j] = side
+        self.priority[j] = 0
+        self.multiplier[self.space.size - 1] = 0
+        return 0
+
+    cdef void drop(self, int position) noexcept nogil:
+        cdef int j = self.space.member[position]
+        self.side[j] = 0
+        self.priority[j] = self.space.inverse_length[j]
+        self.space.remove(position)
+        memmove(self.multiplier + position, self.multiplier + position + 1,
+                (self.space.size - position) * sizeof(double))
+
+    cdef Outcome add_violated(self, double strictness) except? STALLED nogil:
+        """Add constraints until none is violated. `value` holds x on entry and on return."""
+        cdef long long last = self.control.iterations + STEPS_PER_CONSTRAINT * <long long>(self.n + self.m)
+        cdef Outcome outcome
+        cdef int j
+        while self.control.iterations <= last:
+            j = self.find_violated(strictness * (VIOLATION * self.size + SUM_ROUNDING * self.cancelled))
+            if j < 0:
+                return UNFINISHED
+            if self.control.objective > self.cutoff:  # each iterate is dual feasible, so its objective is a bound
+                return CUT_OFF
+            self.steps_left -= 1
+            if self.steps_left < 0:
+                return OUT_OF_BUDGET
+            outcome = self.add(j)
+            if outcome != UNFINISHED:
+                return outcome
+            self.locate()
+        return STALLED
+
+    cdef void locate(self) noexcept nogil:
+        """u = -(R^-T c + N'w), x = R^-1 u, and the objective u'(R^-T c) + u'u / 2."""
+        cdef double* u = self.value
+        cdef int j
+        for j in range(self.n):
+            u[j] = -self.shift[j]
+        self.space.combine(self.multiplier, -1, u)
+        self.size = largest(self.n, u)
+        self.cancelled = largest(self.n, self.shift)
+        if self.cutoff == self.cutoff:
+            self.control.objective = self.model.offset + dot(self.n, u, self.shift) + 0.5 * dot(self.n, u, u)
+        self.space.solve(u)
+
+    cdef int find_violated(self, double tolerance) noexcept nogil:
+        """The most violated constraint. On a large problem, only the rows that were worst at the
+        last full pass are looked at, for as long as one of them stays nearly as bad."""
+        cdef const double* lower = self.model.lower
+        cdef const double* upper = self.model.upper
+        cdef double violation, most = max(tolerance, NEARLY_AS_BAD * self.first_violation)
+        cdef int j, k, best = -1, n = self.n
+        for k in range(self.shortlisted):
+            j = self.shortlist[k]
+            if j >= n and self.priority[j]:
+                self.value[j] = dot(n, self.space.rows + <Py_ssize_t>(j - n) * n, self.value)
+            violation = max(lower[j] - self.value[j], self.value[j] - upper[j]) * self.priority[j]
+            if violation > most:
+                best = j
+                most = violation
+        if best >= 0:
+            return best
+        self.model.A.multiply(self.value, self.value + n)
+        best = most_violated(n + self.m, self.value, lower, upper, self.priority, tolerance)
+        if best >= 0 and <Py_ssize_t>n * self.m >= LEAST_SHORTLISTED and self.model.A.dense != NULL:
+            most = max(lower[best] - self.value[best], self.value[best] - upper[best]) * self.priority[best]
+            self.first_violation = most
+            self.shortlisted = 0
+            for j in range(n + self.m):
+                self.shortlist[self.shortlisted] = j
+                self.shortlisted += max(lower[j] - self.value[j], self.value[j] - upper[j]) * self.priority[j] > (
+                    NEARLY_AS_BAD * most)
+        return best
+
+    cdef Outcome add(self, int j) except? STALLED nogil:
+        """Raise j's multiplier until j holds, dropping each member whose own reaches zero first."""
+        cdef int i, last, blocking, side = 1 if self.value[j] > self.model.upper[j] else -1
+        cdef double distance, length, decrease
+        self.enter(j, side)
+        cdef double violation = fabs(self.value[j] - self.bound(j))
+        self.control.infeasibility = violation
+        while self.control.proceed():
+            last = self.space.size - 1
+            blocking = -1
+            # The new normal is N'step plus a part of squared length `distance` that is orthogonal to the others.
+            # Raising its multiplier by t lowers theirs by t * step, and its violation by t * distance.
+            distance = self.space.dependence(self.step)
+            length = violation / distance if distance else INFINITY
+            for i in range(last):
+                j = self.space.member[i]
+                decrease = side * self.side[j] * self.step[i]
+                if (decrease > 0 and self.side[j] * self.multiplier[i] < length * decrease and not self.is_equality(j)
+                        and (distance or decrease * self.space.inverse_length[self.space.member[last]]
+                             > NEGLIGIBLE * self.space.inverse_length[j])):
+                    blocking = i
+                    length = max(self.side[j] * self.multiplier[i], 0) / decrease
+            if length == INFINITY:  # the dual is unbounded along this step
+                for i in range(last):
+                    self.multiplier[i] = -side * self.step[i]
+                self.multiplier[last] = side
+                return FARKAS
+            axpy(last, -side * length, self.step, self.multiplier)
+            self.multiplier[last] += side * length
+            if blocking < 0:
+                return UNFINISHED
+            violation -= length * distance
+            self.drop(blocking)
+        self.drop(self.space.size - 1)
+        return STOPPED
+
+    cdef void refine(self) noexcept nogil:
+        """Correct x and the multipliers by the residuals of the working set's KKT equations."""
+        cdef const int* member = self.space.member
+        cdef double* x = self.value
+        cdef double* residual = self.work
+        cdef int i, j, n = self.n
+        self.model.Q.multiply(x, residual)
+        axpy(n, 1, self.model.c, residual)
+        for i in range(self.space.size):
+            if member[i] < n:
+                residual[member[i]] += self.multiplier[i]
+            else:
+                axpy(n, self.multiplier[i], self.space.rows + <Py_ssize_t>(member[i] - n) * n, residual)
+        self.space.solve_transposed(residual)
+        self.space.multiply(residual, self.step)
+        for i in range(self.space.size):
+            j = member[i]
+            self.step[i] = (x[j] if j < n else dot(n, self.space.rows + <Py_ssize_t>(j - n) * n, x)) \
+                - self.bound(j) - self.step[i]
+        self.space.gram.solve_transposed(self.space.size, self.step)
+        self.space.gram.solve(self.space.size, self.step)
+        axpy(self.space.size, 1, self.step, self.multiplier)
+        self.space.combine(self.step, 1, residual)
+        self.space.solve(residual)
+        axpy(n, -1, residual, x)
+
+    cdef void export(self, Solution solution) noexcept nogil:
+        cdef int i
+        copy(self.n, self.value, solution.point)
+        memcpy(solution.side, self.side, self.n + self.m)
+        memset(solution.multiplier, 0, (self.n + self.m) * sizeof(double))
+        for i in range(self.space.size):
+            solution.multiplier[self.space.member[i]] = self.multiplier[i]
+
+    cdef Outcome conclude(self, Solution solution, bint rebuild) except? STALLED nogil:
+        self.prepare(rebuild)
+        cdef Outcome outcome = UNFINISHED if self.control.status == RUNNING else STOPPED
+        cdef long long before
+        cdef int j, refinements
+        self.locate()
+        for refinements in range(MOST_REFINEMENTS):
+            before = self.control.iterations
+            if outcome == UNFINISHED:
+                outcome = self.add_violated(STRICTER if refinements else 1)
+            if outcome != UNFINISHED:
+                break
+            if refinements and self.control.iterations > before:
+                self.refine()
+            if refinements or self.cancelled <= TRUSTED_CANCELLATION * self.size:
+                self.export(solution)
+                solution.refined = refinements == MOST_REFINEMENTS - 1
+                if self.checker.is_stationary(self.model, solution) and self.holds_working_set():
+                    solution.may_be_infeasible = self.could_hide_gap()
+                    return SOLVED
+            self.refine()
+        self.export(solution)
+        self.checker.is_stationary(self.model, solution)
+        if outcome != FARKAS:
+            return STALLED if outcome == UNFINISHED else outcome
+        self.export(solution)
+        for j in range(self.n, self.n + self.m):
+            self.value[j] = 1 / (self.space.inverse_length[j] or INFINITY)
+        return FARKAS if self.checker.proves_infeasible(self.model, solution, self.value + self.n) else STALLED
+
+    cdef bint holds_working_set(self) noexcept nogil:
+        """Whether the working set holds relative to u. The check alone says little about data far below 1."""
+        cdef double tolerance = WORKING_SET_MARGIN * (VIOLATION * self.size + STRICTER * SUM_ROUNDING * self.cancelled)
+        cdef int i, j
+        for j in range(self.n, self.n + self.m):
+            if self.space.inverse_length[j] == 0 and max(self.model.lower[j], -self.model.upper[j]) > DUST:
+                return False
+        for i in range(self.space.size):
+            j = self.space.member[i]
+            if not fabs((self.value[j] if j < self.n else self.checker.value[j]) - self.bound(j)) \
+                    * self.space.inverse_length[j] <= tolerance:
+                return False
+        return True
+
+    cdef bint could_hide_gap(self) noexcept nogil:
+        """Checker.flag_hidden_certificates, with distances measured in u. A definite Q has no rays."""
+        cdef const double* inverse_length = self.space.inverse_length
+        cdef double violation = 0, bound = 0
+        cdef int j
+        for j in range(self.n, self.n + self.m):
+            violation = max(violation, self.checker.possible_violation(self.model, j) * inverse_length[j])
+        for j in range(self.n + self.m):
+            bound = max(bound, smaller_bound(self.model.lower[j], self.model.upper[j]) * inverse_length[j])
+            if violation <= HIDING_RESIDUAL * bound:
+                return False
+        return bound > VIOLATION * self.size  # smaller ones are zeros with rounding errors

@@ -1,0 +1,1 @@
+# The primal null-space method: one constraint a step, for any QP.

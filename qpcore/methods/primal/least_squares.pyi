@@ -1,0 +1,12 @@
+from numpy.typing import ArrayLike
+
+from qpcore.matrix.storage import Matrix
+from qpcore.problem.scaling import Scaled
+from qpcore.support.control import Control
+
+class LeastSquares: ...
+
+class DenseFit:
+    target: int
+    def __init__(self, C: Matrix, targets: ArrayLike) -> None: ...
+    def objective(self, problem: Scaled, control: Control) -> LeastSquares: ...

@@ -1,0 +1,104 @@
+"""A quadratic objective, as the primal method sees it."""
+
+from libc.math cimport fabs
+
+from qpcore.matrix.sparse cimport Compressed, clear, entries, new_vector, scatter_sparse
+from qpcore.matrix.triangular cimport row_of
+from qpcore.support.memory cimport zero
+
+# A pivot of the reduced Hessian is a difference of squares. Below this share of them it is not
+# trusted, and the curvature is measured along the direction itself, which is accurate to FLAT.
+cdef double LEAST_PIVOT = 1e-10
+cdef double FLAT = 1e-15
+cdef double GRADIENT_ROUNDING = 1e-15
+
+
+cdef class Objective(Arena):
+    def __init__(self, Scaled problem not None, bint convex):
+        cdef const Compressed* Q = &problem.hessian
+        cdef int j, e
+        self.problem = problem
+        self.linear = entries(Q) == 0
+        self.hessian = ReducedHessian(problem.n, 0, LEAST_PIVOT)
+        self.diagonal_size = self.doubles(problem.n)
+        self.column = self.doubles(problem.n)
+        new_vector(self, &self.product, problem.total)
+        for j in range(problem.n):  # the diagonal of a semidefinite matrix bounds the rest
+            for e in range(Q.start[j], Q.start[j + 1]):
+                if Q.index[e] == j or not convex:
+                    self.diagonal_size[j] = max(self.diagonal_size[j], fabs(Q.value[e]))
+
+    cdef Solution guess(self):
+        return None
+
+    cdef double evaluate(self, const double* x, double* gradient) noexcept nogil:
+        cdef const Compressed* Q = &self.problem.hessian
+        cdef double value = 0, most = 0, total, size
+        cdef int j, e
+        for j in range(self.problem.n):
+            total = size = 0
+            for e in range(Q.start[j], Q.start[j + 1]):
+                total += Q.value[e] * x[Q.index[e]]
+                size += fabs(Q.value[e] * x[Q.index[e]])
+            gradient[j] = self.problem.c[j] + total
+            value += x[j] * (self.problem.c[j] + 0.5 * total)
+            most = max(most, size)
+        zero(self.problem.m, gradient + self.problem.n)
+        self.noise = GRADIENT_ROUNDING * most
+        return value
+
+    cdef void apply(self, const Vector* p) noexcept nogil:
+        cdef double curvature = 0, size = 0, length = 0, steepest = 0, square
+        cdef int j, k
+        clear(&self.product)
+        if not self.linear:
+            scatter_sparse(&self.problem.hessian, p, &self.product)
+        if self.product.count:
+            for k in range(p.count):
+                j = p.index[k]
+                if j < self.problem.n:
+                    square = p.value[j] * p.value[j]
+                    curvature += p.value[j] * self.product.value[j]
+                    size += self.diagonal_size[j] * square
+                    length = max(length, square)
+                    steepest = max(steepest, self.diagonal_size[j])
+        # The second term covers curvature that comes only from rounding errors in p.
+        self.curvature = curvature
+        self.curvature_size = size + self.direction_error * steepest * length
+
+    cdef int curvature_sign(self) noexcept nogil:
+        return ((self.curvature > FLAT * self.curvature_size)
+                - (self.curvature < -LEAST_PIVOT * self.curvature_size))
+
+    cdef int border(self, NullSpace space) except -1 nogil:
+        self.apply(&space.edge)
+        self.coupled = self.product.count > 0
+        if not self.coupled:
+            zero(space.dimension, self.column)
+            return self.hessian.append(self.column, 0, 0)
+        if space.dimension > 1:
+            space.reduce(&self.product, self.column)
+        return self.hessian.border(self.column, self.curvature, self.curvature_size)
+
+    cdef int stage(self, NullSpace space) except -1 nogil:
+        cdef int i, last = space.dimension - 1
+        self.apply(&space.edge)
+        if self.curvature_sign() <= 0:
+            return False
+        space.reduce(&self.product, self.column)
+        for i in range(last + 1):
+            row_of(self.hessian.factor, i)[last] = self.column[i]
+        self.staged_sizes[last - self.hessian.factor.size] = self.curvature_size
+        return True
+
+    cdef int border_staged(self, int count) noexcept nogil:
+        return self.hessian.border_block(count, self.staged_sizes)
+
+    cdef void newton(self, NullSpace space, const double* x, double* u) noexcept nogil:
+        self.hessian.newton(u)
+
+    cdef void project_gradient(self, NullSpace space, const double* x, double* gradient) noexcept nogil:
+        self.evaluate(x, gradient)
+
+    cdef double dual_tolerance(self, double wanted) noexcept nogil:
+        return max(wanted, self.noise)

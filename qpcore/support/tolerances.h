@@ -1,0 +1,29 @@
+/* The tolerances that more than one module uses. Any other stands, with its reason, in its own module. */
+#ifndef QPCORE_TOLERANCES_H
+#define QPCORE_TOLERANCES_H
+
+/* The relative KKT error of a minimizer. The promise is 1e-9; the margin covers a different order of
+ * summation in whoever checks it again. */
+#define QP_KKT_TOLERANCE 5e-10
+
+/* Dependent constraints can carry multipliers of any size, and flat directions an x of any size. Terms
+ * that exceed the data behind them by more than this factor come from cancellation, and excuse no residual. */
+#define QP_MOST_LEVERAGE 1e3
+
+/* A residual above this, beside the typical bound or the largest cost, could hide a certificate. */
+#define QP_HIDING_RESIDUAL 1e-9
+
+/* The error of a short sum, about ten roundings, beside its largest term. */
+#define QP_SUM_ROUNDING 2e-15
+
+/* With Q scaled to a unit diagonal, an eigenvalue above minus this is what forming a singular B'B in
+ * double precision leaves, and Q counts as semidefinite. */
+#define QP_EIGENVALUE_ROUNDING 1e-11
+
+/* The same for data that was rounded to single precision or to a few decimals: Q is nearly semidefinite. */
+#define QP_DATA_ROUNDING 1e-3
+
+/* A bound of this size that 0 satisfies is presumed to stand for "none" until a solution needs it. */
+#define QP_REMOTE_BOUND 1e8
+
+#endif

@@ -1,0 +1,10 @@
+# tolerances.h explains each.
+
+cdef extern from "qpcore/support/tolerances.h" nogil:
+    const double KKT_TOLERANCE "QP_KKT_TOLERANCE"
+    const double MOST_LEVERAGE "QP_MOST_LEVERAGE"
+    const double HIDING_RESIDUAL "QP_HIDING_RESIDUAL"
+    const double SUM_ROUNDING "QP_SUM_ROUNDING"
+    const double EIGENVALUE_ROUNDING "QP_EIGENVALUE_ROUNDING"
+    const double DATA_ROUNDING "QP_DATA_ROUNDING"
+    const double REMOTE_BOUND "QP_REMOTE_BOUND"

@@ -1,0 +1,120 @@
+"""The way of every solve:  intake -> presolve -> plan -> attempts -> postsolve -> check -> Result."""
+
+from activeqp._options import Options
+from activeqp._pipeline import certificates
+from activeqp._pipeline.attempts import solve_by_plan
+from activeqp._pipeline.claim import conclude
+from activeqp._pipeline.forms import forms
+from activeqp._pipeline.multistart import best_of_many
+from activeqp._pipeline.outcomes import CONVEX, FINAL, REASONS, SOLVED
+from activeqp._pipeline.plan import History, begins_with_dual
+from activeqp._pipeline.workspace import Workspace
+from activeqp._problem import Problem
+from activeqp._result import Result
+from activeqp._watching import begin, log
+from qpcore.forms.convexity import convexified
+from qpcore.forms.remote import with_needed_bounds, without_remote_bounds
+from qpcore.forms.sparse_fit import SparseFit
+from qpcore.problem.evidence import crossed_bounds, verify
+from qpcore.problem.model import Model
+from qpcore.problem.solution import Solution
+from qpcore.support.control import Control
+
+NO_ROUTE = ("none", "none")
+MOST_RELAXATIONS = 20  # rounds of putting remote bounds back, before all that are left come back at once
+# A dense reduced Hessian suits hot starts if its square is within these shares of a KKT factorization's
+# operations and entries.
+HOT_OPERATIONS, HOT_ENTRIES = 0.05, 20
+
+COLD, WARM, AFTER_DUAL = History(), History(warm=True), History(True, "dual", True)
+
+
+class Pipeline(Workspace):
+    """Solves one problem, or a sequence in which each starts from the last answer."""
+
+    repeated = False  # more solves may follow
+    sparse_fit: SparseFit | None = None
+    kind: type[Result] = Result
+    previous: Solution | None = None  # the last answer, or the caller's start
+    history = COLD
+
+    def solve(self, problem: Problem, model: Model, start: Solution | None = None) -> Result:
+        options = self.options
+        if start is not None:
+            self.previous, self.history = start, WARM
+        if options.is_plain and (result := self._solve_at_once(problem, model)):
+            return result
+        control, gamma = begin(problem, options), 0.0
+        if options.convexify:
+            model, gamma = convexified(model, control)
+        answer = self.find_answer(model, control)
+        control.finish()
+        return conclude(problem, model, answer, control, self.kind, gamma)
+
+    def _solve_at_once(self, problem: Problem, model: Model) -> Result | None:
+        """The plan's first attempt without the steps around it, for problems so small that those would cost
+        more. None, and nothing is remembered, unless that attempt is the dual method and solves it."""
+        if not (model.is_regular and begins_with_dual(model.n, model.m, self.options)):
+            return None
+        control = Control()
+        answer = self.dual_for(model).run(model, control, self.previous)
+        if (answer.outcome != SOLVED or answer.may_be_infeasible) and control.error is None:
+            return None
+        if self.repeated:
+            self.previous, self.history = answer.copy(), AFTER_DUAL
+        return conclude(problem, model, answer, control)
+
+    def find_answer(self, model: Model, control: Control) -> Solution:
+        if model.crossed >= 0:
+            answer = crossed_bounds(model)
+            answer.route = NO_ROUTE
+            return answer
+        history, self.history = self.history, WARM if self.previous else COLD  # stays so if anything is raised
+        answer = self._solve_relaxations(model, control, history)
+        if self.repeated:
+            self._remember(answer, history)
+        return answer
+
+    def _solve_relaxations(self, model: Model, control: Control, history: History) -> Solution:
+        """Leave out the huge bounds that may stand for "none", until an answer needs them."""
+        start = self.previous
+        relaxed = without_remote_bounds(model, start) if model.has_remote_bounds else model
+        for _ in range(MOST_RELAXATIONS if relaxed is not model else 0):
+            answer = self._solve_forms(relaxed, control, start, history)
+            tighter = with_needed_bounds(model, relaxed, answer)
+            if tighter is None and verify(model, answer) and answer.outcome in FINAL:
+                return answer
+            log(control, "the answer needs huge bounds that were left out")
+            start, history = answer.copy() if answer.outcome == SOLVED else start, WARM if start else COLD
+            if tighter is None:
+                break
+            relaxed = tighter
+        return self._solve_forms(model, control, start, history)
+
+    def _solve_forms(self, model: Model, control: Control, start: Solution | None, history: History) -> Solution:
+        """Presolve, plan and attempts, postsolve, and the check."""
+        for name, form in forms(model, control, self.options, history, self.sparse_fit):
+            if name:
+                log(control, f"form: {name}, with {form.model.n} variables and {form.model.m} rows")
+            found = solve_by_plan(form.model, control, start and form.carry(start), self, history)
+            answer = form.restore(found)
+            verify(model, answer, flagging=model.C is not None)
+            if answer.outcome in FINAL:
+                break
+            log(control, f"the form is given up: {REASONS[answer.outcome]}")
+            if answer.error < float("inf"):
+                start, history = answer.copy(), WARM
+        if answer.outcome == SOLVED and (answer.may_be_infeasible or answer.may_be_unbounded):
+            answer = certificates.confirm(answer, model, control)
+        if self.options.starts > 1 and answer.outcome == SOLVED and answer.curvature != CONVEX:
+            answer = best_of_many(model, control, self.options, answer)
+        return answer
+
+    def _remember(self, answer: Solution, before: History) -> None:
+        method = answer.route[0]
+        small_null_space = False
+        if method == "block" and not before.method and answer.outcome == SOLVED and self.block is not None:
+            factor = self.block.kkt.solver
+            small_null_space = answer.freedom**2 <= HOT_OPERATIONS * factor.operations + HOT_ENTRIES * factor.nonzeros
+        self.previous = answer.copy() if answer.error < float("inf") else None  # the caller may write to a result
+        self.history = History(True, method, answer.has_factors, small_null_space) if self.previous else COLD

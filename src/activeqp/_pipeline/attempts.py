@@ -1,0 +1,63 @@
+"""The loop that makes a plan's attempts."""
+
+from collections.abc import Iterable
+
+from activeqp._pipeline import certificates
+from activeqp._pipeline.outcomes import FINAL, NOT_APPLICABLE, REASONS, STOPPED
+from activeqp._pipeline.plan import Attempt, History, plan
+from activeqp._pipeline.traits import Traits
+from activeqp._pipeline.workspace import Workspace
+from activeqp._watching import log
+from qpcore.factors.reduced_hessian import LARGEST_NULL_SPACE
+from qpcore.problem.model import Model
+from qpcore.problem.solution import Solution
+from qpcore.support.control import Control
+
+
+def solve_by_plan(
+    model: Model, control: Control, start: Solution | None, workspace: Workspace, history: History
+) -> Solution:
+    options = workspace.options
+    attempts: Iterable[Attempt] = plan(Traits(model, control, workspace.factor_operations), options, history)
+    if options.verbose:
+        attempts = list(attempts)
+        log(control, f"plan: {', then '.join(map(str, attempts))}")
+    return make_attempts(attempts, model, control, start, workspace)
+
+
+def make_attempts(
+    attempts: Iterable[Attempt], model: Model, control: Control, start: Solution | None, workspace: Workspace
+) -> Solution:
+    """Hand each attempt the best iterate so far, until one is conclusive. Returns that one's, or else the best."""
+    best: Solution | None = None
+    for attempt in attempts:
+        if attempt.method == "certificate":
+            assert best is not None
+            found = certificates.search(model, control, best)
+        elif attempt.method == "primal" and best is not None and _outgrows_primal(best):
+            continue
+        else:
+            begin = None if attempt.last_resort else start if best is None or best.outcome == NOT_APPLICABLE else best
+            found = workspace.method_for(attempt, model, control).run(model, control, begin, attempt.budget)
+        if found.outcome in FINAL:
+            return _stopped_at(better(best, found)) if found.outcome == STOPPED else found
+        log(control, f"{attempt.method} hands over: {REASONS[found.outcome]}")
+        best = better(best, found)
+    assert best is not None
+    return best
+
+
+def better(best: Solution | None, found: Solution) -> Solution:
+    """The iterate that comes nearer to passing the check. A method that did not apply has none to offer."""
+    if best is None or best.outcome == NOT_APPLICABLE:
+        return found
+    return best if found.outcome == NOT_APPLICABLE or best.error < found.error else found
+
+
+def _stopped_at(iterate: Solution) -> Solution:
+    iterate.outcome = STOPPED
+    return iterate
+
+
+def _outgrows_primal(iterate: Solution) -> bool:
+    return iterate.route[0] == "block" and iterate.freedom > LARGEST_NULL_SPACE

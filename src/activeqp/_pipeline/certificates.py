@@ -1,0 +1,97 @@
+"""The search for a Farkas vector or a ray where no method has met one, through auxiliary QPs in which
+nothing runs away."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from activeqp._options import Options
+from activeqp._pipeline.outcomes import FARKAS, RAY, SOLVED, STALLED, STOPPED
+from activeqp._pipeline.plan import BLOCK, Attempt
+from activeqp._pipeline.workspace import Workspace
+from activeqp._types import Vector
+from activeqp._watching import log
+from qpcore.forms.auxiliary import RecessionCone, least_violation
+from qpcore.matrix.definite import is_definite
+from qpcore.problem.arrays import vectors
+from qpcore.problem.evidence import verify
+from qpcore.problem.model import Model
+from qpcore.problem.solution import Solution, new_start
+from qpcore.support.control import Control
+
+# For an auxiliary QP, each with the most variables that it takes: all of them may be in the null space.
+_ATTEMPTS = (
+    (BLOCK, np.inf),
+    (Attempt("primal", "sparse", last_resort=True), 3000),
+    (Attempt("primal", "dense", last_resort=True), 300),
+)
+
+
+def search(model: Model, control: Control, best: Solution) -> Solution:
+    """An attempt like any other: a checked certificate, or else the iterate that it was given."""
+    found = _farkas_or_feasible(model, control, lenient=True)
+    if found is not None and found.outcome != FARKAS:
+        found = _ray_from(found.x, model, control, lenient=True)
+    if found is not None:
+        found.route = best.route
+        return found
+    best.outcome = STOPPED if control.stopped() else STALLED
+    return best
+
+
+def confirm(answer: Solution, model: Model, control: Control) -> Solution:
+    """A solution whose residuals could hide a certificate, or that certificate if it passes the strict test."""
+    log(control, "the residuals could hide a certificate: searching for one")
+    found = _farkas_or_feasible(model, control, lenient=False) if answer.may_be_infeasible else None
+    if found is None or found.outcome != FARKAS:
+        found = _ray_from(answer.x, model, control, lenient=False) if answer.may_be_unbounded else None
+    if found is not None:
+        found.route = answer.route
+        return found
+    answer.outcome = STOPPED if control.stopped() else SOLVED
+    return answer
+
+
+def _farkas_or_feasible(model: Model, control: Control, lenient: bool) -> Solution | None:
+    for nearest in _iterates(least_violation(model), control):
+        candidate = new_start(model.n, model.m, nearest.x[: model.n], "x", None, None)
+        candidate.y[:] = nearest.y
+        candidate.outcome = FARKAS
+        if verify(model, candidate, lenient) or nearest.outcome == SOLVED:
+            return candidate
+    return None
+
+
+def _ray_from(x: Vector, model: Model, control: Control, lenient: bool) -> Solution | None:
+    if is_definite(model.Q, control):
+        return None
+    for ray in _rays(model, control, lenient):
+        candidate = new_start(model.n, model.m, x, "x", None, None)
+        candidate.set_ray(ray)
+        candidate.outcome = RAY
+        if verify(model, candidate, lenient):
+            return candidate
+    return None
+
+
+def _rays(model: Model, control: Control, correct: bool) -> Iterator[Vector]:
+    cone = RecessionCone.of(model)
+    for steepest in _iterates(cone.steepest_ray(model), control):
+        yield steepest.x
+        if correct and steepest.outcome == SOLVED and vectors(model)[0] @ steepest.x < 0:
+            yield from (steepest.x * factors.x for factors in _iterates(cone.corrections(steepest.x), control))
+
+
+def _iterates(auxiliary: Model, control: Control) -> Iterator[Solution]:
+    """What one method after another ends with, until one solves it. The others may still hold a certificate."""
+    workspace = Workspace(Options())
+    for attempt, most_variables in _ATTEMPTS:
+        if auxiliary.n > most_variables:
+            return
+        found = workspace.method_for(attempt, auxiliary, control).run(auxiliary, control)
+        if control.stopped():
+            return
+        if np.isfinite(found.x).all() and np.isfinite(found.y).all():
+            yield found
+        if found.outcome == SOLVED:
+            return

@@ -1,0 +1,52 @@
+"""More local searches on a nonconvex problem, each through the same plan as the first."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
+
+import numpy as np
+
+from activeqp._options import Options
+from activeqp._pipeline.attempts import solve_by_plan
+from activeqp._pipeline.outcomes import RAY, SOLVED
+from activeqp._pipeline.plan import History
+from activeqp._pipeline.workspace import Workspace
+from qpcore.forms.starts import random_corner
+from qpcore.problem.model import Model
+from qpcore.problem.solution import Solution
+from qpcore.support.control import Control
+
+_SECONDS_BETWEEN_LOOKS = 0.05
+
+
+def best_of_many(model: Model, control: Control, options: Options, first: Solution) -> Solution:
+    """The best of `first` and `starts - 1` more. Threads change neither the starts nor the winner, so under
+    an iteration limit the starts run in order on one."""
+    workers = min(options.workers or os.cpu_count() or 1, options.starts - 1)
+    parts = [control.part() for _ in range(workers if options.iteration_limit is None else 1)]
+    quiet = replace(options, verbose=False)
+
+    def search(worker: int) -> tuple[tuple[float, int], Solution]:
+        workspace, part = Workspace(quiet), parts[worker]
+        best = (first.objective, 0), first
+        for number in range(1 + worker, options.starts, len(parts)):
+            if part.stopped():
+                break
+            start = random_corner(model, first.x, np.random.default_rng([options.seed, number]))
+            found = solve_by_plan(model, part, start, workspace, History(warm=True))
+            if found.outcome == RAY:
+                return (-np.inf, number), found
+            if found.outcome == SOLVED and found.objective < best[0][0]:
+                best = (found.objective, number), found
+        return best
+
+    with ThreadPoolExecutor(len(parts)) as pool:
+        searches = [pool.submit(search, worker) for worker in range(len(parts))]
+        try:
+            while wait(searches, timeout=_SECONDS_BETWEEN_LOOKS).not_done:
+                control.stopped()  # calls the observer, and so lets it stop the searches
+        except BaseException as error:
+            control.interrupt(error)
+    for part in parts:
+        control.absorb(part)
+    return min((future.result() for future in searches), key=lambda found: found[0])[1]

@@ -1,0 +1,140 @@
+"""Which methods to try, in which order, and for how long. Nothing here runs one.
+
+docs/methods.md gives the reasons for the thresholds. Budgets are in the unit of work of `Method.run`.
+"""
+
+from collections.abc import Iterator
+from math import inf
+from typing import NamedTuple
+
+from activeqp._options import Options
+from activeqp._pipeline.traits import Traits
+
+SMALL = 160  # variables: dense factors win whatever the sparsity
+MEDIUM = 600  # variables: they still win on dense data ...
+DENSE_SHARE = 0.2  # ... which has this share of nonzeros
+LONGEST_DENSE_ROW = 1500  # the dense backend's first factorization still ends within a second
+MOST_DENSE_ENTRIES = 4_000_000
+TINY = 400  # variables and rows: the primal method ends before an ordering would pay
+LARGE = 20_000  # variables and rows: too many steps for one constraint at a time
+LOPSIDED = 20  # variables and rows, over whichever are fewer
+LONG_COLUMN = 50  # entries of A: with longer columns on average, no primal step is cheap
+
+AMPLE = 500_000.0  # work, for the primal method on a small problem
+BLOCK_SETUP = 10_000.0  # work: what a block solve costs however small the problem, ...
+ENTRY_COST = 16.0  # ... for each variable, row and entry of A, and half of it for one of Q, ...
+OPERATION_COST = 0.004  # ... and for each operation of one factorization
+STEP_OPERATIONS = 2.0  # of a primal step, for each variable and row
+
+# The primal method's budget, in block solves ...
+TINY_BUDGET = 3.0
+HOT_BUDGET = 12.0  # from its own factors, which the next solve will want too
+FIRST_HOT_BUDGET = 24.0  # if it has to build those factors first
+VERTEX_BUDGET = 0.2  # in case 0 is a vertex near the solution
+
+
+class Attempt(NamedTuple):
+    method: str  # "dual", "primal", "block", or "certificate" for a search for one alone
+    backend: str = ""  # of the primal method
+    budget: float = inf
+    convex: bool = True  # the method may take the problem to be convex
+    last_resort: bool = False  # a cold start, with a pricing rule that has no weights to go wrong
+
+    def __str__(self) -> str:
+        details = [self.backend, f"budget {self.budget:.2g}" * (self.budget < inf), "cold" * self.last_resort]
+        return f"{self.method} ({', '.join(filter(None, details))})" if any(details) else self.method
+
+
+DUAL, BLOCK, CERTIFICATE = Attempt("dual"), Attempt("block"), Attempt("certificate")
+
+
+class History(NamedTuple):
+    """What the plan knows of where a solve starts."""
+
+    warm: bool = False  # from the caller's start, or from an earlier answer
+    method: str = ""  # that gave the last answer of this sequence
+    has_factors: bool = False  # of that answer's working set
+    small_null_space: bool = False  # it was the first answer, and primal steps from it would be cheap
+
+
+def plan(traits: Traits, options: Options, history: History) -> Iterator[Attempt]:
+    """The attempts, each to be made only if those before it are inconclusive. A trait that only a later
+    attempt depends on is not asked for until then."""
+    if traits.is_fit:
+        yield Attempt("primal", "dense" if options.backend == "dense" else "sparse")
+        yield CERTIFICATE
+        return
+    if suits_dual(traits, options):
+        yield DUAL
+
+    convex = bool(options.convex) or traits.convex
+    primal = Attempt("primal", _backend(traits, options), convex=convex)
+    if options.method in ("primal", "dual") or options.backend == "dense" or not (convex or traits.nearly_convex):
+        yield primal
+        if options.convex:  # in case it is so only up to the rounding of its data
+            yield BLOCK
+        yield CERTIFICATE
+    else:
+        if options.method == "auto" and (budget := _primal_budget(traits, history)):
+            yield primal._replace(budget=budget)
+        yield BLOCK._replace(convex=convex)
+        small = traits.n + traits.m <= TINY
+        yield from (primal, CERTIFICATE) if small else (CERTIFICATE, primal)
+    if traits.n <= MEDIUM:
+        yield primal._replace(backend="sparse" if primal.backend == "dense" else "dense", last_resort=True)
+
+
+def begins_with_dual(n: int, m: int, options: Options) -> bool:
+    """Whether sizes and options alone make the dual method the first attempt, for any Q that may be definite."""
+    if options.method != "auto" or options.backend != "auto":
+        return options.method == "dual"
+    return n <= SMALL and n * m <= MOST_DENSE_ENTRIES
+
+
+def suits_dual(traits: Traits, options: Options) -> bool:
+    n, m = traits.n, traits.m
+    if begins_with_dual(n, m, options):
+        return options.method == "dual" or traits.may_be_definite
+    return (
+        options.method == options.backend == "auto"
+        and n <= MEDIUM
+        and n * m <= MOST_DENSE_ENTRIES
+        and traits.entries_in_Q + traits.entries_in_A > DENSE_SHARE * n * (n + m)
+        and traits.may_be_definite
+    )
+
+
+def _backend(traits: Traits, options: Options) -> str:
+    """Dense if a basis would be so large and full that QR factors cost less than its LU."""
+    if options.backend != "auto":
+        return options.backend
+    n, m = traits.n, traits.m
+    return "dense" if n <= min(3 * m, LONGEST_DENSE_ROW) and 2 * traits.entries_in_A >= n * m else "sparse"
+
+
+def _primal_budget(traits: Traits, history: History) -> float:
+    """The work that the primal method may do before the block method takes over."""
+    n, m, size = traits.n, traits.m, traits.n + traits.m
+    if size <= SMALL and history.method != "block":
+        return AMPLE
+    block_cost = ENTRY_COST * (size + traits.entries_in_A + traits.entries_in_Q / 2)
+    if history.method == "primal":
+        return (HOT_BUDGET if history.has_factors else FIRST_HOT_BUDGET) * block_cost
+    if history.method == "block":
+        return FIRST_HOT_BUDGET * block_cost if history.small_null_space and size <= LARGE else 0
+    inequalities, homogeneous = traits.inequalities
+    if inequalities == 0:  # one factorization solves it
+        return 0
+    linear = 2 * traits.curved_variables < n
+    lopsided = 0 < LOPSIDED * min(n, m) <= size
+    if size <= TINY and (linear or lopsided or n <= SMALL):
+        return TINY_BUDGET * block_cost + BLOCK_SETUP
+    if size <= (LARGE if linear else MEDIUM if lopsided else 0):
+        return block_cost
+    if n <= min(LARGE, 1.1 * homogeneous):
+        return VERTEX_BUDGET * block_cost
+    if size > LARGE or traits.entries_in_A > LONG_COLUMN * n or history.warm:
+        return 0
+    # Heavy fill: one KKT factorization costs more than a primal step for every constraint.
+    operations = traits.factor_operations
+    return block_cost + OPERATION_COST * operations if operations > STEP_OPERATIONS * size * size else 0

@@ -1,0 +1,53 @@
+"""Facts about a model. Each costly one is found when it is first asked for, and only once."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+from qpcore.matrix.definite import is_nearly_semidefinite, is_semidefinite
+from qpcore.problem.model import Model
+from qpcore.support.control import Control
+
+
+class Traits:
+    """`analyze` orders the KKT matrix, and returns the operations of one factorization."""
+
+    def __init__(self, model: Model, control: Control, analyze: Callable[[Model, Control], float]) -> None:
+        self._model, self._control, self._analyze = model, control, analyze
+        self.n, self.m = model.n, model.m
+        self.is_fit = model.C is not None  # a least-squares problem in its own form
+
+    @property
+    def may_be_definite(self) -> bool:
+        """False if Q is known not to be, or plainly is not. The dual method's factorization is the real test."""
+        Q = self._model.Q
+        return Q.definite is not False and Q.semidefinite is not False and self.curved_variables == self.n
+
+    @property
+    def convex(self) -> bool:
+        return is_semidefinite(self._model.Q, self._control)
+
+    @property
+    def nearly_convex(self) -> bool:
+        """Convex but for the rounding of its data."""
+        return is_nearly_semidefinite(self._model.Q, self._control)
+
+    @cached_property
+    def curved_variables(self) -> int:
+        return self._model.Q.nonempty_columns
+
+    @cached_property
+    def entries_in_Q(self) -> int:
+        return self._model.Q.nonzeros
+
+    @cached_property
+    def entries_in_A(self) -> int:
+        return self._model.A.nonzeros
+
+    @cached_property
+    def inequalities(self) -> tuple[int, int]:
+        """How many constraints may be active or not, and how many of those are rows that pass through 0."""
+        return self._model.count_inequalities()
+
+    @cached_property
+    def factor_operations(self) -> float:
+        return self._analyze(self._model, self._control)

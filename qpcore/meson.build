@@ -27,9 +27,13 @@ compiled = {
   ],
   'problem': ['certificate', 'check', 'equilibration', 'evidence', 'model', 'necessity', 'scaling', 'solution'],
   'forms': ['remote'],
+  'presolve': [
+    'doubleton_equations', 'duplicate_rows', 'fixed_columns', 'paired_rows', 'presolved', 'reducer', 'row_ranges',
+    'singleton_columns', 'singleton_rows',
+  ],
   'factors': ['dense_space', 'face', 'kkt', 'null_space', 'prices', 'range_space', 'reduced_hessian', 'sparse_space'],
   'methods': ['method'],
-  'methods/block': ['block', 'interior'],
+  'methods/block': ['block', 'crossover', 'interior'],
   'methods/dual': ['dual'],
   'methods/primal': [
     'active_set', 'crash', 'descent', 'iterate', 'least_squares', 'objective', 'primal', 'ratio_test', 'second_order',

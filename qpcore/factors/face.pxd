@@ -15,13 +15,17 @@ cdef class Face(Arena):
     # The equality QP of a working set, solved through regularized KKT factors.
     #
     # Refinement against the true equations starts from the caller's point, so where x or y is not
-    # unique the answer stays near the old one, and keeps its signs.
+    # unique the answer stays near the old one. With `weight`, near means in the metric of the interior
+    # pass, in which a small slack or multiplier hardly moves and so keeps its sign (Mehrotra and Ye, 1993).
     cdef Scaled problem
     cdef KKT kkt
     cdef signed char* side  # the working set
     cdef signed char* factored  # whether each constraint was in it when the factors were made
     cdef bint has_factors
-    cdef double dual_regularization  # in the range-space form, may be lowered for ill-conditioned rows
+    cdef double primal_regularization, dual_regularization
+    cdef bint softened  # variables with curvature have next to no regularization
+    cdef double* weight  # dual / slack of each constraint, or 0 for none
+    cdef bint precise  # sum the gradient in twice the precision
     cdef double* point  # (x, y)
     cdef double* product  # (Qx + A'y, Ax) at that point
     cdef double* residual
@@ -30,9 +34,21 @@ cdef class Face(Arena):
     cdef double error  # relative to those
     cdef (double*)[<int>MOST_DIRECTIONS] directions  # each followed by its image; allocated when needed
 
-    # Returns False if the control expires.
-    cdef int solve(self, Control control) except -1 nogil
+    # Forget the weights, and take regularizations that suit any problem.
+    cdef void reset(self) noexcept nogil
+    # Raise the regularizations, after rounding has spoiled a pivot. False if they are at their most.
+    cdef bint stiffen(self) noexcept nogil
+    # Put the point on its bounds, and factorize if the working set has changed. False if the control expires.
+    cdef int prepare(self, Control control) except -1 nogil
+    # Refine for so many steps, or until the error is below `wanted` or falls slowly.
+    cdef int refine(self, int steps, double wanted, Control control) except -1 nogil
+    # Conjugate residuals, for when eigenvalues smaller than the regularization slow refinement.
+    cdef int accelerate(self, double wanted, Control control) except -1 nogil
+
+    # Whether the error is at most this, once the rounding that x leaves in Qx is discounted.
+    cdef bint is_solved_to_rounding(self, double error) noexcept nogil
+
     cdef int factorize(self, Control control) except -1 nogil
     cdef void measure(self) noexcept nogil
-    cdef int refine(self, Control control) except -1 nogil
-    cdef int accelerate(self, Control control) except -1 nogil
+    cdef int correct(self, double* vector) except -1 nogil
+    cdef void sum_precisely(self) noexcept nogil

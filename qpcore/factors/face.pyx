@@ -4,24 +4,22 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
 from qpcore.matrix.kernels cimport axpy, dot, largest
-from qpcore.support.memory cimport copy
+from qpcore.matrix.sparse cimport Compressed, Precise, add_line_dot
+from qpcore.support.memory cimport copy, zero
+from qpcore.support.tolerances cimport MOST_LEVERAGE, SUM_ROUNDING
 
 # Large enough that a face without a minimizer sends the point only a little way. Refinement removes them.
-cdef double REGULARIZATION = 1e-6
+cdef double PRIMAL_REGULARIZATION = 1e-6
 cdef double DUAL_REGULARIZATION = 1e-8
+cdef double MOST_DUAL_REGULARIZATION = 1e-5  # a row that is eliminated first adds its inverse to Q, with its rounding
 cdef double RANGE_SPACE_REGULARIZATION = 1e-12  # no pivot is ever this small in that order
-cdef double SOLVED = 1e-14
-cdef double GOOD_ENOUGH = 1e-13  # to do without conjugate residuals
+cdef double SHARPENING = 1e-3  # of the weights: about the factor by which a step of refinement cuts the error
+cdef double STIFFENING = 1e3  # of the regularizations, after a pivot has been lost
+cdef double SOFT = 1e-14  # beside the diagonal of Q
 # The equations have no solution if a direction's image is this small beside the residual, or this little of it is new.
 cdef double LEAST_EFFECT = 1e-7
 cdef double NEW_ENOUGH = 1e-8
-cdef double LEAST_SIZE = 1e-3  # of x and of the gradient, in units chosen to make them about 1
-# Dependent rows can carry multipliers of any size, and flat directions any x. Beyond this times
-# the gradient or the bounds, neither excuses a residual.
-cdef double MOST_LEVERAGE = 1e3
-
-cdef enum:
-    MOST_REFINEMENTS = 12
+cdef double LEAST_SIZE = 1e-3  # of x and of the gradient, which scaling makes about 1
 
 
 @cython.final
@@ -30,14 +28,31 @@ cdef class Face(Arena):
         cdef int total = kkt.problem.total
         self.kkt = kkt
         self.problem = kkt.problem
-        self.dual_regularization = RANGE_SPACE_REGULARIZATION
+        self.weight = self.doubles(total)
         self.side = self.flags(total)
         self.factored = self.flags(total)
         self.point = self.doubles(total)
         self.product = self.doubles(total)
         self.residual = self.doubles(total)
 
-    cdef int solve(self, Control control) except -1 nogil:
+    cdef void reset(self) noexcept nogil:
+        self.primal_regularization = PRIMAL_REGULARIZATION
+        self.dual_regularization = RANGE_SPACE_REGULARIZATION if self.kkt.range_space else DUAL_REGULARIZATION
+        self.has_factors = self.softened = False
+        zero(self.problem.total, self.weight)
+
+    cdef bint stiffen(self) noexcept nogil:
+        cdef double primal = self.primal_regularization, dual = self.dual_regularization
+        cdef double most = MOST_DUAL_REGULARIZATION if self.softened or self.kkt.indefinite else DUAL_REGULARIZATION
+        self.primal_regularization = max(primal, min(STIFFENING * primal, PRIMAL_REGULARIZATION))
+        if not self.kkt.range_space:
+            self.dual_regularization = max(dual, min(STIFFENING * dual, most))
+        if self.primal_regularization == primal and self.dual_regularization == dual:
+            return False
+        self.has_factors = False
+        return True
+
+    cdef int prepare(self, Control control) except -1 nogil:
         cdef int j, n = self.problem.n
         cdef double bound
         self.most_size = MOST_LEVERAGE
@@ -52,24 +67,51 @@ cdef class Face(Arena):
                 self.point[j] = 0
         if not self.has_factors and not self.factorize(control):
             return False
-        self.refine(control)
-        if self.error > GOOD_ENOUGH:
-            self.accelerate(control)
-        return not control.expired()
+        self.measure()
+        return True
 
     cdef int factorize(self, Control control) except -1 nogil:
+        """A weighted constraint stays in the matrix even if the equations lack it. Eliminated, an active variable
+        adds a proximal term on its multiplier, and an inactive row one on its slack."""
+        cdef double* shift = self.kkt.shift
+        cdef double weight, least
         cdef int j, n = self.problem.n
-        cdef double dual = (min(RANGE_SPACE_REGULARIZATION, self.dual_regularization) if self.kkt.range_space
-                            else DUAL_REGULARIZATION)
         for j in range(self.problem.total):
             self.factored[j] = self.side[j] != 0
-            self.kkt.shift[j] = (REGULARIZATION if j < n else dual) if self.factored[j] == (j >= n) else -1
+            weight = self.weight[j] / SHARPENING if self.side[j] else self.weight[j] * SHARPENING
+            if j < n:
+                least = SOFT * fabs(self.kkt.hessian_diagonal[j]) if self.softened else 0
+                shift[j] = weight + (least or self.primal_regularization) if weight or not self.side[j] else -1
+            else:
+                shift[j] = (1 / weight if weight else 0) + self.dual_regularization if weight or self.side[j] else -1
+        self.kkt.convexifier = 0
         self.has_factors = self.kkt.factorize(control)
         return self.has_factors
+
+    cdef int correct(self, double* vector) except -1 nogil:
+        """From a residual to a correction of the free variables and the working rows' multipliers."""
+        cdef int j, n = self.problem.n
+        self.kkt.solver.solve(vector)
+        for j in range(n):
+            vector[j] = 0 if self.side[j] else vector[j]
+        for j in range(n, self.problem.total):
+            vector[j] = vector[j] if self.side[j] else 0
+        return 0
+
+    cdef void sum_precisely(self) noexcept nogil:
+        cdef Precise total
+        cdef int j
+        for j in range(self.problem.n):
+            total = Precise(0, 0)
+            add_line_dot(&total, &self.problem.hessian, j, self.point)
+            add_line_dot(&total, &self.problem.columns, j, self.point + self.problem.n)
+            self.product[j] = total.total + total.error
 
     cdef void measure(self) noexcept nogil:
         cdef int j, n = self.problem.n, m = self.problem.m
         cdef double curved = self.kkt.multiply(self.point, self.product)
+        if self.precise:
+            self.sum_precisely()
         for j in range(n):
             self.residual[j] = 0 if self.side[j] else -self.problem.c[j] - self.product[j]
         for j in range(n, n + m):
@@ -80,21 +122,19 @@ cdef class Face(Arena):
         self.dual_size = min(max(self.dual_size, largest(m, self.point + n)), MOST_LEVERAGE * self.dual_size)
         self.error = largest(n, self.residual) / self.dual_size + largest(m, self.residual + n) / self.primal_size
 
-    cdef int refine(self, Control control) except -1 nogil:
+    cdef int refine(self, int steps, double wanted, Control control) except -1 nogil:
         cdef double before = INFINITY
         cdef int step
-        self.measure()
-        for step in range(MOST_REFINEMENTS):
-            if self.error <= SOLVED or step > 1 and not self.error < 0.1 * before or control.expired():
+        for step in range(steps):
+            if self.error <= wanted or step > 1 and not self.error < 0.1 * before or control.expired():
                 break
             before = self.error
-            self.kkt.solver.solve(self.residual)
+            self.correct(self.residual)
             axpy(self.problem.total, 1, self.residual, self.point)
             self.measure()
         return 0
 
-    cdef int accelerate(self, Control control) except -1 nogil:
-        """Conjugate residuals, for when eigenvalues smaller than the regularization slow refinement."""
+    cdef int accelerate(self, double wanted, Control control) except -1 nogil:
         cdef int i, j, k, idle = 0, n = self.problem.n, total = self.problem.total
         cdef double* direction
         cdef double* image
@@ -103,7 +143,7 @@ cdef class Face(Arena):
         for j in range(n, total):
             self.residual[j] *= balance
         cdef double size = sqrt(dot(total, self.residual, self.residual))
-        cdef double wanted = size * SOLVED / self.error
+        wanted *= size / self.error
         for k in range(MOST_DIRECTIONS):
             if self.directions[k] == NULL:
                 self.directions[k] = self.doubles(2 * <Py_ssize_t>total)
@@ -112,7 +152,7 @@ cdef class Face(Arena):
             copy(total, self.residual, direction)
             for j in range(n, total):
                 direction[j] /= balance
-            self.kkt.solver.solve(direction)
+            self.correct(direction)
             self.kkt.multiply(direction, image)
             for j in range(total):
                 image[j] *= 0.0 if self.factored[j] == (j < n) else 1.0 if j < n else balance
@@ -135,3 +175,15 @@ cdef class Face(Arena):
                 break
         self.measure()
         return 0
+
+    cdef bint is_solved_to_rounding(self, double error) noexcept nogil:
+        cdef const Compressed* Q = &self.problem.hessian
+        cdef double terms
+        cdef int j, e, n = self.problem.n
+        for j in range(n):
+            terms = 0
+            for e in range(Q.start[j], Q.start[j + 1]):
+                terms += fabs(Q.value[e] * self.point[Q.index[e]])
+            if not fabs(self.residual[j]) <= error * self.dual_size + SUM_ROUNDING * terms:
+                return False
+        return largest(self.problem.m, self.residual + n) <= error * self.primal_size

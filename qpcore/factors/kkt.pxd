@@ -21,10 +21,21 @@ cdef class KKT(Arena):
     cdef bint forced  # the caller has chosen the form
     cdef double* hessian_diagonal
     cdef double* shift
+    cdef double* diagonal
+    cdef bint indefinite  # Q is; only then is the inertia counted
+    cdef double convexifier  # the last factorization had Q + convexifier * diag(curvature_size) for Q
+    cdef double* curvature_size  # the largest entry in each column of Q
 
-    # Returns False if the control expires. So does `factorize`, which uses up `shift`.
+    # These three return False if the control expires.
     cdef int analyze(self, Control control) except -1
     cdef int factorize(self, Control control) except -1 nogil
+    # The same with nearly the least convexifier that leaves no surplus of negative eigenvalues, so that a Newton
+    # step goes downhill (Waechter and Biegler, 2006). It is 0 for a semidefinite Q.
+    cdef int factorize_convexified(self, Control control) except -1 nogil
+    # Set `indefinite`, by a test of Q if none has been made: a caller may say that Q is convex when its data is
+    # rounded. Returns whether it has just become true.
+    cdef int test_definiteness(self, Control control) except -1 nogil
+    cdef void add_convexifier(self, const double* vector, double* out) noexcept nogil
     # out = (Q x + A'y, A x) for vector = (x, y). Returns max |Q x|.
     cdef double multiply(self, const double* vector, double* out) noexcept nogil
     cdef int reconsider(self, const Compressed* graph, Control control) except -1

@@ -3,15 +3,17 @@
 cimport cython
 from libc.math cimport fabs, isfinite
 
+from qpcore.matrix.kernels cimport largest
 from qpcore.matrix.ldl cimport SparseLDL
 from qpcore.matrix.sparse cimport (
     discard_compressed,
     entries,
-    line_dot,
     line_length,
     new_compressed,
 )
 from qpcore.support.memory cimport fill
+
+from qpcore.matrix.definite import is_semidefinite
 
 cdef enum:
     LARGEST_BLOCK = 8  # of Q, that the range-space form inverts
@@ -21,6 +23,14 @@ cdef enum:
     FAR_CHEAPER = 4  # to be worth giving up the range-space form's stable pivots
 
 cdef double HEAVY_FILL = 4000  # operations for each entry, beside which a second ordering costs little
+
+# The search for a convexifier starts from the last one, lowered. Without a last one it takes longer strides.
+cdef double CONVEXIFIER_FALL = 3
+cdef double CONVEXIFIER_RISE = 4
+cdef double FIRST_CONVEXIFIER = 1e-6
+cdef double FIRST_RISE = 30
+cdef double LEAST_CONVEXIFIER = 1e-9
+cdef double MOST_CONVEXIFIER = 1e8
 
 
 @cython.final
@@ -32,6 +42,7 @@ cdef class KKT(Arena):
         self.solver = solver
         self.hessian_diagonal = self.doubles(problem.n)
         self.shift = self.doubles(problem.total)
+        self.diagonal = self.doubles(problem.total)
 
     cdef int analyze(self, Control control) except -1:
         cdef const Compressed* Q = &self.problem.hessian
@@ -119,27 +130,82 @@ cdef class KKT(Arena):
         self.discard(queue)
         return 2 * <Py_ssize_t>grouped >= n and 0 < self.problem.m <= 1.2 * n
 
+    cdef int test_definiteness(self, Control control) except -1 nogil:
+        cdef const Compressed* Q = &self.problem.hessian
+        cdef int j
+        if self.indefinite or self.problem.model.Q.semidefinite is True:
+            return False
+        with gil:
+            if is_semidefinite(self.problem.model.Q, control) or control.expired():
+                return False
+        self.curvature_size = self.doubles(self.problem.n)
+        for j in range(self.problem.n):
+            self.curvature_size[j] = largest(line_length(Q, j), Q.value + Q.start[j])
+        self.indefinite = True
+        return True
+
     cdef int factorize(self, Control control) except -1 nogil:
-        cdef double* diagonal = self.shift
+        cdef const double* shift = self.shift
         cdef int j
         for j in range(self.problem.n):
-            diagonal[j] = diagonal[j] + self.hessian_diagonal[j] if diagonal[j] > 0 else 0
+            self.diagonal[j] = shift[j] + self.hessian_diagonal[j] if shift[j] > 0 else 0
+        for j in range(self.problem.n if self.indefinite else 0):
+            if shift[j] > 0:  # 0 would leave the variable out
+                self.diagonal[j] = self.diagonal[j] + self.convexifier * self.curvature_size[j] or shift[j]
         for j in range(self.problem.n, self.problem.total):
-            diagonal[j] = -diagonal[j] if diagonal[j] > 0 else 0
+            self.diagonal[j] = -shift[j] if shift[j] > 0 else 0
         control.factorizations += 1
-        return self.solver.factorize(diagonal, control)
+        self.solver.positives = self.problem.n if self.indefinite else -1
+        return self.solver.factorize(self.diagonal, control)
+
+    cdef int factorize_convexified(self, Control control) except -1 nogil:
+        if not self.indefinite:
+            return self.factorize(control)
+        cdef double last = self.convexifier
+        cdef bint finished
+        self.convexifier = last / CONVEXIFIER_FALL if last > LEAST_CONVEXIFIER else 0
+        self.solver.strict = True
+        finished = self.factorize(control)
+        while finished and self.solver.surplus > 0 and self.convexifier < MOST_CONVEXIFIER:
+            self.convexifier = (last if self.convexifier < last else CONVEXIFIER_RISE * self.convexifier if last
+                                else max(FIRST_RISE * self.convexifier, FIRST_CONVEXIFIER))
+            self.solver.strict = self.convexifier < MOST_CONVEXIFIER
+            finished = self.factorize(control)
+        self.solver.strict = False
+        return finished
+
+    cdef void add_convexifier(self, const double* vector, double* out) noexcept nogil:
+        cdef int j
+        for j in range(self.problem.n if self.convexifier else 0):
+            out[j] += self.convexifier * self.curvature_size[j] * vector[j]
 
     cdef double multiply(self, const double* vector, double* out) noexcept nogil:
         cdef Compressed Q = self.problem.hessian, columns = self.problem.columns, rows = self.problem.rows
-        cdef int j, e, n = self.problem.n
-        cdef double total, most = 0
+        cdef int j, n = self.problem.n
+        cdef double curved, most = 0
         for j in range(n):
-            total = line_dot(&Q, j, vector)
-            out[j] = total + line_dot(&columns, j, vector + n)
-            most = max(most, fabs(total))
-        for j in range(self.problem.m):
-            total = 0
-            for e in range(rows.start[j], rows.start[j + 1] - 1):
-                total += rows.value[e] * vector[rows.index[e]]
-            out[n + j] = total
+            curved = partial_dot(&Q, Q.start[j], Q.start[j + 1], vector)
+            out[j] = curved + partial_dot(&columns, columns.start[j], columns.start[j + 1], vector + n)
+            most = max(most, fabs(curved))
+        for j in range(self.problem.m):  # but for each row's last entry, which is that of -I
+            out[n + j] = partial_dot(&rows, rows.start[j], rows.start[j + 1] - 1, vector)
         return most
+
+
+cdef inline double partial_dot(const Compressed* matrix, int e, int end, const double* x) noexcept nogil:
+    """In a long line, four sums hide one another's latency."""
+    cdef double total = 0, second = 0, third = 0, fourth = 0
+    cdef const double* value = matrix.value
+    cdef const int* index = matrix.index
+    if end - e >= 8:
+        while e + 4 <= end:
+            total += value[e] * x[index[e]]
+            second += value[e + 1] * x[index[e + 1]]
+            third += value[e + 2] * x[index[e + 2]]
+            fourth += value[e + 3] * x[index[e + 3]]
+            e += 4
+        total += second + (third + fourth)
+    while e < end:
+        total += value[e] * x[index[e]]
+        e += 1
+    return total

@@ -11,16 +11,21 @@ from qpcore.problem.model cimport Model, is_remote
 from qpcore.problem.solution cimport RAY, SOLVED, Solution
 from qpcore.support.memory cimport Arena, copy
 
+cdef double BEYOND_DEMAND = 10  # a bound within this factor of a size that another demands is ordinary data
+
 
 def without_remote_bounds(Model model not None, Solution start):
     """The model without its remote bounds, but for those in the working set of the start."""
     cdef Model relaxed = model.draft()
     cdef int j, side
+    cdef double reach = 0
+    for j in range(model.n + model.m):
+        reach = max(reach, BEYOND_DEMAND * model.lower[j], -BEYOND_DEMAND * model.upper[j])
     for j in range(model.n + model.m):
         side = 0 if start is None else start.side[j]
-        if side <= 0 and is_remote(model.upper[j], model.lower[j]):
+        if side <= 0 and is_remote(model.upper[j], model.lower[j]) and model.upper[j] > reach:
             relaxed.upper[j] = INFINITY
-        if side >= 0 and is_remote(-model.lower[j], -model.upper[j]):
+        if side >= 0 and is_remote(-model.lower[j], -model.upper[j]) and model.lower[j] < -reach:
             relaxed.lower[j] = -INFINITY
     relaxed.survey_bounds()
     return relaxed

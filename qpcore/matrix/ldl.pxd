@@ -8,6 +8,12 @@ cdef class SymmetricSolver(Arena):
     # Solves with a symmetric quasi-definite matrix whose entries off the diagonal seldom change.
     cdef readonly int replaced  # pivots that the last factorization had to replace
     cdef readonly double nonzeros, operations  # of L, and of one factorization
+    # For a matrix that is not quasi-definite, the number of leading nodes that should give positive pivots,
+    # else -1. A pivot of the other sign is then kept, and `surplus` counts the negative eigenvalues beyond one
+    # for each other node (Sylvester's law of inertia).
+    cdef int positives
+    cdef readonly int surplus
+    cdef bint strict  # give up at the first pivot that has to be replaced or, with `positives`, at a sure surplus
 
     # As Symbolic.analyze. A later call brings new values for the same pattern, and keeps the order.
     cdef int analyze(self, const Compressed* matrix, const int* group, Control control) except -1
@@ -24,7 +30,7 @@ cdef class SparseLDL(SymmetricSolver):
     # Short single columns would spend more on bookkeeping than on arithmetic. They update the
     # rest at once instead, through a list of destinations that is made in advance.
     cdef Symbolic pattern
-    cdef bint strict  # give up at the first such pivot instead
+    cdef int negatives_left  # nodes still to come that should give negative pivots
     cdef double* values
     cdef Py_ssize_t* destination  # in `values`, of each entry of the matrix
     cdef unsigned int* plan  # in `values`, of each update by a short column

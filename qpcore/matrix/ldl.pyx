@@ -9,9 +9,10 @@ from qpcore.matrix.sparse cimport entries
 from qpcore.matrix.symbolic cimport WIDEST_SUPERNODE
 from qpcore.support.memory cimport fill, zero
 
-# Both relative to the sum of the absolute terms of the pivot.
+# All relative to the sum of the absolute terms of the pivot.
+cdef double OTHER_SIGN = 1e-14  # beyond this, a pivot of the unexpected sign is no rounding error
 cdef double LOST_PIVOT = 2e-16
-cdef double REPLACED_PIVOT = 1e-10
+cdef double REPLACED_PIVOT = 1e-15
 
 cdef enum:
     SHORT = 20  # the greatest height of a short column
@@ -23,6 +24,9 @@ cdef enum:
 
 
 cdef class SymmetricSolver(Arena):
+    def __cinit__(self, *_):
+        self.positives = -1
+
     cdef int analyze(self, const Compressed* matrix, const int* group, Control control) except -1:
         raise NotImplementedError
 
@@ -52,7 +56,10 @@ cdef inline Py_ssize_t locate(Symbolic pattern, int row, int column) noexcept no
 cdef inline double choose_pivot(SparseLDL ldl, int j, double value, double size) noexcept nogil:
     """Set pivot j from its computed value and the size of its terms, and return its inverse."""
     cdef double sign = ldl.sign[j]
-    if not sign * value > LOST_PIVOT * size:
+    ldl.negatives_left -= sign < 0
+    if ldl.positives >= 0 and -sign * value > OTHER_SIGN * size:
+        ldl.surplus += <int>sign
+    elif not sign * value > LOST_PIVOT * size:
         if sign == 0:
             ldl.pivot[j] = ldl.inverse_pivot[j] = 0
             return 0
@@ -148,7 +155,7 @@ cdef class SparseLDL(SymmetricSolver):
             SparseLDL.prepare(self)
         cdef const unsigned int* plan = self.plan
         SparseLDL.assemble(self, diagonal)
-        self.replaced = 0
+        self.replaced = self.surplus = 0
         fill(self.pattern.supernodes, self.waiting, -1)
         for s in range(self.pattern.supernodes):
             node = nodes + s
@@ -168,7 +175,7 @@ cdef class SparseLDL(SymmetricSolver):
             SparseLDL.factorize_panel(self, node)
             if node.width > 1 or self.sign[node.first]:
                 wait(self, s, node.width)
-            if self.strict and self.replaced:
+            if self.strict and (self.replaced > 0 if self.positives < 0 else self.surplus > self.negatives_left):
                 break
             if node.values > checked + 50000:
                 checked = node.values
@@ -185,6 +192,7 @@ cdef class SparseLDL(SymmetricSolver):
         cdef signed char* sign = self.sign
         cdef int _, j, e
         cdef double value
+        self.negatives_left = 0
         zero(self.pattern.storage, values)
         for e in range(entries(&self.pattern.lower)):
             values[self.destination[e]] = entry[e]
@@ -193,7 +201,10 @@ cdef class SparseLDL(SymmetricSolver):
                 value = diagonal[order[node.first + j]]
                 values[node.values + j * (<Py_ssize_t>node.height + 1)] = value
                 magnitude[node.first + j] = fabs(value)
+                if self.positives >= 0 and value:
+                    value = 1 if order[node.first + j] < self.positives else -1
                 sign[node.first + j] = (value > 0) - (value < 0)
+                self.negatives_left += value < 0
             node += 1
 
     cdef const unsigned int* eliminate_short(self, const Supernode* node, const unsigned int* plan) noexcept nogil:

@@ -42,5 +42,6 @@ cdef class Symbolic(Arena):
     cdef void find_tree(self, const Compressed* matrix) noexcept nogil
     cdef int postorder(self) except -1 nogil
     cdef bint count_columns(self, const Compressed* matrix, Control control) noexcept nogil
+    cdef int hoist_short_columns(self) except -1 nogil
     cdef int partition(self) except -1 nogil
     cdef int list_rows(self, const Compressed* matrix) except -1 nogil

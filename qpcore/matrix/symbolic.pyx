@@ -41,6 +41,7 @@ cdef class Symbolic(Arena):
             self.postorder()
             finished = self.count_columns(matrix, control)
             if finished:
+                self.hoist_short_columns()
                 new_compressed(self, &self.lower, size, entries(matrix) // 2)
                 self.permute(matrix)
                 self.partition()
@@ -108,6 +109,36 @@ cdef class Symbolic(Arena):
             self.nonzeros += self.count[k]
             self.operations += <double>self.count[k] * self.count[k]
         return True
+
+    cdef int hoist_short_columns(self) except -1 nogil:
+        """Move the subtrees of short columns to the front. That changes no fill, and brings together tall
+        siblings that they stood between, so that `partition` can make panels of them."""
+        cdef int* new = self.ints(3 * <Py_ssize_t>self.size)
+        cdef int* parent = new + self.size
+        cdef int* count = parent + self.size
+        cdef int k, behind = 0, placed = 0
+        for k in range(self.size):  # new[k] is 1 for a column that stays behind
+            new[k] |= self.count[k] + 1 >= LEAST_BLOCK_HEIGHT
+            behind += not new[k]
+            if self.parent[k] >= 0:
+                new[self.parent[k]] |= new[k]
+        for k in range(self.size):
+            if new[k]:
+                new[k] = behind
+                behind += 1
+            else:
+                new[k] = placed
+                placed += 1
+        for k in range(self.size):
+            self.position[self.order[k]] = new[k]
+            parent[new[k]] = new[self.parent[k]] if self.parent[k] >= 0 else -1
+            count[new[k]] = self.count[k]
+        for k in range(self.size):
+            self.order[self.position[k]] = k
+            self.parent[k] = parent[k]
+            self.count[k] = count[k]
+        self.discard(new)
+        return 0
 
     cdef void permute(self, const Compressed* matrix) noexcept nogil:
         cdef int k, e, kept = 0

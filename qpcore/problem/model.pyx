@@ -229,6 +229,12 @@ cdef class Model(Arena):
                 homogeneous += j >= self.n and (self.lower[j] == 0 or self.upper[j] == 0)
         return count, homogeneous
 
+    def count_free(self):
+        cdef int j, count = 0
+        for j in range(self.n):
+            count += self.lower[j] == -INFINITY and self.upper[j] == INFINITY
+        return count
+
     def vectors(self):
         """c, lower and upper as bytes, one after the other."""
         return (<char*>self.c)[:(self.n + 2 * <Py_ssize_t>(self.n + self.m)) * sizeof(double)]

@@ -26,4 +26,12 @@
 /* A bound of this size that 0 satisfies is presumed to stand for "none" until a solution needs it. */
 #define QP_REMOTE_BOUND 1e8
 
+/* In presolve, bounds that differ by this share of the terms that formed them are the same, and rows whose
+ * entries differ by this share are parallel. */
+#define QP_SAME_BOUND 1e-13
+#define QP_PARALLEL 1e-15
+
+/* Presolve substitutes a variable only by a pivot that is at least this share of the largest entry in its row. */
+#define QP_LEAST_SUBSTITUTION_PIVOT 1e-3
+
 #endif

@@ -61,6 +61,7 @@ def _parser() -> argparse.ArgumentParser:
         add(f"--{name.replace('_', '-')}", choices=choices)
     add("--time-limit", type=float, metavar="SECONDS")
     add("--iteration-limit", type=int, metavar="N")
+    add("--no-presolve", dest="presolve", action="store_false", help="solve the problem as it is written")
     add("--convex", action="store_true", help="take the problem to be convex, without a test")
     add("--convexify", action="store_true", help="add just enough to the diagonal of Q to make it convex")
     add("--starts", type=int, metavar="N", help="local searches on a nonconvex problem")

@@ -44,6 +44,7 @@ class Options:
     backend: str = "auto"
     pricing: str = "steepest-edge"
     linear_solver: str = "auto"
+    presolve: bool = True
     time_limit: float | None = None
     iteration_limit: int | None = None
     verbose: bool = False
@@ -72,7 +73,7 @@ class Options:
         check_count("seed", self.seed, 0)
         if self.callback is not None and not callable(self.callback):
             raise ValueError(f"callback must be a function or None, not {self.callback!r}")
-        for name in ("convex", "convexify"):
+        for name in ("convex", "convexify", "presolve"):
             if not isinstance(getattr(self, name), bool | np.bool_ | None):
                 raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}")
         unlimited = self.time_limit is self.iteration_limit is self.callback is None

@@ -1,62 +1,71 @@
 """The block method: predict the working set, then add and drop many constraints a step."""
 
 cimport cython
-from libc.math cimport isfinite
+from libc.math cimport INFINITY
+from libc.string cimport memset
 
-from qpcore.factors.face cimport Face
-from qpcore.factors.kkt cimport KKT
-from qpcore.matrix.kernels cimport all_finite, largest
+from qpcore.matrix.kernels cimport largest
 from qpcore.matrix.ldl cimport SparseLDL, SymmetricSolver
-from qpcore.methods.block.interior cimport HALTED, NO_PROGRESS, ON_TARGET, RUNNING_AWAY, Interior
-from qpcore.methods.method cimport Method
-from qpcore.problem.check cimport Checker
 from qpcore.problem.model cimport Model
-from qpcore.problem.scaling cimport Scaled
-from qpcore.problem.solution cimport DIVERGED, SOLVED, STALLED, STOPPED, Solution
-from qpcore.support.control cimport CHECK, OPTIMALITY, PREDICTION, Control
+from qpcore.problem.solution cimport (
+    CONVEX,
+    CUT_OFF,
+    DIVERGED,
+    FARKAS,
+    OUT_OF_BUDGET,
+    RAY,
+    SOLVED,
+    STOPPED,
+    UNDECIDED,
+    UNFINISHED,
+)
+from qpcore.support.control cimport PREDICTION
+from qpcore.support.tolerances cimport KKT_TOLERANCE
 
-cdef double FIRST_TARGET = 1e-7  # the predictor's error at the first attempt to finish
+# The crossover is tried once the prediction is sure at a modest error, or else at a small one.
+cdef double SURE_TARGET = 1e-3
+cdef double FIRST_TARGET = 1e-7
+cdef double UNSURE = 0.003  # the share of the sides that may be unsure
+cdef double CLOSER = 0.03  # from one try to the next
 cdef double LAST_TARGET = 1e-15
-cdef double CLOSER = 0.01  # from one attempt to the next
-cdef double FAR_OFF = 1e-4  # a predictor that stalls above this error may have no solution to find
-cdef double VIOLATION = 1e-11  # beside the largest x, or the largest term of the gradient
-cdef double STRICTER = 1e-4  # after a failed check
-cdef double RUNAWAY = 1e5  # multipliers this far beyond the terms that are allowed for belong to dependent rows
-cdef double CONSISTENT = 1e-11  # the error at which a working set's equations count as solved
+cdef double FAR_OFF = 1e-4  # a pass that stalls above this error may have no solution to find
+cdef double NEAR_ROUNDING = 1e-9  # an error from which little more progress is expected
+cdef double ROUNDED_VIOLATION = 1e-14
+cdef double PROGRESS = 0.9  # of the least error so far
+cdef double SUSPICIOUS = 1e5  # beside the scale of the data: a step in x that may be along a ray
+cdef double DIVERGENCE = 1e18
+cdef double NEARLY_SOLVED = 1e-4  # the error of another method's iterate whose working set is worth a try
+cdef double ENTRY_WORK = 0.5  # of a factorization and its solves, for each variable, row and entry of L ...
+cdef double OPERATION_WORK = 0.0002  # ... and for each operation
 
 cdef enum:
-    MOST_ROUNDS = 30
+    MOST_ITERATIONS = 300
+    PATIENCE = 25  # iterations without progress
+    LAST_PATIENCE = 4  # the same, near rounding
+    WARM_PATIENCE = 3  # rounds of the crossover that do not gain, from a warm start ...
+    FINAL_PATIENCE = 6  # ... and when the pass can get no closer
 
 
 @cython.final
 cdef class Block(Method):
-    """For convex problems. Keeps its ordering, factors and working set from one solve to the next."""
-
-    cdef readonly Scaled problem
-    cdef readonly KKT kkt
-    cdef readonly bint diverged  # the last solve looked infeasible or unbounded
-    cdef Face face
-    cdef Interior interior
-    cdef Checker checker
-    cdef Control control
-    cdef bint analyzed, resumable
-
-    def __cinit__(self, Scaled problem not None, SymmetricSolver solver=None, range_space=None):
+    def __cinit__(self, Scaled problem not None, bint convex, SymmetricSolver solver=None, range_space=None):
         self.problem = problem
+        self.convex = convex
         self.kkt = KKT(problem, SparseLDL() if solver is None else solver, range_space)
-        self.face = Face(self.kkt)
+        self.checker = Certifier(problem.n, problem.m)
+        self.checker.convex = convex
         self.interior = Interior(self.kkt)
-        self.checker = Checker(problem.n, problem.m)
+        self.crossover = Crossover(self.kkt, self.checker)
 
-    def successor(self, Scaled problem not None):
+    def successor(self, Scaled problem not None, bint convex):
         """A Block for the problem that takes over this one's ordering, or None if the pattern is another."""
         if not (self.analyzed and problem.model.Q.has_pattern_of(self.problem.model.Q)
                 and problem.model.A.has_pattern_of(self.problem.model.A)):
             return None
-        self.analyzed = self.face.has_factors = False
-        return Block(problem, self.kkt.solver, self.kkt.range_space)
+        self.analyzed = self.resumable = False
+        return Block(problem, convex, self.kkt.solver, self.kkt.range_space)
 
-    def analyze(self, Control control not None):
+    cpdef bint analyze(self, Control control) except -1:
         """Order the KKT matrix, so that `kkt.solver` knows its fill. False if the control expires first."""
         self.analyzed = self.analyzed or self.kkt.analyze(control)
         return self.analyzed
@@ -66,124 +75,126 @@ cdef class Block(Method):
 
     cdef int iterate(self, Model model, Control control, Solution start, bint resume, Solution solution) except -1:
         resume = resume and self.resumable
-        cdef bint solved = False, warm = resume or start is not None and start.has_sides and start.model is None
-        self.control = self.interior.control = control
-        self.resumable = self.diverged = False
-        if start is not None and not resume:
-            self.adopt(start)
+        cdef bint warm = resume or self.is_promising(start)
+        cdef Outcome outcome = STOPPED
+        self.control = self.interior.control = self.crossover.control = control
+        self.first_factorization = control.factorizations
+        self.resumable = self.crossover.from_interior = False
+        if model.Q.semidefinite is False:
+            self.kkt.test_definiteness(control)
         if self.analyze(control):
             with nogil:
-                solved = warm and self.finish(solution, True) or self.predict_and_finish(solution)
-        if not solved:
-            self.measure(solution)
-        solution.outcome = SOLVED if solved else STOPPED if control.expired() else DIVERGED if self.diverged else STALLED
+                if warm and not resume:
+                    self.crossover.start_from(start)
+                outcome = (SOLVED if warm and self.crossover.finish(solution, WARM_PATIENCE)
+                           else self.predict_and_finish(solution))
+        if outcome == SOLVED:
+            self.checker.flag_hidden_certificates(model, self.problem, solution)
+            solution.curvature = CONVEX if self.convex else UNDECIDED
+        elif outcome == FARKAS:
+            farkas = solution.y.copy()
+            self.checker.is_stationary(model, solution)  # for the residuals; it tidies the multipliers away
+            solution.y[:] = farkas
+            self.checker.proves_infeasible(model, solution, self.problem.scale + model.n)
+        elif outcome != RAY:
+            self.crossover.measure(solution)
+        solution.outcome = STOPPED if outcome > STOPPED and control.expired() else outcome
         self.route = "block", "range-space" if self.kkt.range_space else "kkt"
-        self.resumable = solved
+        self.resumable = outcome == SOLVED
         return 0
 
-    cdef void adopt(self, Solution start) noexcept:
-        cdef int j
-        for j in range(self.problem.total):
-            self.face.side[j] = start.side[j]
-            self.face.point[j] = (start.point[j] / self.problem.scale[j] if j < self.problem.n
-                                  else start.multiplier[j] * self.problem.scale[j] / self.problem.cost_scale)
+    cdef bint is_promising(self, Solution start) noexcept:
+        """A caller's working set is. Another method's is only if that has nearly finished."""
+        return start is not None and start.has_sides and (
+            start.outcome == UNFINISHED or max(start.primal_residual, start.dual_residual) < NEARLY_SOLVED)
 
-    cdef int predict_and_finish(self, Solution solution) except -1 nogil:
-        cdef double target = FIRST_TARGET
-        cdef int progress = HALTED
+    cdef Outcome predict_and_finish(self, Solution solution) except? STALLED nogil:
+        """Leaves the crossover at the best iterate of the pass, whatever the outcome."""
+        cdef double least = INFINITY, least_violation = INFINITY, tried = INFINITY, target
+        cdef Outcome outcome = UNFINISHED
+        cdef int idle = 0
         if self.control.expired():
-            return False
+            return STOPPED
         self.control.enter(PREDICTION)
-        self.face.has_factors = False
-        if self.interior.begin():
-            progress = ON_TARGET
-        while progress == ON_TARGET and target >= LAST_TARGET:
-            self.control.enter(PREDICTION)
-            progress = self.interior.approach(target)
-            self.face.has_factors = False
-            self.diverged = progress == RUNNING_AWAY or progress == NO_PROGRESS and self.interior.best_error > FAR_OFF
-            if progress == HALTED or self.diverged:
-                break
-            self.take_prediction()
-            self.face.dual_regularization = self.interior.dual_regularization * 10
-            if self.finish(solution, progress != ON_TARGET):
-                return True
-            if self.interior.count == 0:
-                self.diverged = True
-                break
-            target = CLOSER * self.interior.error
-        self.take_prediction()
-        return False
+        self.crossover.face.has_factors = False
+        if not self.interior.begin() or self.notice_indefiniteness() and not self.interior.begin():
+            return STOPPED
+        self.crossover.start_from_interior(self.interior)
+        if self.interior.sides.count == 0:
+            return SOLVED if self.crossover.finish(solution, 0) else DIVERGED
 
-    cdef void take_prediction(self) noexcept nogil:
-        cdef int j
-        cdef bint finite = all_finite(self.problem.total, self.interior.point)
-        for j in range(self.problem.total):
-            self.face.side[j] = self.interior.guess[j]
-            self.face.point[j] = self.interior.point[j] if finite else 0
-
-    cdef int finish(self, Solution solution, bint patient) except -1 nogil:
-        """Solve on the working set, exchange what is wrong, and repeat while that gets better."""
-        cdef int changes, _, setbacks = 0, fewest = self.problem.total + 1
-        cdef double tolerance = VIOLATION
-        self.control.enter(OPTIMALITY)
-        self.repair_sides()
-        for _ in range(MOST_ROUNDS):
+        while outcome == UNFINISHED:
             self.control.announce()
-            if not self.control.proceed() or not self.face.solve(self.control):
-                return False
-            changes = self.exchange(tolerance)
-            if changes == 0:
-                if not self.face.error <= CONSISTENT or largest(
-                        self.problem.m, self.face.point + self.problem.n) > RUNAWAY * self.face.dual_size:
-                    return False
-                if self.measure(solution):
-                    self.checker.flag_hidden_certificates(self.problem.model, self.problem, solution)
-                    return True
-                tolerance *= STRICTER
-                changes = self.exchange(tolerance)
-                if changes == 0:
-                    return False
-            setbacks += changes > (fewest if patient else 0.7 * fewest)
-            if setbacks > (3 if patient else 0) or not patient and changes > 10 + 0.05 * self.interior.count:
-                return False
-            fewest = min(fewest, changes)
-        return False
+            if not self.control.proceed() or not self.interior.advance():
+                return STOPPED
+            self.notice_indefiniteness()
+            idle += 1
+            if self.interior.error < PROGRESS * least or (least > NEAR_ROUNDING and
+                                                          self.interior.primal_error < PROGRESS * least_violation):
+                idle = 0
+            least_violation = min(least_violation, self.interior.primal_error)
+            least_violation *= least_violation > ROUNDED_VIOLATION
+            if self.interior.error < least:
+                least = self.interior.error
+                self.crossover.start_from_interior(self.interior)
+                target = SURE_TARGET if self.interior.unsure <= UNSURE * self.interior.sides.count else FIRST_TARGET
+                if least <= min(target, CLOSER * tried):
+                    tried = least
+                    if self.crossover.finish(solution, 0):
+                        return SOLVED
+                    self.control.enter(PREDICTION)
+                    self.crossover.start_from_interior(self.interior)
+            outcome = self.review(solution)
+            if outcome == UNFINISHED and (idle > (LAST_PATIENCE if least < NEAR_ROUNDING else PATIENCE)
+                                          or least < LAST_TARGET or self.interior.iterations >= MOST_ITERATIONS):
+                outcome = DIVERGED
+        if outcome == DIVERGED and least <= FAR_OFF:
+            return SOLVED if self.crossover.finish(solution, FINAL_PATIENCE) else STALLED
+        return outcome
 
-    cdef void repair_sides(self) noexcept nogil:
-        cdef signed char* side = self.face.side
+    cdef Outcome review(self, Solution solution) except? STALLED nogil:
+        """Whether the pass has to end short of a solution."""
+        cdef double work = (ENTRY_WORK * (self.problem.total + self.kkt.solver.nonzeros)
+                            + OPERATION_WORK * self.kkt.solver.operations)
+        if not self.interior.error < INFINITY or not largest(self.problem.total, self.interior.point) < DIVERGENCE:
+            return DIVERGED
+        if (self.control.factorizations - self.first_factorization) * work > self.budget:
+            return OUT_OF_BUDGET
+        if self.interior.primal_error <= KKT_TOLERANCE and self.interior.objective < self.cutoff or (
+                self.interior.dual_error <= KKT_TOLERANCE and self.interior.dual_objective > self.cutoff
+                and not self.kkt.indefinite):
+            return CUT_OFF
+        return self.find_certificate(solution)
+
+    cdef Outcome find_certificate(self, Solution solution) except? STALLED nogil:
+        """Without a feasible point the multipliers run off along a Farkas vector, and without a minimum x runs
+        off along a ray. The steps show that direction more purely than the iterates do."""
+        cdef const double* point = self.interior.point
+        cdef const double* step = self.interior.step.point
+        cdef int j, n = self.problem.n
+        cdef double excess = self.interior.dual_objective - self.interior.objective  # no feasible point allows any
+        if excess > self.problem.cost_scale * self.interior.objective_size and (
+                self.is_farkas(solution, step + n) or self.is_farkas(solution, point + n)):
+            return FARKAS
+        if self.interior.dual_error > KKT_TOLERANCE >= self.interior.primal_error and largest(n, step) > SUSPICIOUS:
+            solution.reserve_ray()
+            self.problem.export(point, NULL, solution)
+            memset(solution.side, 0, self.problem.total)
+            for j in range(n):
+                solution.ray[j] = step[j] * self.problem.scale[j]
+            if self.checker.proves_unbounded(self.problem.model, solution, self.problem.scale):
+                return RAY
+        return UNFINISHED
+
+    cdef bint is_farkas(self, Solution solution, const double* y) noexcept nogil:
         cdef int j
-        for j in range(self.problem.total):
-            if self.problem.lower[j] == self.problem.upper[j]:
-                side[j] = -1
-            elif not isfinite(self.problem.lower[j] if side[j] < 0 else self.problem.upper[j]):
-                side[j] = 0
+        self.problem.export(NULL, y, solution)
+        for j in range(self.problem.n):
+            solution.point[j] = min(max(self.interior.point[j], self.problem.lower[j]),
+                                    self.problem.upper[j]) * self.problem.scale[j]
+        memset(solution.side, 0, self.problem.total)
+        return self.checker.proves_infeasible(self.problem.model, solution, self.problem.scale + self.problem.n)
 
-    cdef int exchange(self, double tolerance) noexcept nogil:
-        """Add every violated constraint and drop every wrongly signed one. Returns how many."""
-        cdef const double* lower = self.problem.lower
-        cdef const double* upper = self.problem.upper
-        cdef signed char* side = self.face.side
-        cdef double room = tolerance * self.face.primal_size, slope = tolerance * self.face.dual_size
-        cdef double value, multiplier
-        cdef int j, changes = 0, n = self.problem.n
-        for j in range(self.problem.total):
-            if side[j] == 0:
-                value = self.face.point[j] if j < n else self.face.product[j]
-                side[j] = (value > upper[j] + room) - (value < lower[j] - room)
-                changes += side[j] != 0
-            elif lower[j] < upper[j]:
-                multiplier = -self.problem.c[j] - self.face.product[j] if j < n else self.face.point[j]
-                if side[j] * multiplier < -slope:
-                    side[j] = 0
-                    changes += 1
-        return changes
-
-    cdef int measure(self, Solution solution) except -1 nogil:
-        cdef int j
-        self.control.enter(CHECK)
-        self.repair_sides()
-        for j in range(self.problem.total):
-            solution.side[j] = self.face.side[j]
-        self.problem.export(self.face.point, self.face.point + self.problem.n, solution)
-        return self.checker.is_stationary(self.problem.model, solution)
+    cdef int notice_indefiniteness(self) except -1 nogil:
+        """Where the caller has said that Q is convex, only a failed pivot is worth a test."""
+        return self.kkt.solver.replaced and self.kkt.test_definiteness(self.control)

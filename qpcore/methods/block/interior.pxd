@@ -6,57 +6,70 @@ from qpcore.support.control cimport Control
 from qpcore.support.memory cimport Arena
 
 
-cdef enum Progress:
-    ON_TARGET
-    NO_PROGRESS
-    RUNNING_AWAY  # the sign of an infeasible or unbounded problem
-    HALTED  # by the control
+cdef struct Sides:
+    # The finite bounds of the inequalities: sign (v[index] - bound) = slack > 0, with a multiplier dual > 0.
+    # They are in the order of their constraints.
+    int count
+    int* index
+    double* sign
+    double* bound
+    double* slack
+    double* dual
+    double* residual  # sign (v[index] - bound) - slack
+    double* inverse  # 1 / (slack * dual)
 
-cdef struct Side:
-    # One finite bound: sign (v[index] - bound) = slack >= 0, with multiplier dual >= 0.
-    int index
-    float sign
-    double bound
-    double slack
-    double dual
-    double slack_step
-    double dual_step
-    double target  # for the change in slack * dual
+cdef struct Step:
+    double* point  # in (x, y)
+    double* slack
+    double* dual
+    double* target  # the change in slack * dual that it aims at
+    double primal_length, dual_length  # to the boundary
 
 
 @cython.final
 cdef class Interior(Arena):
-    # Mehrotra's predictor-corrector method with proximal terms, used only to guess the working set.
+    # An infeasible primal-dual interior-point method on the scaled problem. Its caller decides when to stop.
     cdef Scaled problem
     cdef KKT kkt
     cdef Control control
-    cdef int count
-    cdef Side* sides
-    cdef double* point  # (x, y)
-    cdef double* activity  # the variables s of the rows, which tend to A x
-    cdef double* residual  # of the equations for (x, y)
-    cdef double* step  # in (x, y)
-    cdef double* move  # in (x, s)
-    cdef double* weight  # sum of dual / slack; for a row, once factored, its inverse
+    cdef Sides sides
+    cdef Step step, trial
     cdef signed char* kind
+    cdef double* point  # (x, y)
+    cdef double* product  # (Qx + A'y, Ax)
+    cdef double* multiplier  # of the inequalities: the sum of -sign * dual
+    cdef double* weight  # the sum of dual / slack
+    cdef double* right  # of the Newton equations
+    cdef double* move  # the step in v = (x, Ax)
+    cdef double* work
     cdef signed char* guess  # the predicted side of each constraint
-    cdef double mu, gap, infeasibility, error  # the last three are relative
-    cdef double best_error, best_infeasibility, dual_regularization
-    cdef double primal_step, dual_step  # to the boundary
-    cdef int iterations, since_best
+    cdef readonly int iterations
+    cdef int short_steps  # in a row
+    cdef int inflations
+    cdef int unsure  # sides whose last prediction was ambiguous, or another than the one before
+    cdef double mu, objective, dual_objective
+    cdef double primal_size, dual_size, objective_size  # of the terms that the next three are relative to
+    cdef double gradient_size, drift_limit
+    cdef double primal_error, dual_error, gap
+    cdef readonly double error  # the largest of those three
+    cdef double primal_regularization, dual_regularization
 
+    # Choose the first iterate. This and `advance` return False if the control expires.
     cdef int begin(self) except -1 nogil
-    # Iterate until the relative error is at most `target`. May be called again with a smaller one.
-    cdef int approach(self, double target) except -1 nogil
+    # One iteration, after which the errors are those of the new iterate.
+    cdef int advance(self) except -1 nogil
 
-    cdef void list_sides(self) noexcept nogil
+    cdef int list_sides(self) except -1 nogil
+    cdef void center(self) noexcept nogil
+    cdef int shrink_multipliers(self) except -1 nogil
+    cdef void inflate(self) noexcept nogil
     cdef void evaluate(self) noexcept nogil
     cdef int factorize(self) except -1 nogil
-    cdef bint is_stalled(self) noexcept nogil
-    cdef void weigh_sides(self) noexcept nogil
-    cdef void adapt_regularization(self) noexcept nogil
     cdef int find_step(self) except -1 nogil
-    cdef int newton(self) except -1 nogil
+    cdef int newton(self, Step* step, bint refined) except -1 nogil
+    cdef int refine(self, double* solution) except -1 nogil
+    cdef double step_error(self, const double* solution) noexcept nogil
+    cdef double relative(self, const double* residual, int first, int end) noexcept nogil
     cdef double predict(self) noexcept nogil
     cdef int recenter(self, double mu) except -1 nogil
-    cdef void advance(self) noexcept nogil
+    cdef void take_step(self) noexcept nogil

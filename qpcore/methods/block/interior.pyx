@@ -1,14 +1,20 @@
-"""The working-set predictor of the block method: an infeasible primal-dual interior-point pass.
+"""The interior pass: Mehrotra's predictor-corrector method (1992) with proximal terms.
 
-With v = (x, s), it follows the central path of
+With v = (x, Ax), and z the multipliers of the variables' sides, it follows the central path of
 
-    Qx + c + A'y = sum of sign * dual,   -y = sum of sign * dual,   Ax = s,   slack * dual = mu.
+    Qx + c + A'y + z = 0,    Ax = b on the equalities,    sign (v - bound) = slack,    slack * dual = mu.
 
-Each step is a proximal one: the regularization damps the step and leaves the solution where it is.
+Eliminating the steps in the slacks and duals leaves, with W the sum of dual / slack,
+
+    [ Q + W + rho I    A'                ] [dx]
+    [ A                -W^-1 - delta I   ] [dy]  =  right.
+
+rho and delta make that matrix quasi-definite, so that any order of pivots will do. They damp the step and
+leave the solution where it is (Friedlander and Orban, 2012). Too large, they hold the iterates back; too small,
+they let rounding ruin the factors. Each step measures both effects and adjusts them.
 """
 
 cimport cython
-from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from qpcore.matrix.kernels cimport axpy, dot, largest
@@ -20,288 +26,452 @@ cdef enum:  # kinds of constraint
     EQUAL
 
 cdef enum:
-    MOST_ITERATIONS = 300
-    PATIENCE = 50  # iterations without progress
-    LAST_PATIENCE = 2  # the same, once complementarity has run far ahead of feasibility
+    MOST_REFINEMENTS = 3
+    MOST_FACTORIZATIONS = 3  # in one iteration
     MOST_CORRECTORS = 2
+    MOST_SHORT_STEPS = 3  # in a row, before the iterate is moved back inside
+    MOST_INFLATIONS = 4
 
-cdef double PRIMAL_REGULARIZATION = 1e-13
-# The dual one starts high, for dependent rows. It falls while it holds back feasibility and
-# the pivots stay sound.
-cdef double MOST_DUAL_REGULARIZATION = 1e-12
-cdef double LEAST_DUAL_REGULARIZATION = 1e-18
-cdef double MOST_LAG = 1e-4  # the share of the infeasibility that it may leave behind
-cdef double FAR_AHEAD = 1e-5  # the gap beside the error
-cdef double NEAR_ROUNDING = 1e-9  # an error from which little more progress is expected
-cdef double ROUNDING = 1e-15  # of the slack of a remote bound
-cdef double LEAST_OBJECTIVE = 1e-3  # for the relative gap, in units that make a typical term 1
-cdef double INTERIOR = 30  # the first slacks and duals, in units of the typical force on a bound
-cdef double BOUNDARY = 0.995  # the share of the way to the boundary that a long step takes
+# Regularization, and the accuracy of a step
+cdef double FIRST_REGULARIZATION = 1e-10
+cdef double LEAST_REGULARIZATION = 1e-18
+cdef double MOST_REGULARIZATION = 1e-5
+cdef double REGULARIZATION_STEP = 30
+cdef double INEXACTNESS = 1e-2  # beside the error of the iterate: what a step may leave unsolved
+cdef double TOLERATED = 100  # times that: rounding that may be left to refinement
+cdef double LEAST_ERROR = 1e-14
+cdef double SLACK_ROUNDING = 1e-15
+cdef double LEAST_OBJECTIVE = 1e-3  # for the relative gap; scaling makes a typical term 1
+cdef double FIRST_DRIFT_LIMIT = 1e4  # of y, beside the terms of the gradient
+cdef double DRIFT_STEP = 30
+
+# The first point, and moving back inside
+cdef double INTERIOR = 5  # the first slacks and duals, beside the typical force on a bound
+cdef double LEAST_FORCE = 1e-2
+cdef double FAR_SLACK = 1e3  # beside the typical one: a bound further off starts with a smaller dual
+cdef double INFLATION = 3  # times Mehrotra's shift
+cdef double DUAL_GROWTH = 6
+cdef double INFLATABLE = 1e-4  # the error below which the iterate is too good to give up
+
+# The step
+cdef double BOUNDARY = 0.9995  # the share of the way to the boundary that a long step takes
+cdef double DAMPING = 0.1  # by which a very short one is shortened further
+cdef double SHORT_STEP = 0.25
 cdef double MOST_CENTERING = 0.3
-cdef double DIVERGENCE = 1e15
+cdef double TRUSTED_STEP = 0.2  # of the predictor, from which its second-order term counts in full
 cdef double CORRECTOR_COST = 40  # a factorization's operations, over a solve's, above which correctors pay
+cdef double AMBIGUOUS = 0.3  # a Tapia indicator within this of 1/2
+cdef double NONCONVEX_LAG = 0.3  # the gap that is kept beside the dual error while Q has to be convexified
 
 
-cdef inline double value_of(Interior method, int j) noexcept nogil:
-    return method.point[j] if j < method.problem.n else method.activity[j - method.problem.n]
+cdef inline double length(const Step* step) noexcept nogil:
+    return min(step.primal_length, step.dual_length)
 
 
 @cython.final
 cdef class Interior(Arena):
     def __cinit__(self, KKT kkt not None):
-        cdef int total = kkt.problem.total
         self.kkt = kkt
         self.problem = kkt.problem
-        self.point = self.doubles(total)
-        self.activity = self.doubles(self.problem.m)
-        self.residual = self.doubles(total)
-        self.step = self.doubles(total)
-        self.move = self.doubles(total)
-        self.weight = self.doubles(total)
-        self.kind = self.flags(total)
-        self.guess = self.flags(total)
-        self.sides = <Side*>self.allocate(2 * sizeof(Side) * total)
 
-    cdef void list_sides(self) noexcept nogil:
-        cdef double lower, upper
-        cdef int j
-        self.count = 0
-        for j in range(self.problem.total):
-            lower, upper = self.problem.lower[j], self.problem.upper[j]
-            self.kind[j] = EQUAL if lower == upper else BOUNDED if isfinite(lower) or isfinite(upper) else FREE
-            self.guess[j] = -(lower == upper)
-            if lower < upper and isfinite(lower):
-                self.sides[self.count] = Side(j, 1, lower, 1, 1, 0, 0, 0)
-                self.count += 1
-            if lower < upper and isfinite(upper):
-                self.sides[self.count] = Side(j, -1, upper, 1, 1, 0, 0, 0)
-                self.count += 1
-
-    cdef int begin(self) except -1 nogil:
-        """Minimize the objective plus the squared distance from the point of the box nearest 0.
-        Then shift slacks and duals well inside, as Mehrotra does."""
-        cdef int j, k, n = self.problem.n
-        cdef double nearest, shift = 0, squares = 0
-        cdef Side* side
-        self.best_error = self.best_infeasibility = INFINITY
-        self.iterations = self.since_best = 0
-        self.dual_regularization = MOST_DUAL_REGULARIZATION
-        self.list_sides()
-        for j in range(self.problem.total):
-            nearest = min(max(0.0, self.problem.lower[j]), self.problem.upper[j])
-            self.weight[j] = self.kind[j] == BOUNDED
-            self.point[j] = nearest if j < n else 0
-            if j >= n:
-                self.activity[j - n] = nearest
-        if self.count == 0:
-            return True
-        self.evaluate()
-        if not self.factorize():
-            return False
-        copy(self.problem.total, self.residual, self.step)
-        self.kkt.solver.solve(self.step)
-        axpy(self.problem.total, 1, self.step, self.point)
-        for j in range(n, self.problem.total):
-            if self.kind[j] == BOUNDED:
-                self.activity[j - n] += self.step[j]
-        for k in range(self.count):
-            side = self.sides + k
-            side.dual = max(-side.sign * self.step[side.index], 0)
-            shift = shift + fabs(self.step[side.index])
-            squares = squares + side.dual ** 2
-        shift = INTERIOR * max(shift / self.count, sqrt(squares / self.count), 1e-2)
-        for k in range(self.count):
-            side = self.sides + k
-            side.slack = fabs(value_of(self, side.index) - side.bound) + shift
-            side.dual = (side.dual + shift) * min(1, 1e3 * shift / side.slack)  # a remote bound pulls less
-        return True
-
-    cdef int approach(self, double target) except -1 nogil:
-        while self.count:
-            self.evaluate()
-            if not largest(self.problem.total, self.point) < DIVERGENCE or not isfinite(self.error):
-                return RUNNING_AWAY
-            if self.error <= target and self.iterations:
-                break
-            if self.is_stalled():
-                return NO_PROGRESS
-            self.control.announce()
-            self.weigh_sides()
-            if not self.control.proceed() or not self.factorize():
-                return HALTED
-            self.iterations += 1
-            self.find_step()
-            self.adapt_regularization()
-            self.advance()
-        return ON_TARGET
-
-    cdef bint is_stalled(self) noexcept nogil:
-        cdef bint lagging = self.gap < FAR_AHEAD * self.error or self.error < NEAR_ROUNDING
-        self.since_best += 1
-        if self.error < 0.9 * self.best_error or not lagging and self.infeasibility < 0.8 * self.best_infeasibility:
-            self.since_best = 0
-        self.best_error = min(self.best_error, self.error)
-        self.best_infeasibility = min(self.best_infeasibility, self.infeasibility)
-        return self.iterations >= MOST_ITERATIONS or self.since_best > (LAST_PATIENCE if lagging else PATIENCE)
-
-    cdef int find_step(self) except -1 nogil:
-        cdef int k, _
-        cdef Side* side
-        for k in range(self.count):
-            self.sides[k].target = -self.sides[k].slack * self.sides[k].dual
-        self.newton()
-        cdef double mu = self.mu * min(self.predict(), MOST_CENTERING)
-        # The second-order term is that of a whole affine step, and misleads if only a sliver is possible.
-        cdef double trust = min(1, 5 * self.primal_step, 5 * self.dual_step)
-        for k in range(self.count):
-            side = self.sides + k
-            side.target += mu - trust * side.slack_step * side.dual_step
-        self.newton()
-        if self.kkt.solver.operations > CORRECTOR_COST * (self.kkt.solver.nonzeros + 10.0 * self.problem.total):
-            for _ in range(MOST_CORRECTORS):
-                if not self.recenter(mu):
-                    break
+    cdef int list_sides(self) except -1 nogil:
+        """Allocation waits until now, since a hot start never comes here."""
+        cdef const double* lower = self.problem.lower
+        cdef const double* upper = self.problem.upper
+        cdef Sides* sides = &self.sides
+        cdef Py_ssize_t count = 0, total = self.problem.total
+        cdef int j, k, side
+        if self.guess == NULL:
+            self.point = self.doubles(9 * total)
+            self.product = self.point + total
+            self.multiplier = self.product + total
+            self.weight = self.multiplier + total
+            self.right = self.weight + total
+            self.move = self.right + total
+            self.work = self.move + total
+            self.step.point = self.work + total
+            self.trial.point = self.step.point + total
+            self.kind = self.flags(total)
+            self.guess = self.flags(total)
+        for j in range(total):
+            self.kind[j] = (EQUAL if lower[j] == upper[j] else BOUNDED if isfinite(lower[j]) or isfinite(upper[j])
+                            else FREE)
+            self.guess[j] = -(self.kind[j] == EQUAL)
+            count += (isfinite(lower[j]) != 0) + (isfinite(upper[j]) != 0) if self.kind[j] == BOUNDED else 0
+        self.discard(sides.sign)
+        sides.sign = NULL
+        sides.sign = self.doubles(13 * count)
+        sides.bound = sides.sign + count
+        sides.slack = sides.bound + count
+        sides.dual = sides.slack + count
+        sides.residual = sides.dual + count
+        sides.inverse = sides.residual + count
+        sides.index = <int*>(sides.inverse + count)
+        self.step.slack = sides.inverse + 2 * count
+        self.step.dual = self.step.slack + count
+        self.step.target = self.step.dual + count
+        self.trial.slack = self.step.target + count
+        self.trial.dual = self.trial.slack + count
+        self.trial.target = self.trial.dual + count
+        k = 0
+        for j in range(total):
+            for side in range(2 if self.kind[j] == BOUNDED else 0):
+                if isfinite(upper[j] if side else lower[j]):
+                    sides.index[k] = j
+                    sides.sign[k] = 1 - 2 * side
+                    sides.bound[k] = upper[j] if side else lower[j]
+                    k += 1
+        sides.count = k
         return 0
 
-    cdef void adapt_regularization(self) noexcept nogil:
-        cdef double lag = self.dual_regularization * largest(self.problem.m, self.step + self.problem.n)
-        if self.kkt.solver.replaced:
-            self.dual_regularization = min(100 * self.dual_regularization, MOST_DUAL_REGULARIZATION)
-        elif lag > MOST_LAG * self.infeasibility > DBL_EPSILON / 2:
-            self.dual_regularization = max(0.01 * self.dual_regularization, LEAST_DUAL_REGULARIZATION)
+    cdef int begin(self) except -1 nogil:
+        """Minimize the objective plus the squared distance from the point of the box nearest 0."""
+        cdef int j, n = self.problem.n, total = self.problem.total
+        self.drift_limit = FIRST_DRIFT_LIMIT
+        self.iterations = self.short_steps = self.inflations = 0
+        self.primal_regularization = self.dual_regularization = FIRST_REGULARIZATION
+        self.list_sides()
+        cdef double* nearest = self.move
+        for j in range(total):
+            nearest[j] = min(max(0.0, self.problem.lower[j]), self.problem.upper[j])
+            self.weight[j] = self.kind[j] == BOUNDED
+            self.point[j] = nearest[j] if j < n else 0
+        if self.sides.count == 0:
+            self.error = 0
+            return True
+        if not self.factorize():
+            return False
+        if self.kkt.solver.replaced:  # this solve is not refined, and need not be accurate
+            self.primal_regularization = self.dual_regularization = MOST_REGULARIZATION
+            if not self.factorize():
+                return False
+            self.primal_regularization = self.dual_regularization = REGULARIZATION_STEP * FIRST_REGULARIZATION
+        self.kkt.multiply(self.point, self.product)
+        for j in range(total):
+            self.work[j] = -self.problem.c[j] - self.product[j] if j < n else nearest[j] - self.product[j]
+        self.kkt.solver.solve(self.work)
+        axpy(total, 1, self.work, self.point)
+        axpy(total, 1, self.work, nearest)
+        self.center()
+        self.evaluate()
+        return True
+
+    cdef void center(self) noexcept nogil:
+        """Shift slacks and duals well inside, as Mehrotra does. `move` has v, and `work` the force on it."""
+        cdef Sides* sides = &self.sides
+        cdef double shift = 0, squares = 0
+        cdef int k
+        for k in range(sides.count):
+            sides.dual[k] = max(-sides.sign[k] * self.work[sides.index[k]], 0)
+            shift += fabs(self.work[sides.index[k]])
+            squares += sides.dual[k] ** 2
+        shift = INTERIOR * max(shift / sides.count, sqrt(squares / sides.count), LEAST_FORCE)
+        for k in range(sides.count):
+            sides.slack[k] = fabs(self.move[sides.index[k]] - sides.bound[k]) + shift
+            sides.dual[k] = (sides.dual[k] + shift) * min(1, FAR_SLACK * shift / sides.slack[k])
+
+    cdef int advance(self) except -1 nogil:
+        cdef int _
+        for _ in range(MOST_FACTORIZATIONS):
+            if not self.factorize():
+                return False
+            self.shrink_multipliers()
+            if self.find_step():
+                break
+        self.take_step()
+        self.short_steps = self.short_steps + 1 if length(&self.step) < SHORT_STEP else 0
+        if self.short_steps >= MOST_SHORT_STEPS and self.error > INFLATABLE and self.inflations < MOST_INFLATIONS:
+            self.inflate()
+        self.iterations += 1
+        self.evaluate()
+        return True
+
+    cdef int shrink_multipliers(self) except -1 nogil:
+        """Where equalities are dependent, rounding lets y drift along the null space of A', until its own rounding
+        drowns the gradient. A solve with A'y on the right gives the least y with the same A'y."""
+        cdef double* least = self.work
+        cdef double* y = self.right
+        cdef int j, n = self.problem.n, m = self.problem.m
+        cdef double size = largest(m, self.point + n)
+        if size < self.drift_limit * self.gradient_size:
+            return 0
+        for j in range(n + m):
+            y[j] = self.point[j] if j >= n and self.kind[j] == EQUAL else 0
+        self.kkt.multiply(y, least)
+        self.kkt.solver.solve(least)
+        for j in range(n, n + m):
+            least[j] *= self.kind[j] == EQUAL
+        if not DRIFT_STEP * largest(m, least + n) < largest(m, y + n):  # y has to be that large
+            self.drift_limit = DRIFT_STEP * size / self.gradient_size
+            return 0
+        for j in range(n, n + m):
+            self.point[j] += least[j] - y[j]
+        self.evaluate()
+        return 0
+
+    cdef void inflate(self) noexcept nogil:
+        """Steps stay short where mu has fallen faster than the residuals, so that the duals cannot grow to the
+        size that the solution needs. Move well inside again, by Mehrotra's shift for a first point."""
+        cdef Sides sides = self.sides
+        cdef double slacks = 0, duals = 0, gap = dot(sides.count, sides.slack, sides.dual)
+        cdef int k
+        for k in range(sides.count):
+            slacks += sides.slack[k]
+            duals += sides.dual[k]
+        for k in range(sides.count):
+            sides.slack[k] += INFLATION * gap / duals
+            sides.dual[k] = DUAL_GROWTH * sides.dual[k] + INFLATION * gap / slacks
+        self.short_steps = 0
+        self.inflations += 1
 
     cdef void evaluate(self) noexcept nogil:
-        """Residuals, with the sign of a right-hand side, and the largest relative error."""
+        cdef Sides sides = self.sides
         cdef const double* c = self.problem.c
-        cdef double* residual = self.residual
-        cdef double* force = self.move
-        cdef int j, k, n = self.problem.n, total = self.problem.total
-        cdef double gap = 0, primal = 0, dual = 0
-        cdef Side* side
-        self.kkt.multiply(self.point, residual)
-        cdef double linear = dot(n, c, self.point)
-        cdef double quadratic = dot(n, residual, self.point) - dot(total - n, residual + n, self.point + n)
-        cdef double primal_size = 1 + max(largest(n, self.point), largest(total - n, residual + n))
-        cdef double dual_size = 1 + max(largest(n, residual), largest(n, c))
-        zero(total, force)
-        for k in range(self.count):
-            side = self.sides + k
-            force[side.index] += side.sign * side.dual
-            gap += side.slack * side.dual
-            primal = max(primal, fabs(side.sign * (value_of(self, side.index) - side.bound) - side.slack)
-                         - ROUNDING * side.slack)
-        for j in range(n):
-            residual[j] = -c[j] - residual[j] if self.kind[j] != EQUAL else 0
-            dual = max(dual, fabs(residual[j] + force[j]))
-        for j in range(n, total):
-            residual[j] = self.activity[j - n] - residual[j] if self.kind[j] != FREE else 0
-            primal = max(primal, fabs(residual[j]))
-            if self.kind[j] == BOUNDED:
-                dual = max(dual, fabs(self.point[j] + force[j]))
-        self.mu = gap / self.count
-        self.infeasibility = primal / primal_size
-        self.gap = gap / (LEAST_OBJECTIVE + fabs(linear) + fabs(quadratic))
-        self.error = max(self.infeasibility, dual / dual_size, self.gap)
-        self.control.objective = self.problem.model.offset + self.problem.cost_scale * (linear + 0.5 * quadratic)
-        self.control.infeasibility = self.infeasibility
+        cdef const signed char* kind = self.kind
+        cdef double* point = self.point
+        cdef double* product = self.product
+        cdef double* multiplier = self.multiplier
+        cdef double* weight = self.weight
+        cdef double* value = self.move
+        cdef int j, k, n = self.problem.n, m = self.problem.m
+        cdef double residual, primal = 0, dual = 0, leak = 0
+        zero(2 * (n + m), multiplier)  # and the weights
+        for k in range(sides.count):
+            sides.inverse[k] = 1 / (sides.slack[k] * sides.dual[k])
+        for k in range(sides.count):
+            multiplier[sides.index[k]] -= sides.sign[k] * sides.dual[k]
+            weight[sides.index[k]] += sides.dual[k] * sides.dual[k] * sides.inverse[k]
+        for j in range(n, n + m):
+            point[j] = point[j] if kind[j] == EQUAL else multiplier[j]
+        cdef double curved = self.kkt.multiply(point, product)
+        copy(n, point, value)
+        copy(m, product + n, value + n)
 
-    cdef void weigh_sides(self) noexcept nogil:
-        cdef int k
-        zero(self.problem.total, self.weight)
-        for k in range(self.count):
-            self.weight[self.sides[k].index] += self.sides[k].dual / self.sides[k].slack
+        # The duality gap is slack'dual plus what each residual leaks into it through its multiplier.
+        for k in range(sides.count):
+            sides.residual[k] = sides.sign[k] * (value[sides.index[k]] - sides.bound[k]) - sides.slack[k]
+            primal = max(primal, fabs(sides.residual[k]) - SLACK_ROUNDING * sides.slack[k])
+        for j in range(n):
+            residual = c[j] + product[j] + multiplier[j] if kind[j] != EQUAL else 0
+            dual = max(dual, fabs(residual))
+            leak += residual * point[j]
+        for j in range(n, n + m):
+            residual = self.problem.lower[j] - product[j] if kind[j] == EQUAL else 0
+            primal = max(primal, fabs(residual))
+            leak += residual * point[j]
+        leak += dot(sides.count, sides.residual, sides.dual)
+
+        cdef double linear = dot(n, c, point), gap = dot(sides.count, sides.slack, sides.dual)
+        cdef double quadratic = dot(n, product, point) - dot(m, product + n, point + n)
+        self.primal_size = 1 + largest(n + m, value)
+        self.gradient_size = max(curved, largest(n, product), largest(n, c), LEAST_ERROR)
+        self.dual_size = 1 + self.gradient_size
+        self.objective_size = LEAST_OBJECTIVE + fabs(linear) + fabs(quadratic)
+        self.mu = gap / sides.count
+        self.primal_error = primal / self.primal_size
+        self.dual_error = dual / self.dual_size
+        self.gap = gap / self.objective_size
+        self.error = max(self.primal_error, self.dual_error, self.gap) if isfinite(leak + gap) else INFINITY
+        self.objective = self.problem.model.offset + self.problem.cost_scale * (linear + 0.5 * quadratic)
+        self.dual_objective = self.objective - self.problem.cost_scale * (gap + leak)
+        self.control.objective = self.objective
+        self.control.infeasibility = self.primal_error
 
     cdef int factorize(self) except -1 nogil:
         cdef double* shift = self.kkt.shift
         cdef int j, n = self.problem.n
         for j in range(n):
-            shift[j] = self.weight[j] + PRIMAL_REGULARIZATION if self.kind[j] != EQUAL else -1
+            shift[j] = self.weight[j] + self.primal_regularization if self.kind[j] != EQUAL else -1
         for j in range(n, self.problem.total):
-            self.weight[j] = 1 / self.weight[j] if self.kind[j] == BOUNDED else 0
-            shift[j] = self.weight[j] + self.dual_regularization if self.kind[j] != FREE else -1
-        return self.kkt.factorize(self.control)
+            shift[j] = (self.dual_regularization if self.kind[j] == EQUAL else -1 if self.kind[j] == FREE
+                        else 1 / self.weight[j] + self.dual_regularization)
+        return self.kkt.factorize_convexified(self.control)
 
-    cdef int newton(self) except -1 nogil:
-        """The step that aims at each side's target, and how far it can go."""
-        cdef double* step = self.step
+    cdef int find_step(self) except -1 nogil:
+        """Returns False if rounding has ruined the step, and a new factorization would do better."""
+        cdef Sides sides = self.sides
+        cdef Step step = self.step
+        cdef int k, _
+        # The predictor aims at slack * dual = 0. The less it achieves, the more the corrector centers.
+        for k in range(sides.count):
+            step.target[k] = -sides.slack[k] * sides.dual[k]
+        self.newton(&self.step, False)
+        cdef double mu = self.mu * min(self.predict(), MOST_CENTERING)
+        if self.kkt.convexifier:  # the steps are short of Newton's: mu has to wait for the dual residual
+            mu = max(mu, self.mu * min(1, NONCONVEX_LAG * self.dual_error / self.gap))
+
+        # The second-order term is that of a whole predictor step, and misleads if only a sliver is possible.
+        cdef double trust = min(1, length(&self.step) / TRUSTED_STEP)
+        for k in range(sides.count):
+            step.target[k] += mu - trust * step.slack[k] * step.dual[k]
+        if not self.newton(&self.step, True):
+            return False
+        if length(&self.step) < SHORT_STEP or self.kkt.solver.operations > (
+                CORRECTOR_COST * (self.kkt.solver.nonzeros + 10.0 * self.problem.total)):
+            for _ in range(MOST_CORRECTORS):
+                if not self.recenter(mu):
+                    break
+        return True
+
+    cdef int newton(self, Step* found, bint refined) except -1 nogil:
+        """The step that aims at each side's target, and how far it can go. False if it is of no use.
+
+        d slack = residual + sign dv, and d dual = (target - dual d slack) / slack. So a constraint's multiplier
+        changes by W dv - g, where g is the sum over its sides of sign (target - dual residual) / slack.
+        """
+        cdef Sides sides = self.sides
+        cdef Step step = found[0]
+        cdef const signed char* kind = self.kind
         cdef double* move = self.move
+        cdef double* right = self.right if refined else step.point
         cdef int j, k, n = self.problem.n, total = self.problem.total
-        cdef double primal = 1e-30, dual = 1e-30, inverse
-        cdef Side* side
-        copy(n, self.residual, step)
-        copy(total - n, self.point + n, step + n)
-        for k in range(self.count):
-            side = self.sides + k
-            side.slack_step = side.sign * (value_of(self, side.index) - side.bound) - side.slack
-            step[side.index] += side.sign * (side.dual + (side.target - side.dual * side.slack_step) / side.slack)
-        for j in range(n, total):  # s is eliminated: its step is weight * (its right side + the step in y)
-            move[j] = self.weight[j] * step[j]
-            step[j] = self.residual[j] + move[j]
-        self.kkt.solver.solve(step)
-        copy(n, step, move)
+        zero(total, move)
+        for k in range(sides.count):
+            move[sides.index[k]] += (sides.sign[k] * (step.target[k] - sides.dual[k] * sides.residual[k])
+                                     * sides.dual[k] * sides.inverse[k])
+        for j in range(n):
+            right[j] = move[j] - self.problem.c[j] - self.product[j] - self.multiplier[j]
         for j in range(n, total):
-            move[j] += self.weight[j] * step[j]
-        for k in range(self.count):
-            side = self.sides + k
-            inverse = 1 / (side.slack * side.dual)
-            side.slack_step += side.sign * move[side.index]
-            side.dual_step = (side.target - side.dual * side.slack_step) * side.dual * inverse
-            primal = max(primal, -side.slack_step * side.dual * inverse)
-            dual = max(dual, -side.dual_step * side.slack * inverse)
-        self.primal_step = 1 / primal
-        self.dual_step = 1 / dual
-        return 0
+            right[j] = (move[j] / self.weight[j] if kind[j] == BOUNDED
+                        else self.problem.lower[j] - self.product[j] if kind[j] == EQUAL else 0)
+        if refined:
+            copy(total, right, step.point)
+        self.kkt.solver.solve(step.point)
+        cdef bint usable = not refined or self.refine(step.point)
+
+        # A row's dv comes from its dy, not from A dx, whose error W would magnify.
+        copy(n, step.point, move)
+        for j in range(n, total):
+            move[j] = (move[j] + step.point[j]) / self.weight[j] if kind[j] == BOUNDED else 0
+        for k in range(sides.count):
+            step.slack[k] = sides.residual[k] + sides.sign[k] * move[sides.index[k]]
+        cdef double primal = 1e-30, dual = 1e-30
+        for k in range(sides.count):
+            step.dual[k] = (step.target[k] - sides.dual[k] * step.slack[k]) * sides.dual[k] * sides.inverse[k]
+            primal = max(primal, -step.slack[k] * sides.dual[k] * sides.inverse[k])
+            dual = max(dual, -step.dual[k] * sides.slack[k] * sides.inverse[k])
+        found.primal_length = 1 / primal
+        found.dual_length = 1 / dual
+        return usable
+
+    cdef int refine(self, double* solution) except -1 nogil:
+        """Refine toward the unregularized equations, and adjust the regularization for the next factorization."""
+        cdef int j, _, n = self.problem.n, total = self.problem.total
+        cdef double allowed = max(INEXACTNESS * min(self.error, 1), LEAST_ERROR)
+        cdef double error = self.step_error(solution), before
+        if error <= 0.1 * allowed:
+            return True
+
+        # With exact factors the residual would be (rho dx, -delta dy). The rest is rounding.
+        cdef double primal_drag = self.primal_regularization * self.relative(solution, 0, n)
+        cdef double dual_drag = self.dual_regularization * self.relative(solution, n, total)
+        cdef double* rest = self.trial.point
+        for j in range(total):
+            rest[j] = self.work[j] - solution[j] * (self.primal_regularization if j < n else -self.dual_regularization)
+        cdef double rounding = error
+        if isfinite(error):
+            rounding = max(self.relative(rest, 0, n), self.relative(rest, n, total))
+        if primal_drag > max(0.1 * allowed, 10 * rounding):
+            self.primal_regularization = max(self.primal_regularization / REGULARIZATION_STEP, LEAST_REGULARIZATION)
+        if dual_drag > max(0.1 * allowed, 10 * rounding):
+            self.dual_regularization = max(self.dual_regularization / REGULARIZATION_STEP, LEAST_REGULARIZATION)
+
+        for _ in range(MOST_REFINEMENTS):
+            if error <= allowed:
+                break
+            copy(total, solution, rest)
+            self.kkt.solver.solve(self.work)
+            axpy(total, 1, self.work, solution)
+            before = error
+            error = self.step_error(solution)
+            if not error < before:
+                copy(total, rest, solution)
+                error = before
+            if not error < 0.3 * before:
+                break
+        if rounding <= max(primal_drag, dual_drag, allowed) or error <= allowed and rounding <= TOLERATED * allowed:
+            return True
+
+        # Rounding dominates. Raise whichever regularization can rise without taking its place, or both if the
+        # step is so poor that it says nothing of that.
+        cdef bint usable = error <= allowed / INEXACTNESS
+        if not usable or primal_drag < max(allowed / REGULARIZATION_STEP, dual_drag):
+            self.primal_regularization = min(REGULARIZATION_STEP * self.primal_regularization, MOST_REGULARIZATION)
+        if not usable or dual_drag < max(allowed / REGULARIZATION_STEP, primal_drag):
+            self.dual_regularization = min(REGULARIZATION_STEP * self.dual_regularization, MOST_REGULARIZATION)
+        return usable
+
+    cdef double step_error(self, const double* solution) noexcept nogil:
+        """Leave the residual of the unregularized equations in `work`, and return its relative size."""
+        cdef double* residual = self.work
+        cdef int j, n = self.problem.n, total = self.problem.total
+        self.kkt.multiply(solution, residual)
+        self.kkt.add_convexifier(solution, residual)
+        for j in range(n):
+            residual[j] = self.right[j] - residual[j] - self.weight[j] * solution[j] if self.kind[j] != EQUAL else 0
+        for j in range(n, total):
+            residual[j] = (self.right[j] - residual[j] if self.kind[j] == EQUAL else 0 if self.kind[j] == FREE
+                           else self.right[j] - residual[j] + solution[j] / self.weight[j])
+        cdef double dual = self.relative(residual, 0, n), primal = self.relative(residual, n, total)
+        return max(dual, primal) if isfinite(dual + primal) else INFINITY
+
+    cdef double relative(self, const double* residual, int first, int end) noexcept nogil:
+        """What this part of a residual would add to the error: in itself, or through the duality gap."""
+        return max(largest(end - first, residual + first) / (self.primal_size if first else self.dual_size),
+                   fabs(dot(end - first, residual + first, self.point + first)) / self.objective_size)
 
     cdef double predict(self) noexcept nogil:
-        """From the affine step: guess the working set, and return the centering parameter.
+        """From the predictor step: guess the working set, and return Mehrotra's centering parameter.
 
         The step takes a share of each slack and the rest from its dual (Tapia's indicator). That
         share tends to 1 for an active bound and to 0 for an inactive one, whatever the scale.
         """
-        cdef double gap = 0, primal = min(self.primal_step, 1), dual = min(self.dual_step, 1)
-        cdef Side* side
-        cdef int k
-        for k in range(self.count):
-            self.guess[self.sides[k].index] = 0
-        for k in range(self.count):
-            side = self.sides + k
-            gap += (side.slack + primal * side.slack_step) * (side.dual + dual * side.dual_step)
-            if side.slack_step < -0.5 * side.slack and not (
-                    self.guess[side.index] and (side - 1).slack * side.dual < side.slack * (side - 1).dual):
-                self.guess[side.index] = -<signed char>side.sign
-        return min(gap / (self.count * self.mu), 1) ** 3
+        cdef Sides sides = self.sides
+        cdef Step step = self.step
+        cdef double share, gap = 0, primal = min(step.primal_length, 1), dual = min(step.dual_length, 1)
+        cdef int j, k, before = 0, unsure = 0
+        cdef bint first
+        for k in range(sides.count):
+            j = sides.index[k]
+            first = k == 0 or sides.index[k - 1] != j
+            if first:
+                before = self.guess[j]
+                self.guess[j] = 0
+            gap += (sides.slack[k] + primal * step.slack[k]) * (sides.dual[k] + dual * step.dual[k])
+            share = -step.slack[k] * sides.dual[k] * sides.inverse[k]
+            if share > 0.5 and not (self.guess[j] and sides.slack[k - 1] * sides.dual[k]
+                                    < sides.slack[k] * sides.dual[k - 1]):
+                self.guess[j] = -<signed char>sides.sign[k]
+            unsure += fabs(share - 0.5) < AMBIGUOUS or (share > 0.5) != (before == -sides.sign[k])
+        self.unsure = unsure
+        return min(gap / (sides.count * self.mu), 1) ** 3
 
     cdef int recenter(self, double mu) except -1 nogil:
-        """Gondzio's corrector: pull the products at a longer step back near mu. Returns whether it helped."""
-        cdef double before = min(self.primal_step, 1) + min(self.dual_step, 1), product
-        cdef double primal = min(1.5 * self.primal_step + 0.1, 1), dual = min(1.5 * self.dual_step + 0.1, 1)
-        cdef Side* side
+        """Gondzio's corrector (1996): pull the products at a longer step back into [mu / 10, 10 mu].
+        Returns whether that lengthened the step."""
+        cdef Sides sides = self.sides
+        cdef Step step = self.step
+        cdef double before = min(step.primal_length, 1) + min(step.dual_length, 1), product
+        cdef double primal = min(1.5 * step.primal_length + 0.1, 1), dual = min(1.5 * step.dual_length + 0.1, 1)
         cdef int k
         if before > 1.8:
             return False
-        cdef double* kept = self.doubles(self.count)
-        for k in range(self.count):
-            side = self.sides + k
-            product = (side.slack + primal * side.slack_step) * (side.dual + dual * side.dual_step)
-            kept[k] = side.target
-            side.target += max(min(max(product, 0.1 * mu), 10 * mu) - product, -10 * mu)
-        self.newton()
-        cdef bint better = min(self.primal_step, 1) + min(self.dual_step, 1) > before
-        if not better:
-            for k in range(self.count):
-                self.sides[k].target = kept[k]
-            self.newton()
-        self.discard(kept)
-        return better
+        for k in range(sides.count):
+            product = (sides.slack[k] + primal * step.slack[k]) * (sides.dual[k] + dual * step.dual[k])
+            self.trial.target[k] = step.target[k] + max(min(max(product, 0.1 * mu), 10 * mu) - product, -10 * mu)
+        self.newton(&self.trial, False)
+        if not min(self.trial.primal_length, 1) + min(self.trial.dual_length, 1) > before:
+            return False
+        self.step, self.trial = self.trial, step
+        return True
 
-    cdef void advance(self) noexcept nogil:
-        cdef double primal = min(BOUNDARY * self.primal_step, 1), dual = min(BOUNDARY * self.dual_step, 1)
-        cdef int k, n = self.problem.n, m = self.problem.m
-        primal *= 0.9 + 0.1 * primal  # a short step is a sign of poor centering: stay further inside
-        dual *= 0.9 + 0.1 * dual
-        axpy(n, primal, self.step, self.point)
-        axpy(m, primal, self.move + n, self.activity)
-        axpy(m, dual, self.step + n, self.point + n)
-        for k in range(self.count):
-            self.sides[k].slack += primal * self.sides[k].slack_step
-            self.sides[k].dual += dual * self.sides[k].dual_step
+    cdef void take_step(self) noexcept nogil:
+        cdef Step step = self.step
+        cdef double primal = min(BOUNDARY * step.primal_length, 1), dual = min(BOUNDARY * step.dual_length, 1)
+        cdef int n = self.problem.n
+        primal *= 1 - DAMPING * (1 - primal)  # a short step is a sign of poor centering: stay further inside
+        dual *= 1 - DAMPING * (1 - dual)
+        axpy(n, primal, step.point, self.point)
+        axpy(self.problem.m, dual, step.point + n, self.point + n)
+        axpy(self.sides.count, primal, step.slack, self.sides.slack)
+        axpy(self.sides.count, dual, step.dual, self.sides.dual)

@@ -21,6 +21,7 @@ cdef class Descent(ActiveSet):
     # The iterations of the primal method. They work to tolerances and claim nothing.
     cdef SecondOrder second_order  # None if the problem is convex
     cdef double cutoff
+    cdef double next_forecast  # the work at which to look at the budget again
     cdef double perturbation  # its size; 0 for the least-index rule instead
     cdef bint met_negative_curvature  # a step has followed negative curvature
 
@@ -38,7 +39,7 @@ cdef class Descent(ActiveSet):
     cdef void begin(self) noexcept nogil
     cdef int run(self) except -1 nogil
 
-    cdef bint is_nearly_done(self) noexcept nogil
+    cdef bint is_over_budget(self) noexcept nogil
     cdef bint is_cycling(self) noexcept nogil
     cdef int release_best(self) except -1 nogil
     cdef int release(self, int j) except -1 nogil

@@ -19,12 +19,19 @@ cdef double FLAT_ENOUGH = 0.1  # of the pricing tolerance: reduced gradients tha
 cdef double POOR_PIVOT = 1e-6  # other candidates are tried before a step that ends in one
 cdef float LAST_SCORE = 1e-36  # below every other candidate's
 
+# Shares of the budget, for the forecasts
+cdef double FORECAST_INTERVAL = 0.06
+cdef double HOPELESS = 1.2
+cdef double NEARLY_DONE = 0.5
+cdef double OVERTIME = 2
+
 # The work of a step, beyond one unit for each entry of its direction.
 cdef double STEP_WORK = 30
 cdef double PRODUCT_WORK = 0.2  # for each entry of Qp
 cdef double HESSIAN_WORK = 0.02  # for each entry of the reduced Hessian
 
 cdef enum:
+    LEAST_SAMPLE = 10  # steps before their mean cost is trusted
     STALL = 25  # steps of length zero before the device against cycling acts
     REVIEW = 200  # steps between reviews of progress, and two more for each constraint
     LEAST_BATCH_DIMENSION = 24  # in a smaller null space, single releases cost too little to batch
@@ -39,12 +46,13 @@ cdef class Descent(ActiveSet):
     cdef void begin(self) noexcept nogil:
         self.stalled = 0
         self.next_review = self.steps + REVIEW + 2 * <long long>self.problem.total
+        self.next_forecast = FORECAST_INTERVAL * self.space.budget
         self.least[0] = self.least[1] = INFINITY
 
     cdef int run(self) except -1 nogil:
         cdef Stop stop
         while True:
-            if self.space.work > self.space.budget and not self.is_nearly_done():
+            if self.space.work > self.next_forecast and self.is_over_budget():
                 return BUDGET_SPENT
             if self.feasible and self.control.objective < self.cutoff:
                 return BELOW_CUTOFF
@@ -81,11 +89,17 @@ cdef class Descent(ActiveSet):
             if self.steps >= self.next_review and self.is_cycling():
                 return CYCLING
 
-    cdef bint is_nearly_done(self) noexcept nogil:
-        """Whether a step for each constraint that is still worth releasing would cost less than starting
-        another method, which the budget stands for. That excuses at most twice the budget."""
-        cdef double spent = self.space.work / self.space.budget
-        return self.feasible and spent < 2 and self.prices.candidates() <= 0.5 * (self.steps - self.first_step) / spent
+    cdef bint is_over_budget(self) noexcept nogil:
+        """The budget stands for the cost of another method. Forecast the rest of this one as a step for each
+        constraint that is violated or worth releasing: give up early if that costs far more, and go on for a
+        while past the budget if it costs less."""
+        cdef double work = self.space.work, budget = self.space.budget
+        cdef double steps = self.steps - self.first_step + 1
+        cdef double left = self.prices.candidates() if self.feasible else self.point.violations
+        self.next_forecast = work + FORECAST_INTERVAL * budget
+        if work <= budget:
+            return steps > LEAST_SAMPLE and left * work / steps > HOPELESS * budget
+        return not (work < OVERTIME * budget and left * work / steps <= NEARLY_DONE * budget)
 
     cdef bint is_cycling(self) noexcept nogil:
         """Whether this phase's objective, computed afresh, is no lower than at an earlier review. Reduced costs

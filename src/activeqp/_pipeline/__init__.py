@@ -93,7 +93,10 @@ class Pipeline(Workspace):
 
     def _solve_forms(self, model: Model, control: Control, start: Solution | None, history: History) -> Solution:
         """Presolve, plan and attempts, postsolve, and the check."""
-        for name, form in forms(model, control, self.options, history, self.sparse_fit):
+        options = self.options
+        # A start is better used on the whole problem, and so are the factors that a chosen method keeps.
+        may_presolve = options.presolve and start is None and not (self.repeated and options.method != "auto")
+        for name, form in forms(model, control, options, may_presolve, self.sparse_fit):
             if name:
                 log(control, f"form: {name}, with {form.model.n} variables and {form.model.m} rows")
             found = solve_by_plan(form.model, control, start and form.carry(start), self, history)
@@ -106,8 +109,8 @@ class Pipeline(Workspace):
                 start, history = answer.copy(), WARM
         if answer.outcome == SOLVED and (answer.may_be_infeasible or answer.may_be_unbounded):
             answer = certificates.confirm(answer, model, control)
-        if self.options.starts > 1 and answer.outcome == SOLVED and answer.curvature != CONVEX:
-            answer = best_of_many(model, control, self.options, answer)
+        if options.starts > 1 and answer.outcome == SOLVED and answer.curvature != CONVEX:
+            answer = best_of_many(model, control, options, answer)
         return answer
 
     def _remember(self, answer: Solution, before: History) -> None:

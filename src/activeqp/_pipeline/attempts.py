@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from activeqp._pipeline import certificates
-from activeqp._pipeline.outcomes import FINAL, NOT_APPLICABLE, REASONS, STOPPED
+from activeqp._pipeline.outcomes import DIVERGED, FINAL, NOT_APPLICABLE, REASONS, STOPPED, UNFINISHED
 from activeqp._pipeline.plan import Attempt, History, plan
 from activeqp._pipeline.traits import Traits
 from activeqp._pipeline.workspace import Workspace
@@ -30,9 +30,14 @@ def make_attempts(
 ) -> Solution:
     """Hand each attempt the best iterate so far, until one is conclusive. Returns that one's, or else the best."""
     best: Solution | None = None
+    last_outcome: int = UNFINISHED
+    searched = False
     for attempt in attempts:
         if attempt.method == "certificate":
+            if searched or (attempt.only_if_diverged and last_outcome != DIVERGED):
+                continue
             assert best is not None
+            searched = True
             found = certificates.search(model, control, best)
         elif attempt.method == "primal" and best is not None and _outgrows_primal(best):
             continue
@@ -42,7 +47,7 @@ def make_attempts(
         if found.outcome in FINAL:
             return _stopped_at(better(best, found)) if found.outcome == STOPPED else found
         log(control, f"{attempt.method} hands over: {REASONS[found.outcome]}")
-        best = better(best, found)
+        best, last_outcome = better(best, found), found.outcome
     assert best is not None
     return best
 

@@ -49,7 +49,8 @@ def conclude(
 
 def _status(model: Model, answer: Solution, control: Control) -> int:
     if answer.outcome == SOLVED:
-        if not answer.met_negative_curvature and is_convex_on_equalities(model, control):
+        untested = answer.route[0] == "primal" and not answer.met_negative_curvature
+        if untested and is_convex_on_equalities(model, control):
             return OPTIMAL
         return LOCAL_OPTIMAL if answer.curvature == NONNEGATIVE else STATIONARY
     claims: dict[int, int] = {FARKAS: INFEASIBLE, RAY: UNBOUNDED, STOPPED: control.status}

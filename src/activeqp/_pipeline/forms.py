@@ -3,17 +3,19 @@
 from collections.abc import Iterator
 
 from activeqp._options import Options
-from activeqp._pipeline.plan import TINY, History
+from activeqp._pipeline.plan import FEW, TINY, suits_dual
+from activeqp._pipeline.traits import Traits
 from qpcore.forms.convexity import penalized
 from qpcore.forms.form import Form, SameVariables
 from qpcore.forms.sparse_fit import SparseFit
-from qpcore.matrix.definite import is_semidefinite
+from qpcore.matrix.definite import is_nearly_semidefinite, is_semidefinite
+from qpcore.presolve.presolved import presolve
 from qpcore.problem.model import Model
 from qpcore.support.control import Control
 
 
 def forms(
-    model: Model, control: Control, options: Options, history: History, sparse_fit: SparseFit | None
+    model: Model, control: Control, options: Options, may_presolve: bool, sparse_fit: SparseFit | None
 ) -> Iterator[tuple[str, Form]]:
     """Each with its name for the log. The next is needed only if the answer to one fails the check."""
     if sparse_fit is not None:
@@ -21,8 +23,15 @@ def forms(
             yield "normal equations", normal
         yield "residuals as variables", sparse_fit.with_residuals(model)
         return
-    large = model.n + model.m > TINY and options.method == "auto" and options.backend != "dense"
-    if (large or options.method == "block") and not (options.convex or is_semidefinite(model.Q, control)):
-        if convex := penalized(model, control):
-            yield "convex by a penalty on the equalities", SameVariables(convex)
+    large = model.n + model.m > TINY and model.n > FEW and not suits_dual(Traits(model, control), options)
+    convex = model
+    if (options.method == "block" or (large and options.method == "auto" and options.backend != "dense")) and not (
+        options.convex or is_semidefinite(model.Q, control) or is_nearly_semidefinite(model.Q, control)
+    ):
+        convex = penalized(model, control) or model
+    if large and may_presolve and model.m and (options.convex or is_semidefinite(convex.Q, control)):
+        if reduced := presolve(convex):
+            yield "presolved", reduced
+    if convex is not model:
+        yield "convex by a penalty on the equalities", SameVariables(convex)
     yield "", SameVariables(model)

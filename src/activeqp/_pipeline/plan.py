@@ -16,21 +16,24 @@ DENSE_SHARE = 0.2  # ... which has this share of nonzeros
 LONGEST_DENSE_ROW = 1500  # the dense backend's first factorization still ends within a second
 MOST_DENSE_ENTRIES = 4_000_000
 TINY = 400  # variables and rows: the primal method ends before an ordering would pay
-LARGE = 20_000  # variables and rows: too many steps for one constraint at a time
+FEW = 30  # variables: nor does presolve pay, however many rows there are
+LARGE = 25_000  # variables and rows: too many steps for one constraint at a time
 LOPSIDED = 20  # variables and rows, over whichever are fewer
 LONG_COLUMN = 50  # entries of A: with longer columns on average, no primal step is cheap
 
 AMPLE = 500_000.0  # work, for the primal method on a small problem
 BLOCK_SETUP = 10_000.0  # work: what a block solve costs however small the problem, ...
-ENTRY_COST = 16.0  # ... for each variable, row and entry of A, and half of it for one of Q, ...
+LINE_COST = 22.0  # ... for each variable and row, ...
+ENTRY_COST = 4.0  # ... for each entry of A, and half of it for one of Q, ...
 OPERATION_COST = 0.004  # ... and for each operation of one factorization
+OPENING_COST = 0.05  # work: of a null space, for the cube of its dimension
 STEP_OPERATIONS = 2.0  # of a primal step, for each variable and row
 
 # The primal method's budget, in block solves ...
-TINY_BUDGET = 3.0
+TINY_BUDGET = 2.0
 HOT_BUDGET = 12.0  # from its own factors, which the next solve will want too
 FIRST_HOT_BUDGET = 24.0  # if it has to build those factors first
-VERTEX_BUDGET = 0.2  # in case 0 is a vertex near the solution
+VERTEX_BUDGET = 0.4  # in case 0 is a vertex near the solution
 
 
 class Attempt(NamedTuple):
@@ -39,9 +42,11 @@ class Attempt(NamedTuple):
     budget: float = inf
     convex: bool = True  # the method may take the problem to be convex
     last_resort: bool = False  # a cold start, with a pricing rule that has no weights to go wrong
+    only_if_diverged: bool = False  # the attempt before it
 
     def __str__(self) -> str:
         details = [self.backend, f"budget {self.budget:.2g}" * (self.budget < inf), "cold" * self.last_resort]
+        details.append("if that diverges" * self.only_if_diverged)
         return f"{self.method} ({', '.join(filter(None, details))})" if any(details) else self.method
 
 
@@ -75,11 +80,13 @@ def plan(traits: Traits, options: Options, history: History) -> Iterator[Attempt
             yield BLOCK
         yield CERTIFICATE
     else:
-        if options.method == "auto" and (budget := _primal_budget(traits, history)):
+        if options.method == "auto" and (convex or traits.n <= SMALL) and (budget := _primal_budget(traits, history)):
             yield primal._replace(budget=budget)
         yield BLOCK._replace(convex=convex)
-        small = traits.n + traits.m <= TINY
-        yield from (primal, CERTIFICATE) if small else (CERTIFICATE, primal)
+        if traits.n + traits.m > TINY:
+            yield CERTIFICATE._replace(only_if_diverged=True)
+        yield primal
+        yield CERTIFICATE
     if traits.n <= MEDIUM:
         yield primal._replace(backend="sparse" if primal.backend == "dense" else "dense", last_resort=True)
 
@@ -117,7 +124,7 @@ def _primal_budget(traits: Traits, history: History) -> float:
     n, m, size = traits.n, traits.m, traits.n + traits.m
     if size <= SMALL and history.method != "block":
         return AMPLE
-    block_cost = ENTRY_COST * (size + traits.entries_in_A + traits.entries_in_Q / 2)
+    block_cost = LINE_COST * size + ENTRY_COST * (traits.entries_in_A + traits.entries_in_Q / 2)
     if history.method == "primal":
         return (HOT_BUDGET if history.has_factors else FIRST_HOT_BUDGET) * block_cost
     if history.method == "block":
@@ -125,14 +132,18 @@ def _primal_budget(traits: Traits, history: History) -> float:
     inequalities, homogeneous = traits.inequalities
     if inequalities == 0:  # one factorization solves it
         return 0
+    if OPENING_COST * (traits.free_variables - m) ** 3 > block_cost:  # no working set has a smaller null space
+        return 0
     linear = 2 * traits.curved_variables < n
     lopsided = 0 < LOPSIDED * min(n, m) <= size
     if size <= TINY and (linear or lopsided or n <= SMALL):
         return TINY_BUDGET * block_cost + BLOCK_SETUP
     if size <= (LARGE if linear else MEDIUM if lopsided else 0):
-        return block_cost
+        return block_cost + BLOCK_SETUP
     if n <= min(LARGE, 1.1 * homogeneous):
         return VERTEX_BUDGET * block_cost
+    if size <= LARGE and 0 < m <= traits.free_variables:  # they take up every row, so there is no phase 1
+        return block_cost
     if size > LARGE or traits.entries_in_A > LONG_COLUMN * n or history.warm:
         return 0
     # Heavy fill: one KKT factorization costs more than a primal step for every constraint.

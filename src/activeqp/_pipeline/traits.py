@@ -11,7 +11,9 @@ from qpcore.support.control import Control
 class Traits:
     """`analyze` orders the KKT matrix, and returns the operations of one factorization."""
 
-    def __init__(self, model: Model, control: Control, analyze: Callable[[Model, Control], float]) -> None:
+    def __init__(
+        self, model: Model, control: Control, analyze: Callable[[Model, Control], float] | None = None
+    ) -> None:
         self._model, self._control, self._analyze = model, control, analyze
         self.n, self.m = model.n, model.m
         self.is_fit = model.C is not None  # a least-squares problem in its own form
@@ -49,5 +51,9 @@ class Traits:
         return self._model.count_inequalities()
 
     @cached_property
+    def free_variables(self) -> int:
+        return self._model.count_free()
+
+    @cached_property
     def factor_operations(self) -> float:
-        return self._analyze(self._model, self._control)
+        return self._analyze(self._model, self._control) if self._analyze else 0

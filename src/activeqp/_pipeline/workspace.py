@@ -30,11 +30,11 @@ class Workspace:
             return self.dual_for(model)
         if attempt.method == "primal":
             return self._primal_for(attempt, model, control)
-        return self._block_for(model)
+        return self._block_for(model, attempt.convex)
 
     def factor_operations(self, model: Model, control: Control) -> float:
         """Of one KKT factorization. The block method then finds the ordering done."""
-        block = self._block_for(model)
+        block = self._block_for(model, bool(self.options.convex or model.Q.semidefinite))
         return block.kkt.solver.operations if block.analyze(control) else 0
 
     def dual_for(self, model: Model) -> Dual:
@@ -52,11 +52,11 @@ class Workspace:
             self._primal_kind = kind
         return self.primal
 
-    def _block_for(self, model: Model) -> Block:
-        if self.block is None or not self.block.fits(model):
+    def _block_for(self, model: Model, convex: bool) -> Block:
+        if self.block is None or self.block.convex != convex or not self.block.fits(model):
             problem, solver = self._scaled(model), cholmod.choose(self.options.linear_solver, model.n)
-            heir = self.block.successor(problem) if self.block is not None and solver is None else None
-            self.block = heir or Block(problem, solver, self.range_space)
+            heir = self.block.successor(problem, convex) if self.block is not None and solver is None else None
+            self.block = heir or Block(problem, convex, solver, self.range_space)
         return self.block
 
     def _scaled(self, model: Model) -> Scaled:

@@ -1,0 +1,34 @@
+cimport cython
+
+from qpcore.factors.kkt cimport KKT
+from qpcore.methods.block.crossover cimport Crossover
+from qpcore.methods.block.interior cimport Interior
+from qpcore.methods.method cimport Method
+from qpcore.problem.certificate cimport Certifier
+from qpcore.problem.scaling cimport Scaled
+from qpcore.problem.solution cimport STALLED, Outcome, Solution
+from qpcore.support.control cimport Control
+
+
+@cython.final
+cdef class Block(Method):
+    # An interior pass predicts the working set, and the crossover makes it exact. A start with a working set
+    # goes to the crossover at once. One ordering serves every factorization of every run.
+    # Steps that return an Outcome give UNFINISHED to go on.
+    cdef readonly Scaled problem
+    cdef readonly KKT kkt
+    cdef readonly Interior interior
+    cdef Crossover crossover
+    cdef Certifier checker
+    cdef Control control
+    cdef readonly bint convex  # as far as the claim goes; Q may still be indefinite by the rounding of its data
+    cdef bint analyzed, resumable
+    cdef long long first_factorization  # of this run
+
+    cpdef bint analyze(self, Control control) except -1
+    cdef bint is_promising(self, Solution start) noexcept
+    cdef Outcome predict_and_finish(self, Solution solution) except? STALLED nogil
+    cdef Outcome review(self, Solution solution) except? STALLED nogil
+    cdef Outcome find_certificate(self, Solution solution) except? STALLED nogil
+    cdef bint is_farkas(self, Solution solution, const double* y) noexcept nogil
+    cdef int notice_indefiniteness(self) except -1 nogil

@@ -1,0 +1,207 @@
+"""The exact finish of the block method.
+
+Each round solves the equations of a working set, then adds the violated constraints and drops the wrongly
+signed ones (a primal-dual active-set step: Hintermueller, Ito and Kunisch, 2002). A round costs one
+factorization whatever the size of the null space. The solves are proximal, so dependent constraints and flat
+directions need no basis to be chosen: x and y only move as little as they must.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, isfinite
+from libc.string cimport memcpy
+
+from qpcore.factors.kkt cimport KKT
+from qpcore.matrix.kernels cimport largest
+from qpcore.matrix.sparse cimport entries
+from qpcore.support.control cimport CHECK, OPTIMALITY
+from qpcore.support.memory cimport copy
+
+cdef double VIOLATION = 1e-11  # beside the largest x, or the largest term of the gradient
+cdef double STRICTER = 1e-4  # after a failed check
+cdef double SOLVED = 1e-14  # the error of a working set's equations at which refinement stops, ...
+cdef double GOOD_ENOUGH = 1e-13  # ... at which it needs no acceleration, ...
+cdef double CONSISTENT = 1e-11  # ... and above which they may have no solution
+cdef double CLEARLY = 1e3  # times that error: a violation that further refinement would not remove
+cdef double RUNAWAY = 1e5  # multipliers this far beyond the terms that are allowed for belong to dependent rows
+cdef double NEAR_MISS = 0.01  # if nothing goes wrong before this share of the way, the point is not far off
+cdef double FIRST_CROSSINGS = 3  # else: how much later than the first a constraint may go wrong and be changed
+cdef double GAIN = 0.7  # a round gains if it leaves this share of the fewest wrong constraints so far
+
+cdef enum:
+    MOST_ROUNDS = 30
+    FIRST_REFINEMENTS = 2
+    MOST_REFINEMENTS = 10
+
+
+@cython.final
+cdef class Crossover(Arena):
+    def __cinit__(self, KKT kkt not None, Certifier checker not None):
+        cdef int total = kkt.problem.total
+        self.problem = kkt.problem
+        self.face = Face(kkt)
+        self.checker = checker
+        self.anchor = self.doubles(total)
+        self.margin = self.doubles(total)
+        self.crossing = self.doubles(total)
+        self.wanted = self.flags(total)
+
+    cdef void start_from(self, Solution start) noexcept nogil:
+        cdef int j
+        self.from_interior = False
+        self.face.reset()
+        for j in range(self.problem.total):
+            self.face.side[j] = start.side[j]
+            self.face.point[j] = (start.point[j] / self.problem.scale[j] if j < self.problem.n
+                                  else start.multiplier[j] * self.problem.scale[j] / self.problem.cost_scale)
+
+    cdef void start_from_interior(self, Interior interior) noexcept nogil:
+        cdef int j, k, total = self.problem.total
+        self.from_interior = True
+        self.face.reset()
+        if interior.sides.count:
+            self.face.primal_regularization = interior.primal_regularization
+            self.face.dual_regularization = interior.dual_regularization
+            copy(total, interior.weight, self.face.weight)
+        memcpy(self.face.side, interior.guess, total)
+        copy(total, interior.point, self.face.point)
+        copy(total, interior.point, self.anchor)
+        for j in range(total):
+            self.margin[j] = INFINITY
+        for k in range(interior.sides.count):
+            j = interior.sides.index[k]
+            if interior.guess[j] == 0:
+                self.margin[j] = min(self.margin[j], interior.sides.slack[k])
+            elif interior.guess[j] == -interior.sides.sign[k]:
+                self.margin[j] = interior.sides.dual[k]
+
+    cdef int finish(self, Solution solution, int patience) except -1 nogil:
+        cdef int wrong, _, fewest = self.problem.total + 1
+        cdef double tolerance = VIOLATION
+        self.control.enter(OPTIMALITY)
+        self.repair_sides()
+        for _ in range(MOST_ROUNDS):
+            self.control.announce()
+            self.face.precise = False
+            if not self.control.proceed() or not self.face.prepare(self.control):
+                return False
+            self.face.refine(FIRST_REFINEMENTS, SOLVED, self.control)
+            if self.face.kkt.solver.replaced and self.face.error > CONSISTENT and self.face.stiffen():
+                if self.from_interior:
+                    copy(self.problem.total, self.anchor, self.face.point)
+                if not self.face.prepare(self.control):
+                    return False
+                self.face.refine(FIRST_REFINEMENTS, SOLVED, self.control)
+            wrong = self.find_wrong(max(tolerance, CLEARLY * self.face.error))
+            if wrong == 0:
+                self.solve_face()
+            wrong = self.find_wrong(tolerance)
+            if wrong == 0:
+                if self.confirm(solution):
+                    return True
+                tolerance *= STRICTER
+                wrong = self.find_wrong(tolerance)
+                if wrong == 0 and self.soften():
+                    tolerance = VIOLATION
+                    continue
+                if wrong == 0:
+                    return False
+            patience -= wrong > GAIN * fewest
+            if patience < 0 or self.control.expired():
+                return False
+            fewest = min(fewest, wrong)
+            self.exchange()
+        return False
+
+    cdef int soften(self) except -1 nogil:
+        """Unsolved equations may come from eigenvalues of Q below the regularization. Returns whether that has
+        been lowered."""
+        if self.face.softened or self.face.error <= CONSISTENT or not entries(&self.problem.hessian):
+            return False
+        self.face.kkt.test_definiteness(self.control)
+        self.face.softened = True
+        self.face.has_factors = False
+        return True
+
+    cdef int solve_face(self) except -1 nogil:
+        self.face.refine(MOST_REFINEMENTS, SOLVED, self.control)
+        if self.face.error > GOOD_ENOUGH:
+            self.face.accelerate(SOLVED, self.control)
+        return 0
+
+    cdef int confirm(self, Solution solution) except -1 nogil:
+        """The check, for a working set that has nothing left to exchange."""
+        if largest(self.problem.m, self.face.point + self.problem.n) > RUNAWAY * self.face.dual_size:
+            return False
+        solution.refined = False
+        if self.face.error <= CONSISTENT and self.measure(solution):
+            return True
+
+        # Where Q is stiff or the multipliers are large, the gradient is mostly rounding. Sum it precisely,
+        # and refine until x is the rounded solution.
+        self.control.enter(OPTIMALITY)
+        self.face.precise = True
+        self.face.measure()
+        self.solve_face()
+        solution.refined = True
+        return self.face.is_solved_to_rounding(CONSISTENT) and self.measure(solution)
+
+    cdef void repair_sides(self) noexcept nogil:
+        cdef signed char* side = self.face.side
+        cdef int j
+        for j in range(self.problem.total):
+            if self.problem.lower[j] == self.problem.upper[j]:
+                side[j] = -1
+            elif not isfinite(self.problem.lower[j] if side[j] < 0 else self.problem.upper[j]):
+                side[j] = 0
+
+    cdef int find_wrong(self, double tolerance) noexcept nogil:
+        """Count the violated constraints and the wrongly signed multipliers, and set `wanted` and `crossing`."""
+        cdef const double* lower = self.problem.lower
+        cdef const double* upper = self.problem.upper
+        cdef const signed char* side = self.face.side
+        cdef double room = tolerance * self.face.primal_size, slope = tolerance * self.face.dual_size
+        cdef double value, excess
+        cdef int j, count = 0, n = self.problem.n
+        for j in range(self.problem.total):
+            self.wanted[j] = side[j]
+            self.crossing[j] = 1
+            if side[j] == 0:
+                value = self.face.point[j] if j < n else self.face.product[j]
+                excess = max(value - upper[j], lower[j] - value)
+                if not excess > room:
+                    continue
+                self.wanted[j] = 1 if value > upper[j] else -1
+            else:
+                excess = side[j] * (self.problem.c[j] + self.face.product[j] if j < n else -self.face.point[j])
+                if not excess > slope or lower[j] == upper[j]:
+                    continue
+                self.wanted[j] = 0
+            count += 1
+            self.crossing[j] = self.margin[j] / (self.margin[j] + excess) if self.from_interior else 0
+        return count
+
+    cdef int exchange(self) noexcept nogil:
+        """Make the changes. After an interior pass, a wrong guess can throw the point far off, and so break
+        constraints that were guessed rightly. Only those that go wrong early on the way are changed then, and
+        the next round starts from the interior point again."""
+        cdef double first = 1
+        cdef int j, total = self.problem.total
+        for j in range(total if self.from_interior else 0):
+            if self.face.weight[j]:
+                first = min(first, self.crossing[j])
+        cdef double last = 1 if first > NEAR_MISS else FIRST_CROSSINGS * first
+        for j in range(total):
+            if self.wanted[j] != self.face.side[j] and self.crossing[j] <= last:
+                self.face.side[j] = self.wanted[j]
+                self.face.weight[j] = self.margin[j] = 0
+                self.face.has_factors = False
+        if self.from_interior:
+            copy(total, self.anchor, self.face.point)
+        return 0
+
+    cdef int measure(self, Solution solution) except -1 nogil:
+        self.control.enter(CHECK)
+        self.repair_sides()
+        memcpy(solution.side, self.face.side, self.problem.total)
+        self.problem.export(self.face.point, self.face.point + self.problem.n, solution)
+        return self.checker.is_stationary(self.problem.model, solution)

@@ -1,0 +1,4 @@
+from qpcore.presolve.reducer cimport Reducer
+
+
+cdef int merge_paired_rows(Reducer p) except -1 nogil

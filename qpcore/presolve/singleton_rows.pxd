@@ -1,0 +1,4 @@
+from qpcore.presolve.reducer cimport Reducer
+
+
+cdef int remove_singleton_rows(Reducer p) except -1 nogil

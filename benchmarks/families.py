@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import spsolve
 
 from benchmarks.problems import QP
 
@@ -85,6 +86,59 @@ def isotonic(n: int, random: Random) -> QP:
     return _qp("isotonic", sp.identity(n), -data, A, 0, inf, -inf, inf)
 
 
+def _with_absolute_values(name: str, data: Any, D: Any, weight: float) -> QP:
+    """|x - data|^2 + weight |Dx|_1 as CVXPY writes it: the residuals and the absolute values are variables."""
+    (k, n), eye = D.shape, sp.identity
+    A = sp.bmat([[eye(n), -eye(n), None], [D, None, -eye(k)], [-D, None, -eye(k)]])
+    Q, c = sp.diags(np.r_[np.zeros(n), np.full(n, 2.0), np.zeros(k)]), np.r_[np.zeros(2 * n), np.full(k, weight)]
+    return _qp(name, Q, c, A, np.r_[data, np.full(2 * k, -inf)], np.r_[data, np.zeros(2 * k)], -inf, inf)
+
+
+def _grid_differences(side: int) -> Any:
+    line, one = sp.diags([-1.0, 1.0], [0, 1], shape=(side - 1, side)), sp.identity(side)
+    return sp.vstack([sp.kron(line, one), sp.kron(one, line)], format="csr")
+
+
+def variation(n: int, random: Random) -> QP:
+    """Total-variation denoising of a square image of flat patches."""
+    side = max(round((n / 4) ** 0.5), 3)
+    patch = np.arange(side) // 9
+    image = random.random((side, side))[np.ix_(patch, patch)] + 0.1 * random.normal(size=(side, side))
+    return _with_absolute_values("variation", image.ravel(), _grid_differences(side), 0.1)
+
+
+def trend(n: int, random: Random) -> QP:
+    """The l1 trend filter of a random walk."""
+    size = max(n // 3, 4)
+    D = sp.diags([1.0, -2.0, 1.0], [0, 1, 2], shape=(size - 2, size))
+    return _with_absolute_values("trend", 7 + np.cumsum(0.01 * random.normal(size=size)), D, 10.0)
+
+
+def dispatch(n: int, random: Random) -> QP:
+    """DC power flow on a thinned grid: angles and outputs, a balance at each bus, and two rows for each line."""
+    side = max(round((n / 1.3) ** 0.5), 3)
+    buses, lines = side * side, _grid_differences(side)
+    lines = lines[(np.arange(lines.shape[0]) >= buses - side) | (np.arange(lines.shape[0]) % side % 4 == 0)]
+    flow = sp.diags(random.uniform(5, 50, lines.shape[0])) @ lines
+    plants = sp.identity(buses, format="csc")[:, random.random(buses) < 0.3]
+    count, load = plants.shape[1], random.uniform(0, 1, buses)
+    even = spsolve(sp.csc_matrix(lines.T @ flow)[1:, 1:], (plants @ np.full(count, load.sum() / count) - load)[1:])
+    limit = np.tile(1.2 * abs(flow[:, 1:] @ even) + 0.5, 2)  # so that equal outputs are feasible
+    A = sp.bmat([[-lines.T @ flow, plants], [flow, None], [-flow, None]])
+    Q = sp.diags(np.r_[np.zeros(buses), random.uniform(0.1, 1, count) * (random.random(count) < 0.6)])
+    c, angle = np.r_[np.zeros(buses), random.uniform(10, 40, count)], np.r_[0, np.full(buses - 1, inf)]
+    bounds = np.r_[-angle, np.zeros(count)], np.r_[angle, np.full(count, 2 * load.sum() / count)]
+    return _qp("dispatch", Q, c, A, np.r_[load, np.full(limit.size, -inf)], np.r_[load, limit], *bounds)
+
+
+def laplacian(n: int, random: Random) -> QP:
+    """Nonconvex: a grid's Laplacian minus 0.02 I, in a box, with the mean fixed. It models two separating phases."""
+    side = round(n**0.5)
+    line = sp.diags([-1.0, 2, -1], [-1, 0, 1], (side, side))
+    Q, cells = sp.kronsum(line, line) - 0.02 * sp.identity(side**2), side**2
+    return _qp("laplacian", Q, 0.01 * random.normal(size=cells), np.ones((1, cells)), 0.1 * cells, 0.1 * cells, -1, 1)
+
+
 def dense(n: int, random: Random) -> QP:
     """Strictly convex, with 3n dense inequalities and bounds around a feasible point."""
     root, A = random.normal(size=(n, n)), random.normal(size=(3 * n, n))
@@ -94,10 +148,12 @@ def dense(n: int, random: Random) -> QP:
 
 
 FAMILIES: dict[str, Callable[[int, Random], QP]] = {
-    family.__name__: family for family in (portfolio, svm, lasso, control, obstacle, isotonic, dense)
+    family.__name__: family
+    for family in (portfolio, svm, lasso, control, obstacle, isotonic, variation, trend, dispatch, dense)
 }
+NONCONVEX = {"laplacian": laplacian}
 LARGEST_DENSE = 400
 
 
 def generate(name: str, n: int, seed: int = 0) -> QP:
-    return FAMILIES[name](n, np.random.default_rng([seed, n]))
+    return (FAMILIES | NONCONVEX)[name](n, np.random.default_rng([seed, n]))

@@ -33,11 +33,12 @@ compiled = {
   ],
   'factors': ['dense_space', 'face', 'kkt', 'null_space', 'prices', 'range_space', 'reduced_hessian', 'sparse_space'],
   'methods': ['method'],
-  'methods/block': ['block', 'crossover', 'interior'],
+  'methods/block': ['block', 'crossover', 'curvature', 'interior'],
   'methods/dual': ['dual'],
   'methods/primal': [
     'active_set', 'crash', 'descent', 'iterate', 'least_squares', 'objective', 'primal', 'ratio_test', 'second_order',
   ],
+  'parametric': ['homotopy', 'linearization'],
   'files': ['lp', 'mps', 'record'],
   'probes': ['allocation', 'handles'],
 }

@@ -49,3 +49,8 @@ def test_quadprog_failures():
 def test_importing_activeqp_loads_no_optional_library():
     optional = "{'cvxpy', 'pyomo', 'qpsolvers', 'sksparse', 'scipy.optimize', 'matplotlib'}"
     assert python("-c", f"import sys, activeqp.interfaces; print({optional} & set(sys.modules))").stdout == "set()\n"
+
+
+@pytest.mark.parametrize("bounds", [(0, None), [(0, None)], [0, np.inf]])
+def test_one_pair_of_bounds_serves_all_variables(bounds):
+    assert quadprog(np.eye(3), [-1, 2, -3], bounds=bounds).x.tolist() == [1, 0, 3]

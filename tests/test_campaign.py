@@ -3,14 +3,33 @@
 import numpy as np
 import pytest
 
-from tests.campaign import trial
+import activeqp
+from tests.campaign import everyday, stored, trial
 from tests.campaign.exact import ExactProblem
 
-ONCE_WRONG = [1361, 1541, 1687, 2184, 2205, 2578, 2874, 3567, 9265, 28503, 30528, 34137, 44705, 45875, 47766]
-ONCE_WRONG += [50918, 51272, 55567, 73648, 81784, 86224, 110983, 113423, 134171, 143525, 212393, 280139]
+
+def test_problems_that_once_failed():
+    counts, false, inaccurate = trial.judge(stored.load())
+    assert counts.total() >= 27 * trial.SOLVES_A_TRIAL
+    assert false == inaccurate == []
 
 
-@pytest.mark.parametrize("seeds", [ONCE_WRONG, *(range(k, k + 150) for k in range(0, 600, 150))])
+@pytest.mark.parametrize("first", range(len(everyday.KINDS)), ids=[kind.__name__ for kind in everyday.KINDS])
+def test_no_claim_is_false_on_everyday_problems(first):
+    counts, false, inaccurate = everyday.run(range(first, 72, len(everyday.KINDS)))
+    assert counts.total() >= 12 * 9
+    assert false == inaccurate == []
+
+
+def test_the_everyday_judge_refutes_a_wrong_objective():
+    case = everyday.sparse(np.random.default_rng(0))
+    result = activeqp.solve(case.p.problem())
+    assert everyday.fault(case, result) is None
+    case.optimum -= 1e-3 * (1 + abs(case.optimum))
+    assert "the objective is" in everyday.fault(case, result)
+
+
+@pytest.mark.parametrize("seeds", [range(k, k + 150) for k in range(0, 600, 150)])
 def test_no_claim_is_false(seeds):
     counts, false, inaccurate = trial.run(seeds)
     assert counts.total() == len(seeds) * trial.SOLVES_A_TRIAL

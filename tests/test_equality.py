@@ -62,3 +62,9 @@ def test_range_space_needs_a_positive_definite_hessian(form, Q):
 def test_a_bad_right_hand_side_is_named(b, message):
     with pytest.raises(ValueError, match=message):
         solve_equality(np.eye(2), [1, 1], [[1, 2]], b)
+
+
+@every_method
+def test_convexify_shifts_as_in_solve(method):
+    result = solve_equality([[1, 0], [0, -1]], None, [[1, 0]], [1], method, convexify=True)
+    assert result.status == "optimal" and result.gamma == pytest.approx(1, rel=2e-3)

@@ -143,14 +143,19 @@ def test_steepest_edge_weights_are_the_lengths_of_the_edges(dense, random):
     space = handles.NullSpaceHandle(activeqp.Problem(None, np.ones(n), A, -1, 1, -1, 1)._model, dense)
     scale = np.frombuffer(space.problem.scale_factors())
     normals = np.r_[np.eye(n), A * scale[:n] / scale[n:, None]]
+    exact, before, compared = set(range(n)), set(range(n)), 0
     for _ in range(15):
-        space.release(random.choice(space.working_set()))
+        released = random.choice(space.working_set())
+        before.remove(released)
+        space.release(released)
         space.add_constraint(abs(space.basis()[:, 0] * random.uniform(0.5, 1, n + m)).argmax())
         working = space.working_set()
         lengths = np.sum(np.linalg.inv(normals[working]) ** 2, axis=0)
-        if dense and min(lengths) < 0.3:  # near the floor that this backend puts under its weights
-            return
-        assert_allclose(space.weights()[working], lengths, rtol=1e-6)
+        clear = [j for j, length in zip(working, lengths, strict=True) if length > 0.1 or not dense]
+        exact = (exact | set(working) - before) & set(clear)  # the dense backend floors a weight, which then stays off
+        before, compared = set(working), compared + len(exact)
+        assert_allclose(space.weights()[sorted(exact)], lengths[np.isin(working, sorted(exact))], rtol=1e-6)
+    assert compared > 40
 
 
 @given(randoms)

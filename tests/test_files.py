@@ -1,7 +1,9 @@
 """Reading and writing problem files."""
 
+import bz2
 import codecs
 import gzip
+import lzma
 import pickle
 
 import numpy as np
@@ -83,6 +85,8 @@ SAVED_AS = {
     "utf-32": lambda text: text.encode("utf-32"),
     "code page in a comment": lambda text: (text[:2] + "caf\xe9 " + text[2:]).encode("cp1252"),
     "gzip": lambda text: gzip.compress(text.encode()),
+    "bzip2": lambda text: bz2.compress(text.encode()),
+    "xz": lambda text: lzma.compress(text.encode()),
 }
 
 
@@ -104,6 +108,9 @@ def test_files_as_people_save_them(read, suffix, save):
         ("ROWS", "OBJNAME cost\nROWS"),
         ("QUADOBJ", "ENDATA\nNAME blend\nQUADOBJ"),
         ("NAME blend\n", ""),
+        ("ROWS", "ROWS $ of the model", "octane  92", "octane  92 $ by volume", "RHS", "$ next\nRHS"),
+        ("light", "$light", "octane", "$octane"),
+        ("NAME", "*SENSE:Maximize\nNAME", "ROWS", "OBJSENSE\n MIN\nROWS"),
     ],
 )
 def test_other_ways_to_say_the_same_in_mps(read, changes):
@@ -120,6 +127,12 @@ def test_other_ways_to_say_the_same_in_mps(read, changes):
         ("heavy <= 25", "0 <= heavy <= 25\n light <= +Infinity"),
         ("tonnes:", "", "sulphur:", "bound :"),
         ("light", "fuel[1]"),
+        ("light", "fuel[2024-01-01]", "heavy", "oil(a+b,c:d)"),
+        ("9 light", "9d1", "light", "d1"),
+        ("sulphur:", "end:\n", "octane:", "general:\n", "cost:", "max:\n"),
+        ("Subject To", "Subject To:", "Bounds", "Bounds:", "End", "End:"),
+        ("sulphur: ", "sulphur: -inf <= ", "100\n", "100 "),
+        ("End", "End\nwritten on a Tuesday"),
         ("End", "Generals\nBinaries\nEnd"),
     ],
 )
@@ -186,6 +199,13 @@ def test_a_name_in_a_code_page_needs_its_encoding(read, suffix):
         ("lp", "4 heavy", "4 heavy^2", "line 3: a quadratic term must stand in"),
         ("lp", "1.5 medium", "1,5 medium", "line 7: .*decimal separator"),
         ("lp", "+ 92 medium", "92 medium", r"line 8: expected \+, -"),
+        ("lp", "<= 150", "<= 153 - heavy", "line 7: a row ends with one number"),
+        ("lp", "+ 3 heavy", "- inf", "line 7: 'inf' stands for infinity"),
+        ("lp", "+ 3 heavy", "+ 3d-1", "line 7: '3d-1' may be one number or two terms"),
+        ("lp", "+ 3 heavy", "+ 3 (heavy - light)", "line 7: parentheses do not group"),
+        ("lp", "octane: 98", "end + 98", "line 8: the problem goes on after the End"),
+        ("lp", "Bounds", "Bounds:", "line 9: .* may begin the bounds or name a row"),
+        ("lp", "Bounds", "1 <= light\n - heavy <= 4\nBounds", "line 10: this may end the row of line 9"),
         ("lp", "Minimize", "Optimize", "line 2: expected Minimize or Maximize"),
     ],
 )
@@ -234,7 +254,7 @@ names = strategies.lists(
 )
 
 
-@pytest.mark.parametrize("suffix", ["mps", "lp", "qps.gz", "lp.gz"])
+@pytest.mark.parametrize("suffix", ["mps", "lp", "qps.gz", "lp.bz2", "mps.xz"])
 @given(random=randoms, columns=names, rows=names)
 def test_writing_and_reading_loses_no_bit_and_no_name(tmp_path, suffix, random, columns, rows):
     problem = random_problem(random, (columns, rows))

@@ -1,6 +1,8 @@
 """Past a limit, the refusal is quick and clear. Each case runs under caps on memory and processor time."""
 
+import bz2
 import gzip
+import lzma
 import os
 import sys
 
@@ -57,6 +59,13 @@ def test_files(tmp_path, member, copies, message):
     path = tmp_path / "bomb.mps.gz"
     path.write_bytes(gzip.compress(member) * copies)
     assert message in last_words(f"activeqp.read({str(path)!r})")
+
+
+@pytest.mark.parametrize("packing", [bz2, lzma])
+def test_other_packings_have_the_same_limit(tmp_path, packing):
+    path = tmp_path / "bomb.mps"
+    path.write_bytes(packing.compress(b"\n" * 2**22) * 70)
+    assert "unpacks to more than" in last_words(f"activeqp.read({str(path)!r})")
 
 
 def test_a_solver_works_once_the_memory_is_there():

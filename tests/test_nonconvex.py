@@ -74,3 +74,12 @@ def test_many_starts_are_repeatable_and_claim_no_global_optimum():
     assert results[0].status == "local_optimal" and results[0].objective < solve(problem).objective
     for other in results[1:]:
         assert_array_equal(other.x, results[0].x)
+
+
+def test_an_iteration_limit_binds_all_starts_together_whatever_the_workers():
+    random = np.random.default_rng(0)
+    half = random.normal(size=(60, 60))
+    problem = Problem(half + half.T, random.normal(size=60), lower=-1, upper=1)
+    results = [solve(problem, starts=40, workers=workers, iteration_limit=300) for workers in (1, 2, 8)]
+    assert {result.iterations for result in results} == {300} and len({result.objective for result in results}) == 1
+    assert results[0].objective < solve(problem).objective

@@ -166,3 +166,38 @@ def test_problems_and_results_pickle():
     again = pickle.loads(pickle.dumps(result))
     assert repr(again) == repr(result) and again.variable_names == ("light", "medium", "heavy")
     assert activeqp.solve(problem, warm_start=again).iterations == 0
+
+
+def in_objects(values):
+    return np.array(values, dtype=object)
+
+
+def in_cvxopt(values):
+    return pytest.importorskip("cvxopt").matrix(np.array(values, float))
+
+
+def in_sparse_cvxopt(values):
+    return pytest.importorskip("cvxopt").sparse(in_cvxopt(values))
+
+
+@pytest.mark.parametrize("form", [in_objects, in_cvxopt, in_sparse_cvxopt, sp.csc_array])
+def test_every_argument_of_every_entry_point_takes_the_same_forms(form):
+    P, row, minus, one = form(2 * np.eye(2)), form([[1, 1]]), form([[-4], [-6]]), form([[3]])
+    results = [
+        activeqp.solve(Problem(P, minus, row, None, one, form([[0], [0]])), x0=minus),
+        activeqp.solve(Problem.from_inequalities(P, minus, row, one, row, one)),
+        activeqp.solve_equality(P, minus, row, one),
+        activeqp.solve_least_squares(P, form([[4], [6]]), row, one, one, weights=form([[1], [1]]))[0],
+    ]
+    assert_allclose([result.x for result in results], [[1, 2]] * 4)
+
+
+def test_a_missing_cost_is_zero():
+    weights, budget = np.diag([1.0, 4]), [[1, 1]]
+    for result in (
+        activeqp.solve(Problem(weights, None, budget, 1, 1)),
+        activeqp.solve(Problem.from_inequalities(weights, None, A=budget, b=1)),
+        activeqp.solve_equality(weights, None, budget, [1]),
+    ):
+        assert_allclose(result.x, [0.8, 0.2])
+    assert Problem(None, None, budget).n == Problem(None, None, lower=in_objects([0, None])).n == 2

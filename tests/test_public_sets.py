@@ -82,6 +82,18 @@ def test_cutest_convex(path):
     assert_exact(p, activeqp.solve(p.problem()))
 
 
+@public("models/*.mat")
+def test_models_as_modeling_code_emits_them(path):
+    for p in (load(path), load(path).shuffled(5)):
+        assert_exact(p, activeqp.solve(p.problem(), time_limit=LIMIT))
+
+
+@public("sslsq/*.mat")
+def test_lasso_and_huber_fits(path):
+    p = load(path)
+    assert_exact(p, activeqp.solve(p.problem(), time_limit=LIMIT))
+
+
 @public("mpc/*.npz")
 def test_controllers(path):
     problem = activeqp.read(path)

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 pyo = pytest.importorskip("pyomo.environ")
@@ -75,4 +76,52 @@ def test_what_is_not_a_qp_is_refused_by_name(spoil, message):
     model = build()
     spoil(model)
     with pytest.raises(ValueError, match=message):
+        pyo.SolverFactory("activeqp").solve(model)
+
+
+def random_model(seed):
+    random, model = np.random.default_rng(seed), pyo.ConcreteModel()
+    bounds = [[(None, None), (0, None), (-1, 1), (None, 0.5)][k] for k in random.integers(4, size=8)]
+    model.x = pyo.Var(range(8), bounds=lambda _, j: bounds[j])
+    model.x[7].fix(0.25)
+
+    def linear():
+        return sum(float(a) * model.x[j] for j, a in enumerate(random.normal(size=8)))
+
+    cost = sum(model.x[j] ** 2 for j in range(8)) + linear() ** 2 + 4 * linear() + 2
+    model.cost = pyo.Objective(expr=(-1) ** seed * cost, sense=pyo.maximize if seed % 2 else pyo.minimize)
+    model.rows = pyo.ConstraintList()
+    for row in (linear() <= 1, linear() + 2 >= 1, linear() == 0.1, (-1, linear(), 1)):
+        model.rows.add(row)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    return model
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_random_models_agree_with_highs(seed):
+    pytest.importorskip("highspy")
+    found = []
+    for name in ("activeqp", "highs"):
+        model = random_model(seed)
+        pyo.SolverFactory(name).solve(model)
+        found.append([pyo.value(model.cost), *model.x.extract_values().values(), *map(model.dual.get, model.rows.values())])
+    assert found[0] == pytest.approx(found[1], abs=1e-4)
+
+
+@pytest.mark.parametrize(("total", "ending"), [(3300.3, "optimal"), (3300.3001, "infeasible")])
+@pytest.mark.parametrize("with_variable", [False, True])
+def test_rounding_in_fixed_variables_is_no_contradiction(total, ending, with_variable):
+    model = pyo.ConcreteModel()
+    model.a, model.b, model.x = pyo.Var(), pyo.Var(), pyo.Var(bounds=(-5, 0))
+    model.a.fix(1100.1)
+    model.b.fix(2200.2)
+    model.total = pyo.Constraint(expr=1e6 * (model.a + model.b - total) + int(with_variable) * model.x == 0)
+    model.cost = pyo.Objective(expr=(model.x - 1) ** 2)
+    assert pyo.SolverFactory("activeqp").solve(model, load_solutions=False).solver.termination_condition == ending
+
+
+def test_an_unconstructed_model_is_refused():
+    model = pyo.AbstractModel()
+    model.x = pyo.Var(bounds=(0, 5))
+    with pytest.raises(ValueError, match="not constructed"):
         pyo.SolverFactory("activeqp").solve(model)

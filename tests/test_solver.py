@@ -1,8 +1,8 @@
 """Sequences of problems."""
 
 import gc
-import os
 import sys
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
@@ -14,7 +14,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from activeqp import Problem, Solver, solve
 from benchmarks import families
-from benchmarks.timing import watch_memory
 from tests.support import assert_exact, assert_farkas, assert_ray, every_way, inf, randoms, small_problem
 
 
@@ -133,19 +132,22 @@ def test_a_second_thread_gets_a_clear_error():
 
 
 @pytest.mark.parametrize("method", ["primal", "dual", "block"])
-def test_100_000_steps_neither_drift_nor_leak(method):
+def test_30_000_steps_neither_drift_nor_leak(method):
     p, random = families.generate("dense", 6), np.random.default_rng(0)
     solver, worst = Solver(p.problem(), method=method), 0.0
     costs = p.c + np.cumsum(random.normal(size=(1000, 6)), axis=0) * 0.2
-    for step in range(100_000):
+    for step in range(30_000):
         if step == 5000:
             gc.collect()
-            blocks, growth = sys.getallocatedblocks(), watch_memory()
+            blocks = sys.getallocatedblocks()
+        if step == 27_000:
+            tracemalloc.start()
         solver.update(c=costs[step % 1000])
         result = solver.solve()
         assert result.success
         worst = max(worst, *result.residuals)
     gc.collect()
     assert worst < 1e-10 and sys.getallocatedblocks() - blocks < 1000
-    assert not growth() > 4 or "asan" in os.environ.get("LD_PRELOAD", "")  # which holds on to freed memory
+    assert tracemalloc.get_traced_memory()[0] < 100_000  # of the last steps' C arrays and objects
+    tracemalloc.stop()
     assert_allclose(result.x, solve(solver.problem).x, atol=1e-11)

@@ -1,6 +1,7 @@
 """What earlier releases wrote still opens, whole. The files in data/ named for a version are never rewritten."""
 
 import json
+import pickle
 from pathlib import Path
 
 import pytest
@@ -35,3 +36,18 @@ def test_version_1_solution_file(capsys):
     assert main(["solve", str(DATA / "version1.mps"), "--json", "--warm-start", str(DATA / "version1.json")]) == 0
     now, then = json.loads(capsys.readouterr().out), json.loads((DATA / "version1.json").read_text())
     assert now["iterations"] == 0 < then["iterations"] and now["objective"] == pytest.approx(then["objective"])
+
+
+def test_version_1_pickles():
+    stored = pickle.loads((DATA / "version1.pickle").read_bytes())
+    assert_same_problem(STORED, stored["problem"])
+    assert activeqp.solve(stored["sparse problem"]).x.tolist() == pytest.approx([0, 1])
+    solved = stored["solved"]
+    assert (solved.status, solved.method, solved.backend, solved.iterations) == ("optimal", "primal", "dense", 2)
+    assert [*solved.x, solved.objective] == pytest.approx([-1, 1.7, -2, 8.35166649667])
+    assert solved.variable_names == STORED.variable_names and "optimal" in repr(solved) and solved.solve_time > 0
+    assert activeqp.solve(STORED, warm_start=solved).iterations == 0
+    assert str(stored["infeasible"].conflicts[0]) == "row demand >= 5" and stored["infeasible"].certificate == [-1]
+    assert stored["unbounded"].certificate.tolist() == [1, 0] and stored["stopped"].status == "iteration_limit"
+    assert stored["convexified"].gamma == pytest.approx(2) and stored["fit"].residual_norm == pytest.approx(2**0.5)
+    assert all(repr(pickle.loads(pickle.dumps(item))) == repr(item) for item in stored.values())

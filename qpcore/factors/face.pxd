@@ -19,6 +19,9 @@ cdef class Face(Arena):
     # pass, in which a small slack or multiplier hardly moves and so keeps its sign (Mehrotra and Ye, 1993).
     cdef Scaled problem
     cdef KKT kkt
+    cdef double* c  # this and the bounds are the problem's, unless a caller points them at other right-hand sides
+    cdef double* lower
+    cdef double* upper
     cdef signed char* side  # the working set
     cdef signed char* factored  # whether each constraint was in it when the factors were made
     cdef bint has_factors

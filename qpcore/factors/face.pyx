@@ -28,6 +28,7 @@ cdef class Face(Arena):
         cdef int total = kkt.problem.total
         self.kkt = kkt
         self.problem = kkt.problem
+        self.c, self.lower, self.upper = self.problem.c, self.problem.lower, self.problem.upper
         self.weight = self.doubles(total)
         self.side = self.flags(total)
         self.factored = self.flags(total)
@@ -38,7 +39,8 @@ cdef class Face(Arena):
     cdef void reset(self) noexcept nogil:
         self.primal_regularization = PRIMAL_REGULARIZATION
         self.dual_regularization = RANGE_SPACE_REGULARIZATION if self.kkt.range_space else DUAL_REGULARIZATION
-        self.has_factors = self.softened = False
+        self.has_factors = False
+        self.softened = self.kkt.indefinite  # a shift could cancel a negative eigenvalue
         zero(self.problem.total, self.weight)
 
     cdef bint stiffen(self) noexcept nogil:
@@ -59,7 +61,7 @@ cdef class Face(Arena):
         for j in range(self.problem.total):
             self.has_factors &= self.factored[j] == (self.side[j] != 0)
             if self.side[j]:
-                bound = self.problem.lower[j] if self.side[j] < 0 else self.problem.upper[j]
+                bound = self.lower[j] if self.side[j] < 0 else self.upper[j]
                 self.most_size = max(self.most_size, MOST_LEVERAGE * fabs(bound))
                 if j < n:
                     self.point[j] = bound
@@ -113,12 +115,12 @@ cdef class Face(Arena):
         if self.precise:
             self.sum_precisely()
         for j in range(n):
-            self.residual[j] = 0 if self.side[j] else -self.problem.c[j] - self.product[j]
+            self.residual[j] = 0 if self.side[j] else -self.c[j] - self.product[j]
         for j in range(n, n + m):
-            self.residual[j] = (self.problem.lower[j] - self.product[j] if self.side[j] < 0
-                                else self.problem.upper[j] - self.product[j] if self.side[j] else 0)
+            self.residual[j] = (self.lower[j] - self.product[j] if self.side[j] < 0
+                                else self.upper[j] - self.product[j] if self.side[j] else 0)
         self.primal_size = min(max(largest(n, self.point), LEAST_SIZE), self.most_size)
-        self.dual_size = max(largest(n, self.problem.c), curved, LEAST_SIZE)
+        self.dual_size = max(largest(n, self.c), curved, LEAST_SIZE)
         self.dual_size = min(max(self.dual_size, largest(m, self.point + n)), MOST_LEVERAGE * self.dual_size)
         self.error = largest(n, self.residual) / self.dual_size + largest(m, self.residual + n) / self.primal_size
 

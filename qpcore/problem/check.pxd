@@ -17,6 +17,7 @@ cdef class Checker(Arena):
     cdef double gradient_size, objective_size  # of their terms
     cdef bint feasible  # the point last checked
     cdef Necessity necessity  # made when a point is so large that it matters
+    cdef bint only_feasible  # nothing more is claimed of the point being checked
     cdef bint traced  # `necessity` describes the point being checked
 
     # Put x exactly on its active bounds and inside the others; zero the multipliers that are inactive

@@ -132,7 +132,7 @@ cdef class Checker(Arena):
             with gil:
                 self.necessity = Necessity(model)
         if not self.traced:
-            self.necessity.trace(solution, self.product, self.gradient_size)
+            self.necessity.trace(solution, NULL if self.only_feasible else self.product, self.gradient_size)
         self.traced = True
         return 0
 

@@ -26,7 +26,8 @@ cdef class Necessity(Arena):
     cdef int* queue
     cdef int waiting
 
-    # `curved` is Qx, and `gradient_size` the size of the terms of the gradient.
+    # `curved` is Qx, and `gradient_size` the size of the terms of the gradient. Without `curved`, the point is
+    # only meant to be feasible, and the objective demands nothing.
     cdef void trace(self, Solution solution, const double* curved, double gradient_size) noexcept nogil
     # The sum of |Q[j, k] x[k]| over the necessary k.
     cdef double curved_terms(self, int j) noexcept nogil

@@ -45,7 +45,7 @@ cdef class Necessity(Arena):
             target = sqrt(dot(self.model.C.height, self.model.d, self.model.d))
             self.model.C.add_column_squares(self.level)
 
-        for j in range(n):
+        for j in range(n if curved != NULL else 0):
             add_product(&linear, c[j], self.x[j])
         for j in range(n):
             if (fabs(self.x[j]) <= MOST_LEVERAGE * binding_bound(self.model, solution, j,
@@ -54,7 +54,7 @@ cdef class Necessity(Arena):
                     or 0 < sqrt(self.level[j]) * fabs(self.x[j]) <= MOST_LEVERAGE * target):
                 self.mark(j)
             self.level[j] = 0
-        for j in range(n):
+        for j in range(n if curved != NULL else 0):
             self.raise_level(j, 1 + fabs(c[j]) + fabs(curved[j]))
         for i in range(self.model.m):
             pull = fabs(solution.multiplier[n + i]) * largest(line_length(&self.rows, i),
@@ -64,7 +64,7 @@ cdef class Necessity(Arena):
         while done < self.waiting:
             j = self.queue[done]
             done += 1
-            for e in range(self.Q.start[j], self.Q.start[j + 1]):
+            for e in range(self.Q.start[j], self.Q.start[j + (curved != NULL)]):
                 self.raise_level(self.Q.index[e], fabs(self.Q.value[e] * self.x[j]))
             for e in range(self.A.start[j], self.A.start[j + 1]):
                 self.raise_level(n + self.A.index[e], fabs(self.A.value[e] * self.x[j]))

@@ -5,6 +5,7 @@ from activeqp._equality import solve_equality
 from activeqp._files import read, write
 from activeqp._least_squares import LeastSquaresResult, solve_least_squares
 from activeqp._options import Progress
+from activeqp._path import Path, solve_path
 from activeqp._problem import Problem
 from activeqp._result import Conflict, Interrupted, Residuals, Result, Status
 from activeqp._solver import Solver, solve
@@ -14,6 +15,7 @@ __all__ = [
     "Conflict",
     "Interrupted",
     "LeastSquaresResult",
+    "Path",
     "Problem",
     "Progress",
     "Residuals",
@@ -25,5 +27,6 @@ __all__ = [
     "solve_equality",
     "solve_least_squares",
     "solve_many",
+    "solve_path",
     "write",
 ]

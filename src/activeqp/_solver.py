@@ -1,12 +1,15 @@
 """`solve` and `Solver`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from threading import Lock
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from activeqp._options import DEFAULTS, parse
+from activeqp._derivatives import Derivatives, Gradients, Tangent
+from activeqp._options import DEFAULTS, NAMES, parse
 from activeqp._pipeline import WARM, Pipeline
 from activeqp._problem import Problem
 from activeqp._result import Result
@@ -63,7 +66,7 @@ class Solver:
     Takes the options of `solve`. The problem that it is given is never changed.
     """
 
-    __slots__ = ("_lock", "_model", "_pipeline", "_problem")
+    __slots__ = ("_derivatives", "_lock", "_model", "_pipeline", "_problem", "_result", "_solved")
 
     def __init__(
         self, problem: Problem, *, warm_start: WarmStart = None, x0: ArrayLike | None = None, **options: Any
@@ -76,6 +79,8 @@ class Solver:
         if start := make_start(self._model, warm_start, x0):
             self._pipeline.previous, self._pipeline.history = start, WARM
         self._lock = Lock()
+        self._solved: Model | None = None  # by the last solve, which gave `_result`
+        self._derivatives: Derivatives | None = None
 
     @property
     def problem(self) -> Problem:
@@ -113,9 +118,90 @@ class Solver:
             raise RuntimeError(_BUSY)
         try:
             start = None if warm_start is x0 is None else make_start(self._model, warm_start, x0)
-            return self._pipeline.solve(self._problem, self._model, start)
+            self._solved = self._derivatives = None
+            self._result = result = self._pipeline.solve(self._problem, self._model, start)
+            self._solved = self._model
+            return result
         finally:
             self._lock.release()
+
+    def jvp(
+        self,
+        *,
+        Q: MatrixLike | None = None,
+        c: ArrayLike | None = None,
+        A: MatrixLike | None = None,
+        row_lower: ArrayLike | None = None,
+        row_upper: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+    ) -> Tangent:
+        """The derivative of the last solution along a change of the data.
+
+        Args:
+            Q, c, A, row_lower, row_upper, lower, upper: the change in each part; None for none.
+
+        Returns:
+            The changes `.x`, `.y` and `.z`, with the working set held.
+
+        Examples:
+            >>> solver = activeqp.Solver(activeqp.Problem([[4]], [-4]))
+            >>> solver.solve().x, solver.jvp(c=[1]).x
+            (array([1.]), array([-0.25]))
+        """
+        with self._alone():
+            return self._differentiate().forward(Q, c, A, row_lower, row_upper, lower, upper)
+
+    def vjp(self, *, x: ArrayLike | None = None, y: ArrayLike | None = None, z: ArrayLike | None = None) -> Gradients:
+        """The gradients in all of the data of a function of the last solution.
+
+        Args:
+            x, y, z: the function's gradient in each part of the solution; None for zero.
+
+        Returns:
+            `.Q`, `.c`, `.A`, `.row_lower`, `.row_upper`, `.lower` and `.upper`. A sparse matrix gets a
+            sparse gradient on its own pattern.
+
+        Examples:
+            >>> solver = activeqp.Solver(activeqp.Problem([[4]], [-4], upper=0.5))
+            >>> solver.solve().x, solver.vjp(x=[1]).upper
+            (array([0.5]), array([1.]))
+        """
+        with self._alone():
+            return self._differentiate().backward(x, y, z)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The arguments of a Solver that goes on from the same working set. Factors are not stored."""
+        with self._alone():
+            options, last = self._pipeline.options, self._pipeline.previous
+            state = {name: value for name in NAMES if (value := getattr(options, name)) != getattr(DEFAULTS, name)}
+            if last is not None:
+                state["warm_start"] = last.sides.copy() if last.has_sides else None
+                state["x0"] = last.x.copy() if last.has_point and np.isfinite(last.x).all() else None
+            return {"problem": self.problem, **state}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Solver.__init__(self, **state)
+
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
+        """`update` and `solve` spell this out, since it would add a tenth to a tiny hot solve."""
+        if not self._lock.acquire(False):
+            raise RuntimeError(_BUSY)
+        try:
+            yield
+        finally:
+            self._lock.release()
+
+    def _differentiate(self) -> Derivatives:
+        if self._solved is not self._model:
+            raise RuntimeError("there is no solution to differentiate: call solve first, and again after update")
+        if self._derivatives is None:
+            answer, checked = self._pipeline.previous, self._result._answer.model
+            if not self._result.success or answer is None:
+                raise RuntimeError(f"there is no solution to differentiate: the status is {self._result.status}")
+            self._derivatives = Derivatives(self._pipeline, checked or self._model, answer, self._problem.maximize)
+        return self._derivatives
 
 
 def not_a_problem(given: object) -> TypeError:

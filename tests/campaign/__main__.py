@@ -9,9 +9,9 @@ from functools import partial
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads: the processes fill the cores
 
-from tests.campaign import trial
+from tests.campaign import everyday, trial
 
-CHUNK = 200
+CHUNK = 60
 MOST_INACCURATE = 1e-3
 MILD_DECADES = 3  # within this scaling no result may be inaccurate
 
@@ -22,8 +22,9 @@ def main():
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--lopsided", action="store_true", help="put Q or c out of proportion")
+    parser.add_argument("--everyday", action="store_true", help="the kinds in everyday.py instead")
     arguments = parser.parse_args()
-    run = partial(trial.run, out_of_proportion=arguments.lopsided)
+    run = everyday.run if arguments.everyday else partial(trial.run, out_of_proportion=arguments.lopsided)
     seeds = range(arguments.first_seed, arguments.first_seed - (-arguments.solves // trial.SOLVES_A_TRIAL))
     counts, false, inaccurate = Counter(), [], []
     with ProcessPoolExecutor(arguments.workers) as pool:

@@ -83,15 +83,18 @@ def fault_in_plain_units(case, result):
 
 
 def run(seeds, out_of_proportion=False):
+    return judge(lopsided(generate(seed)) if out_of_proportion else generate(seed) for seed in seeds)
+
+
+def judge(cases):
     """Counts by (status, decades), and a line for each false claim and each inaccurate result."""
     counts, false, inaccurate = Counter(), [], []
-    for seed in seeds:
-        case = lopsided(generate(seed)) if out_of_proportion else generate(seed)
+    for case in cases:
         exact = ExactProblem(case.data.Q, case.data.c, case.data.A, case.data.lower, case.data.upper)
         verdicts = {}  # methods often agree to the bit
         for label, result in solves(case):
             counts[str(result.status), case.decades] += 1
-            where = f"seed {seed} ({case.kind} {case.data.A.shape}, 1e{case.decades}) {label}: {result.status}"
+            where = f"seed {case.seed} ({case.kind} {case.data.A.shape}, 1e{case.decades}) {label}: {result.status}"
             if result.status == "inaccurate":
                 inaccurate.append((case.decades, where))
                 continue

@@ -2,6 +2,7 @@ cimport cython
 
 from qpcore.factors.kkt cimport KKT
 from qpcore.methods.block.crossover cimport Crossover
+from qpcore.methods.block.curvature cimport Curvature
 from qpcore.methods.block.interior cimport Interior
 from qpcore.methods.method cimport Method
 from qpcore.problem.certificate cimport Certifier
@@ -19,16 +20,24 @@ cdef class Block(Method):
     cdef readonly KKT kkt
     cdef readonly Interior interior
     cdef Crossover crossover
+    cdef Curvature curvature  # of a problem that is not convex
+    cdef double* origin  # the x near which an interior pass on such a problem is to begin ...
+    cdef bint has_origin  # ... if there is one
     cdef Certifier checker
     cdef Control control
     cdef readonly bint convex  # as far as the claim goes; Q may still be indefinite by the rounding of its data
     cdef bint analyzed, resumable
+    cdef bint follows_curvature  # Q is indefinite by more than rounding
     cdef long long first_factorization  # of this run
 
     cpdef bint analyze(self, Control control) except -1
     cdef bint is_promising(self, Solution start) noexcept
+    cdef Outcome find_minimizer(self, Solution solution, bint warm) except? STALLED nogil
+    cdef Outcome judge_curvature(self, Solution solution) except? STALLED nogil
+    cdef int begin_pass(self) except -1 nogil
     cdef Outcome predict_and_finish(self, Solution solution) except? STALLED nogil
     cdef Outcome review(self, Solution solution) except? STALLED nogil
     cdef Outcome find_certificate(self, Solution solution) except? STALLED nogil
+    cdef int is_ray(self, Solution solution, const double* point, const double* direction) except -1 nogil
     cdef bint is_farkas(self, Solution solution, const double* y) noexcept nogil
     cdef int notice_indefiniteness(self) except -1 nogil

@@ -6,12 +6,14 @@ from libc.string cimport memset
 
 from qpcore.matrix.kernels cimport largest
 from qpcore.matrix.ldl cimport SparseLDL, SymmetricSolver
+from qpcore.methods.block.curvature cimport MINIMIZER, SADDLE
 from qpcore.problem.model cimport Model
 from qpcore.problem.solution cimport (
     CONVEX,
     CUT_OFF,
     DIVERGED,
     FARKAS,
+    NONNEGATIVE,
     OUT_OF_BUDGET,
     RAY,
     SOLVED,
@@ -21,6 +23,8 @@ from qpcore.problem.solution cimport (
 )
 from qpcore.support.control cimport PREDICTION
 from qpcore.support.tolerances cimport KKT_TOLERANCE
+
+from qpcore.matrix.definite import is_nearly_semidefinite
 
 # The crossover is tried once the prediction is sure at a modest error, or else at a small one.
 cdef double SURE_TARGET = 1e-3
@@ -32,6 +36,7 @@ cdef double FAR_OFF = 1e-4  # a pass that stalls above this error may have no so
 cdef double NEAR_ROUNDING = 1e-9  # an error from which little more progress is expected
 cdef double ROUNDED_VIOLATION = 1e-14
 cdef double PROGRESS = 0.9  # of the least error so far
+cdef double DESCENT = 1e-7  # of a nonconvex objective, which is progress too
 cdef double SUSPICIOUS = 1e5  # beside the scale of the data: a step in x that may be along a ray
 cdef double DIVERGENCE = 1e18
 cdef double NEARLY_SOLVED = 1e-4  # the error of another method's iterate whose working set is worth a try
@@ -40,6 +45,8 @@ cdef double OPERATION_WORK = 0.0002  # ... and for each operation
 
 cdef enum:
     MOST_ITERATIONS = 300
+    MOST_NONCONVEX_ITERATIONS = 2000
+    MOST_ESCAPES = 5  # from saddle points
     PATIENCE = 25  # iterations without progress
     LAST_PATIENCE = 4  # the same, near rounding
     WARM_PATIENCE = 3  # rounds of the crossover that do not gain, from a warm start ...
@@ -56,6 +63,9 @@ cdef class Block(Method):
         self.checker.convex = convex
         self.interior = Interior(self.kkt)
         self.crossover = Crossover(self.kkt, self.checker)
+        if not convex:
+            self.curvature = Curvature(self.crossover.face)
+            self.origin = self.doubles(problem.n)
 
     def successor(self, Scaled problem not None, bint convex):
         """A Block for the problem that takes over this one's ordering, or None if the pattern is another."""
@@ -77,20 +87,26 @@ cdef class Block(Method):
         resume = resume and self.resumable
         cdef bint warm = resume or self.is_promising(start)
         cdef Outcome outcome = STOPPED
+        cdef int j
         self.control = self.interior.control = self.crossover.control = control
+        if self.curvature is not None:
+            self.curvature.control = control
         self.first_factorization = control.factorizations
         self.resumable = self.crossover.from_interior = False
         if model.Q.semidefinite is False:
             self.kkt.test_definiteness(control)
+        self.follows_curvature = self.kkt.indefinite and not (self.convex or is_nearly_semidefinite(model.Q, control))
+        self.has_origin = self.follows_curvature and start is not None and start.outcome != OUT_OF_BUDGET
+        for j in range(model.n if self.has_origin else 0):
+            self.origin[j] = start.point[j] / self.problem.scale[j]
+        solution.curvature = CONVEX if self.convex else UNDECIDED
         if self.analyze(control):
             with nogil:
                 if warm and not resume:
                     self.crossover.start_from(start)
-                outcome = (SOLVED if warm and self.crossover.finish(solution, WARM_PATIENCE)
-                           else self.predict_and_finish(solution))
+                outcome = self.find_minimizer(solution, warm)
         if outcome == SOLVED:
             self.checker.flag_hidden_certificates(model, self.problem, solution)
-            solution.curvature = CONVEX if self.convex else UNDECIDED
         elif outcome == FARKAS:
             farkas = solution.y.copy()
             self.checker.is_stationary(model, solution)  # for the residuals; it tidies the multipliers away
@@ -108,16 +124,50 @@ cdef class Block(Method):
         return start is not None and start.has_sides and (
             start.outcome == UNFINISHED or max(start.primal_residual, start.dual_residual) < NEARLY_SOLVED)
 
+    cdef Outcome find_minimizer(self, Solution solution, bint warm) except? STALLED nogil:
+        cdef Outcome outcome
+        cdef int _
+        for _ in range(1 + MOST_ESCAPES):
+            outcome = (SOLVED if warm and self.crossover.finish(solution, WARM_PATIENCE)
+                       else self.predict_and_finish(solution))
+            if outcome == SOLVED and self.kkt.indefinite and not self.convex:
+                outcome = self.judge_curvature(solution)
+            if outcome != UNFINISHED:
+                return outcome
+            warm = False
+        return STALLED
+
+    cdef Outcome judge_curvature(self, Solution solution) except? STALLED nogil:
+        """From a saddle point, go down to the nearest constraint: the next pass begins there."""
+        cdef const double* point = self.crossover.face.point
+        cdef int j, verdict = self.curvature.examine()
+        if self.control.expired():
+            return STOPPED
+        if verdict == SADDLE and self.curvature.length == INFINITY:
+            return RAY if self.is_ray(solution, point, self.curvature.direction) else STALLED
+        if verdict != SADDLE or not self.follows_curvature:
+            solution.curvature = NONNEGATIVE if verdict == MINIMIZER else UNDECIDED
+            return SOLVED
+        for j in range(self.problem.n):
+            self.origin[j] = point[j] + self.curvature.length * self.curvature.direction[j]
+        self.has_origin = True
+        return UNFINISHED
+
+    cdef int begin_pass(self) except -1 nogil:
+        if self.has_origin:
+            return self.interior.begin_near(self.origin)
+        return self.interior.begin() and (not self.notice_indefiniteness() or self.interior.begin())
+
     cdef Outcome predict_and_finish(self, Solution solution) except? STALLED nogil:
         """Leaves the crossover at the best iterate of the pass, whatever the outcome."""
-        cdef double least = INFINITY, least_violation = INFINITY, tried = INFINITY, target
+        cdef double least = INFINITY, least_violation = INFINITY, tried = INFINITY, target, lowest = INFINITY
         cdef Outcome outcome = UNFINISHED
-        cdef int idle = 0
+        cdef int idle = 0, most = MOST_NONCONVEX_ITERATIONS if self.follows_curvature else MOST_ITERATIONS
         if self.control.expired():
             return STOPPED
         self.control.enter(PREDICTION)
         self.crossover.face.has_factors = False
-        if not self.interior.begin() or self.notice_indefiniteness() and not self.interior.begin():
+        if not self.begin_pass():
             return STOPPED
         self.crossover.start_from_interior(self.interior)
         if self.interior.sides.count == 0:
@@ -132,13 +182,19 @@ cdef class Block(Method):
             if self.interior.error < PROGRESS * least or (least > NEAR_ROUNDING and
                                                           self.interior.primal_error < PROGRESS * least_violation):
                 idle = 0
+            if self.follows_curvature and self.kkt.convexifier and self.interior.objective < (
+                    lowest - DESCENT * self.problem.cost_scale * self.interior.objective_size):
+                lowest = self.interior.objective
+                least = tried = INFINITY  # what came before was near another stationary point
+                idle = 0
             least_violation = min(least_violation, self.interior.primal_error)
             least_violation *= least_violation > ROUNDED_VIOLATION
             if self.interior.error < least:
                 least = self.interior.error
                 self.crossover.start_from_interior(self.interior)
                 target = SURE_TARGET if self.interior.unsure <= UNSURE * self.interior.sides.count else FIRST_TARGET
-                if least <= min(target, CLOSER * tried):
+                if least <= min(target, CLOSER * tried) and not (
+                        self.follows_curvature and self.kkt.convexifier and least > FIRST_TARGET):
                     tried = least
                     if self.crossover.finish(solution, 0):
                         return SOLVED
@@ -146,7 +202,7 @@ cdef class Block(Method):
                     self.crossover.start_from_interior(self.interior)
             outcome = self.review(solution)
             if outcome == UNFINISHED and (idle > (LAST_PATIENCE if least < NEAR_ROUNDING else PATIENCE)
-                                          or least < LAST_TARGET or self.interior.iterations >= MOST_ITERATIONS):
+                                          or least < LAST_TARGET or self.interior.iterations >= most):
                 outcome = DIVERGED
         if outcome == DIVERGED and least <= FAR_OFF:
             return SOLVED if self.crossover.finish(solution, FINAL_PATIENCE) else STALLED
@@ -171,20 +227,23 @@ cdef class Block(Method):
         off along a ray. The steps show that direction more purely than the iterates do."""
         cdef const double* point = self.interior.point
         cdef const double* step = self.interior.step.point
-        cdef int j, n = self.problem.n
+        cdef int n = self.problem.n
         cdef double excess = self.interior.dual_objective - self.interior.objective  # no feasible point allows any
         if excess > self.problem.cost_scale * self.interior.objective_size and (
                 self.is_farkas(solution, step + n) or self.is_farkas(solution, point + n)):
             return FARKAS
         if self.interior.dual_error > KKT_TOLERANCE >= self.interior.primal_error and largest(n, step) > SUSPICIOUS:
-            solution.reserve_ray()
-            self.problem.export(point, NULL, solution)
-            memset(solution.side, 0, self.problem.total)
-            for j in range(n):
-                solution.ray[j] = step[j] * self.problem.scale[j]
-            if self.checker.proves_unbounded(self.problem.model, solution, self.problem.scale):
-                return RAY
+            return RAY if self.is_ray(solution, point, step) else UNFINISHED
         return UNFINISHED
+
+    cdef int is_ray(self, Solution solution, const double* point, const double* direction) except -1 nogil:
+        cdef int j
+        solution.reserve_ray()
+        self.problem.export(point, NULL, solution)
+        memset(solution.side, 0, self.problem.total)
+        for j in range(self.problem.n):
+            solution.ray[j] = direction[j] * self.problem.scale[j]
+        return self.checker.proves_unbounded(self.problem.model, solution, self.problem.scale)
 
     cdef bint is_farkas(self, Solution solution, const double* y) noexcept nogil:
         cdef int j

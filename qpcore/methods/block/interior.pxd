@@ -56,9 +56,12 @@ cdef class Interior(Arena):
 
     # Choose the first iterate. This and `advance` return False if the control expires.
     cdef int begin(self) except -1 nogil
+    # The same near a given x, for a nonconvex problem, where the answer depends on the start.
+    cdef int begin_near(self, const double* x) except -1 nogil
     # One iteration, after which the errors are those of the new iterate.
     cdef int advance(self) except -1 nogil
 
+    cdef int reset(self) except -1 nogil
     cdef int list_sides(self) except -1 nogil
     cdef void center(self) noexcept nogil
     cdef int shrink_multipliers(self) except -1 nogil

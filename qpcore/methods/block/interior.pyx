@@ -18,6 +18,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from qpcore.matrix.kernels cimport axpy, dot, largest
+from qpcore.methods.block.curvature cimport scatter
 from qpcore.support.memory cimport copy, zero
 
 cdef enum:  # kinds of constraint
@@ -49,6 +50,8 @@ cdef double DRIFT_STEP = 30
 cdef double INTERIOR = 5  # the first slacks and duals, beside the typical force on a bound
 cdef double LEAST_FORCE = 1e-2
 cdef double FAR_SLACK = 1e3  # beside the typical one: a bound further off starts with a smaller dual
+cdef double PUSH = 0.05  # of a given point from its bounds, beside their distance
+cdef double ASYMMETRY = 1e-4
 cdef double INFLATION = 3  # times Mehrotra's shift
 cdef double DUAL_GROWTH = 6
 cdef double INFLATABLE = 1e-4  # the error below which the iterate is too good to give up
@@ -124,13 +127,40 @@ cdef class Interior(Arena):
         sides.count = k
         return 0
 
-    cdef int begin(self) except -1 nogil:
-        """Minimize the objective plus the squared distance from the point of the box nearest 0."""
-        cdef int j, n = self.problem.n, total = self.problem.total
+    cdef int reset(self) except -1 nogil:
         self.drift_limit = FIRST_DRIFT_LIMIT
         self.iterations = self.short_steps = self.inflations = 0
         self.primal_regularization = self.dual_regularization = FIRST_REGULARIZATION
-        self.list_sides()
+        return self.list_sides()
+
+    cdef int begin_near(self, const double* x) except -1 nogil:
+        """Slacks a little inside, and a mu too small to pull the point far from there."""
+        cdef Sides* sides = &self.sides
+        cdef int j, k, n = self.problem.n
+        cdef double force = 0, push, value
+        self.reset()
+        for j in range(self.problem.total):
+            self.point[j] = min(max(x[j], self.problem.lower[j]), self.problem.upper[j]) if j < n else 0
+        self.error = 0
+        if sides.count == 0:
+            return True
+        self.kkt.multiply(self.point, self.product)
+        for j in range(n):
+            force += fabs(self.problem.c[j] + self.product[j]) / n
+        force = max(force, LEAST_FORCE)
+        for k in range(sides.count):
+            j = sides.index[k]
+            value = self.point[j] if j < n else self.product[j]
+            push = PUSH * min(self.problem.upper[j] - self.problem.lower[j], 1 + fabs(value))
+            sides.slack[k] = max(fabs(value - sides.bound[k]), push)
+            sides.dual[k] = force * push / sides.slack[k]
+        self.evaluate()
+        return True
+
+    cdef int begin(self) except -1 nogil:
+        """Minimize the objective plus the squared distance from the point of the box nearest 0."""
+        cdef int j, n = self.problem.n, total = self.problem.total
+        self.reset()
         cdef double* nearest = self.move
         for j in range(total):
             nearest[j] = min(max(0.0, self.problem.lower[j]), self.problem.upper[j])
@@ -152,6 +182,8 @@ cdef class Interior(Arena):
         self.kkt.solver.solve(self.work)
         axpy(total, 1, self.work, self.point)
         axpy(total, 1, self.work, nearest)
+        for j in range(n if self.kkt.indefinite else 0):  # by symmetry, the iterates could stay on a saddle
+            self.point[j] += (self.kind[j] != EQUAL) * ASYMMETRY * scatter(j) * (1 + fabs(self.point[j]))
         self.center()
         self.evaluate()
         return True

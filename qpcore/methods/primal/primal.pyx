@@ -79,7 +79,7 @@ cdef class Primal(Method):
         if solution.outcome == STALLED:
             self.descend(solution, None, False, True)
         solution.met_negative_curvature = self.descent.met_negative_curvature
-        self.resumable = solution.outcome == SOLVED or solution.outcome == FARKAS
+        self.resumable = solution.outcome in (SOLVED, FARKAS, OUT_OF_BUDGET)
         self.solved = model if solution.outcome == SOLVED else None
         return 0
 

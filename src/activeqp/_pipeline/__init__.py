@@ -4,7 +4,7 @@ from activeqp._options import Options
 from activeqp._pipeline import certificates
 from activeqp._pipeline.attempts import solve_by_plan
 from activeqp._pipeline.claim import conclude
-from activeqp._pipeline.forms import forms
+from activeqp._pipeline.forms import choose_forms
 from activeqp._pipeline.multistart import best_of_many
 from activeqp._pipeline.outcomes import CONVEX, FINAL, REASONS, SOLVED
 from activeqp._pipeline.plan import History, begins_with_dual
@@ -96,7 +96,7 @@ class Pipeline(Workspace):
         options = self.options
         # A start is better used on the whole problem, and so are the factors that a chosen method keeps.
         may_presolve = options.presolve and start is None and not (self.repeated and options.method != "auto")
-        for name, form in forms(model, control, options, may_presolve, self.sparse_fit):
+        for name, form in choose_forms(model, control, options, may_presolve, self.sparse_fit):
             if name:
                 log(control, f"form: {name}, with {form.model.n} variables and {form.model.m} rows")
             found = solve_by_plan(form.model, control, start and form.carry(start), self, history)

@@ -1,6 +1,7 @@
 """The one place where an outcome becomes a status and a `Result`."""
 
 from activeqp._pipeline.outcomes import CONVEX, FARKAS, NONNEGATIVE, RAY, SOLVED, STOPPED
+from activeqp._pipeline.plan import MEDIUM
 from activeqp._problem import Problem
 from activeqp._result import (
     INACCURATE,
@@ -49,7 +50,7 @@ def conclude(
 
 def _status(model: Model, answer: Solution, control: Control) -> int:
     if answer.outcome == SOLVED:
-        untested = answer.route[0] == "primal" and not answer.met_negative_curvature
+        untested = not answer.met_negative_curvature and (answer.route[0] == "primal" or model.n <= MEDIUM)
         if untested and is_convex_on_equalities(model, control):
             return OPTIMAL
         return LOCAL_OPTIMAL if answer.curvature == NONNEGATIVE else STATIONARY

@@ -14,7 +14,7 @@ from qpcore.problem.model import Model
 from qpcore.support.control import Control
 
 
-def forms(
+def choose_forms(
     model: Model, control: Control, options: Options, may_presolve: bool, sparse_fit: SparseFit | None
 ) -> Iterator[tuple[str, Form]]:
     """Each with its name for the log. The next is needed only if the answer to one fails the check."""

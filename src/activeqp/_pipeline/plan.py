@@ -33,6 +33,7 @@ STEP_OPERATIONS = 2.0  # of a primal step, for each variable and row
 TINY_BUDGET = 2.0
 HOT_BUDGET = 12.0  # from its own factors, which the next solve will want too
 FIRST_HOT_BUDGET = 24.0  # if it has to build those factors first
+NONCONVEX_BUDGET = 5.0  # negative curvature leads to vertices, and lengthens an interior pass
 VERTEX_BUDGET = 0.4  # in case 0 is a vertex near the solution
 
 
@@ -74,14 +75,19 @@ def plan(traits: Traits, options: Options, history: History) -> Iterator[Attempt
 
     convex = bool(options.convex) or traits.convex
     primal = Attempt("primal", _backend(traits, options), convex=convex)
-    if options.method in ("primal", "dual") or options.backend == "dense" or not (convex or traits.nearly_convex):
+    if options.method in ("primal", "dual") or options.backend == "dense" or (
+        options.method == "auto" and traits.n <= MEDIUM and not (convex or traits.nearly_convex)
+    ):
         yield primal
         if options.convex:  # in case it is so only up to the rounding of its data
             yield BLOCK
         yield CERTIFICATE
     else:
-        if options.method == "auto" and (convex or traits.n <= SMALL) and (budget := _primal_budget(traits, history)):
+        if options.method == "auto" and (budget := _first_budget(traits, history, convex)):
             yield primal._replace(budget=budget)
+            # It goes on if the factors would be costly. An ordering is too costly to make before that is asked.
+            if not convex and (more := NONCONVEX_BUDGET * OPERATION_COST * traits.factor_operations) > budget:
+                yield primal._replace(budget=more)
         yield BLOCK._replace(convex=convex)
         if traits.n + traits.m > TINY:
             yield CERTIFICATE._replace(only_if_diverged=True)
@@ -119,12 +125,24 @@ def _backend(traits: Traits, options: Options) -> str:
     return "dense" if n <= min(3 * m, LONGEST_DENSE_ROW) and 2 * traits.entries_in_A >= n * m else "sparse"
 
 
-def _primal_budget(traits: Traits, history: History) -> float:
+def _block_cost(traits: Traits) -> float:
+    return LINE_COST * (traits.n + traits.m) + ENTRY_COST * (traits.entries_in_A + traits.entries_in_Q / 2)
+
+
+def _first_budget(traits: Traits, history: History, convex: bool) -> float:
     """The work that the primal method may do before the block method takes over."""
+    if convex or traits.n <= SMALL:
+        return _convex_budget(traits, history)
+    if traits.nearly_convex or history.method == "block":
+        return 0
+    return NONCONVEX_BUDGET * _block_cost(traits)
+
+
+def _convex_budget(traits: Traits, history: History) -> float:
     n, m, size = traits.n, traits.m, traits.n + traits.m
     if size <= SMALL and history.method != "block":
         return AMPLE
-    block_cost = LINE_COST * size + ENTRY_COST * (traits.entries_in_A + traits.entries_in_Q / 2)
+    block_cost = _block_cost(traits)
     if history.method == "primal":
         return (HOT_BUDGET if history.has_factors else FIRST_HOT_BUDGET) * block_cost
     if history.method == "block":

@@ -37,6 +37,9 @@ class Workspace:
         block = self._block_for(model, bool(self.options.convex or model.Q.semidefinite))
         return block.kkt.solver.operations if block.analyze(control) else 0
 
+    def any_block_for(self, model: Model) -> Block:
+        return self._block_for(model, self.block.convex if self.block else bool(model.Q.semidefinite))
+
     def dual_for(self, model: Model) -> Dual:
         if self.dual is None or not self.dual.fits(model):
             self.dual = Dual(model)

@@ -1,0 +1,256 @@
+"""The equations of a solution's working set, for any right-hand side.
+
+With N the normals of the working set, every derivative of the solution comes from the symmetric system
+
+    Q dx + N'dw = force,    N dx = move.
+"""
+
+cimport cython
+from libc.math cimport fabs
+from libc.string cimport memcpy
+
+from qpcore.factors.face cimport Face
+from qpcore.factors.prices cimport TEMPORARY
+from qpcore.factors.range_space cimport RangeSpace
+from qpcore.matrix.kernels cimport axpy, largest
+from qpcore.matrix.sparse cimport clear, new_vector, reindex, scatter
+from qpcore.methods.block.block cimport Block
+from qpcore.methods.dual.dual cimport Dual
+from qpcore.methods.method cimport Method
+from qpcore.methods.primal.primal cimport Primal
+from qpcore.problem.model cimport Model
+from qpcore.problem.solution cimport Solution
+from qpcore.support.control cimport Control
+from qpcore.support.memory cimport Arena, copy, zero
+
+import numpy as np
+
+cdef double ROUNDED = 1e-13  # beside the gradient: a reduced gradient that is only its rounding
+cdef double SOLVED = 1e-14  # the relative error at which refinement stops, ...
+cdef double CONSISTENT = 1e-10  # ... and above which the equations have no solution
+
+cdef enum:
+    MOST_REFINEMENTS = 10
+    MOST_PROJECTIONS = 3
+    LEAST_RELEASED = 40  # variables: a smaller solve is too brief to hand the GIL over
+
+
+cdef double minimize_on_working_set(ActiveSet factors, const double* c, double* v, Vector* gradient) noexcept nogil:
+    cdef int n = factors.problem.n, dimension = factors.space.dimension
+    if factors.space.restore(v):
+        factors.space.restore(v)
+    scatter(&factors.problem.hessian, v, 1, gradient.value)
+    cdef double size = max(largest(n, gradient.value), largest(n, c))
+    axpy(n, 1, c, gradient.value)
+    if dimension:  # Z'QZ u = -Z'g
+        reindex(gradient)
+        factors.space.reduce(gradient, factors.hessian.gradient)
+        if largest(dimension, factors.hessian.gradient) > ROUNDED * size:
+            factors.hessian.newton(factors.u)
+            factors.space.expand(factors.u, &factors.combined)
+            factors.objective.apply(&factors.combined)
+            axpy(factors.problem.total, 1, factors.combined.value, v)
+            axpy(n, 1, factors.objective.product.value, gradient.value)
+    factors.space.compute_reduced_costs(gradient.value, True)
+    reindex(gradient)
+    clear(gradient)
+    return size
+
+
+cdef class Linearization(Arena):
+    cdef Model model
+    cdef signed char* side
+    cdef double* residual  # of the forces and then of the moves
+    cdef double* step  # in dx and then in dw
+    cdef int passes
+
+    def __cinit__(self, Model model not None, Solution answer not None, *_):
+        if (answer.n, answer.m) != (model.n, model.m):
+            raise ValueError("the answer is not of this model's size")
+        self.model = model
+        self.side = self.flags(model.n + model.m)
+        memcpy(self.side, answer.side, model.n + model.m)
+        self.residual = self.doubles(2 * model.n + model.m)
+        self.step = self.doubles(2 * model.n + model.m)
+        self.passes = 2
+
+    def solve(self, force, move):
+        """Returns dx, and dw with an entry for every constraint. Moves outside the working set are ignored."""
+        cdef int n = self.model.n
+        whole = np.zeros(2 * n + self.model.m)
+        cdef double[::1] answer = whole, right = np.concatenate([force, move], dtype=float)
+        if right.shape[0] != answer.shape[0]:
+            raise ValueError("the right-hand side is not of this model's size")
+        if n < LEAST_RELEASED:
+            self.refine(&right[0], &answer[0])
+        else:
+            with nogil:
+                self.refine(&right[0], &answer[0])
+        return whole[:n], whole[n:]
+
+    cdef int refine(self, const double* right, double* answer) except -1 nogil:
+        cdef int j, _, n = self.model.n, total = self.model.n + self.model.m
+        for _ in range(self.passes):
+            self.measure(right, answer)
+            self.correct()
+            axpy(n + total, 1, self.step, answer)
+
+        # A working bound fixes its variable, and its multiplier takes up the rest of that variable's equation.
+        for j in range(n):
+            answer[j] = right[n + j] if self.side[j] else answer[j]
+        self.measure(right, answer)
+        for j in range(n):
+            answer[n + j] += self.residual[j] if self.side[j] else 0
+        return 0
+
+    cdef void measure(self, const double* right, const double* answer) noexcept nogil:
+        cdef int j, n = self.model.n
+        self.model.Q.multiply(answer, self.residual)
+        self.model.A.add_transposed(answer + 2 * n, self.residual)
+        axpy(n, 1, answer + n, self.residual)
+        copy(n, answer, self.residual + n)
+        self.model.A.multiply(answer, self.residual + 2 * n)
+        for j in range(2 * n + self.model.m):
+            self.residual[j] = right[j] - self.residual[j] if j < n or self.side[j - n] else 0
+
+    cdef int correct(self) except -1 nogil:
+        """Solve for `step`, with `residual` on the right."""
+        with gil:
+            raise NotImplementedError
+
+
+@cython.final
+cdef class RangeSpaceLinearization(Linearization):
+    cdef RangeSpace space
+    cdef double* weight
+
+    def __cinit__(self, Model model, Solution answer, Dual dual not None):
+        self.space = dual.space
+        self.weight = self.doubles(model.n + 1)
+
+    cdef int correct(self) except -1 nogil:
+        """N Q^-1 N' dw = N Q^-1 force - move, and Q dx = force - N'dw."""
+        cdef int i, n = self.model.n, size = self.space.size
+        zero(n + self.model.m, self.step + n)
+        copy(n, self.residual, self.step)
+        self.space.solve_transposed(self.step)
+        self.space.multiply(self.step, self.weight)
+        for i in range(size):
+            self.weight[i] -= self.residual[n + self.space.member[i]]
+        self.space.gram.solve_transposed(size, self.weight)
+        self.space.gram.solve(size, self.weight)
+        for i in range(size):
+            self.step[n + self.space.member[i]] = self.weight[i]
+        self.space.combine(self.weight, -1, self.step)
+        self.space.solve(self.step)
+        return 0
+
+
+@cython.final
+cdef class NullSpaceLinearization(Linearization):
+    cdef ActiveSet factors
+    cdef Vector gradient
+    cdef double* v
+
+    def __cinit__(self, Model model, Solution answer, Primal primal not None):
+        self.factors = primal.descent
+        self.v = self.doubles(model.n + model.m)
+        new_vector(self, &self.gradient, model.n + model.m)
+
+    cdef int correct(self) except -1 nogil:
+        cdef const double* scale = self.factors.problem.scale
+        cdef double cost_scale = self.factors.problem.cost_scale
+        cdef int j, n = self.model.n, total = self.model.n + self.model.m
+        for j in range(n):
+            self.residual[j] *= -scale[j] / cost_scale
+        for j in range(total):
+            self.v[j] = self.residual[n + j] / scale[j]
+        minimize_on_working_set(self.factors, self.residual, self.v, &self.gradient)
+        for j in range(n):
+            self.step[j] = self.v[j] * scale[j]
+        for j in range(total):
+            self.step[n + j] = -self.factors.prices.reduced_cost[j] * cost_scale / scale[j] if self.side[j] else 0
+        return 0
+
+
+@cython.final
+cdef class SparseLinearization(Linearization):
+    """Factors the working set once, in the block method's ordering. If the equations are singular, the answer
+    is that of the pseudo-inverse on the scaled problem."""
+
+    cdef Face face
+    cdef Control control
+
+    def __cinit__(self, Model model, Solution answer, Block block not None):
+        self.control = Control()
+        if not block.fits(model) or not block.analyze(self.control):
+            raise self.control.error or ValueError("the method was made for another model")
+        if model.Q.semidefinite is False:
+            block.kkt.test_definiteness(self.control)
+        block.crossover.face.has_factors = False
+        self.face = Face(block.kkt)
+        self.face.reset()
+        self.face.c = self.doubles(model.n)
+        self.face.lower = self.face.upper = self.doubles(model.n + model.m)
+        memcpy(self.face.side, self.side, model.n + model.m)
+        self.passes = 1  # the face refines
+
+    cdef int correct(self) except -1 nogil:
+        cdef const double* scale = self.face.problem.scale
+        cdef double cost_scale = self.face.problem.cost_scale, size = 0
+        cdef int j, n = self.model.n, total = self.model.n + self.model.m
+        for j in range(n + total):
+            self.residual[j] *= -scale[j] / cost_scale if j < n else 1 / scale[j - n]
+            size = max(size, fabs(self.residual[j]))
+        size = size or 1  # the face expects terms near 1
+        for j in range(total):
+            self.face.lower[j] = self.residual[n + j] / size
+        for j in range(n):
+            self.face.c[j] = self.residual[j] / size
+        self.solve_face()
+        zero(n + total, self.step)
+        for j in range(n):
+            self.step[j] = size * self.face.point[j] * scale[j]
+        for j in range(n, total):
+            self.step[n + j] = size * self.face.point[j] * cost_scale / scale[j]
+        return 0
+
+    cdef int solve_face(self) except -1 nogil:
+        """What refinement cannot remove lies in the null space. Take it off the right-hand side, and start again."""
+        cdef int _, n = self.model.n, projections = 0
+        while True:
+            zero(n + self.model.m, self.face.point)
+            if not self.face.prepare(self.control):
+                with gil:
+                    raise self.control.error
+            self.face.refine(MOST_REFINEMENTS, SOLVED, self.control)
+            if self.face.error > CONSISTENT and self.face.kkt.solver.replaced and self.face.stiffen():
+                continue
+            if self.face.error > SOLVED:
+                self.face.accelerate(SOLVED, self.control)
+            if self.face.error <= CONSISTENT or projections == MOST_PROJECTIONS:
+                return 0
+            axpy(n, 1, self.face.residual, self.face.c)
+            axpy(self.model.m, -1, self.face.residual + n, self.face.lower + n)
+            projections += 1
+
+
+def from_kept_factors(Model model not None, Solution answer not None, Method method):
+    """A linearization from the factors with which `method` ended on this answer, or None if it has none that
+    serve. It is good until the method runs again."""
+    cdef Primal primal
+    cdef int j
+    if method is None or method.ticket == 0 or method.ticket != answer.ticket:
+        return None
+    if isinstance(method, Dual) and (<Dual>method).space.Q is model.Q and (<Dual>method).space.A is model.A:
+        return RangeSpaceLinearization(model, answer, method)
+    if not isinstance(method, Primal):
+        return None
+    primal = method
+    if not (primal.problem.model.Q is model.Q and primal.problem.model.A is model.A
+            and primal.descent.hessian.definite):
+        return None
+    for j in range(primal.problem.total):
+        if primal.descent.prices.state[j] == TEMPORARY:  # x is not unique
+            return None
+    return NullSpaceLinearization(model, answer, primal)

@@ -1,0 +1,109 @@
+"""Derivatives of a solution in the data. docs/derivatives.md has the formulas."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from activeqp._pipeline import Pipeline
+from activeqp._types import Vector
+from qpcore.matrix.intake import read_matrix, real_array
+from qpcore.matrix.storage import Matrix
+from qpcore.parametric.linearization import SparseLinearization, from_kept_factors
+from qpcore.problem.arrays import to_scipy
+from qpcore.problem.model import Model
+from qpcore.problem.solution import Solution
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """What `Solver.jvp` returns: the changes of `x`, `y` and `z`."""
+
+    x: Vector
+    y: Vector
+    z: Vector
+
+
+@dataclass(frozen=True)
+class Gradients:
+    """What `Solver.vjp` returns: a gradient for each part of the data, in that part's shape."""
+
+    Q: Any
+    c: Vector
+    A: Any
+    row_lower: Vector
+    row_upper: Vector
+    lower: Vector
+    upper: Vector
+
+
+def direction(given: Any, name: str, size: int) -> Vector:
+    """A finite vector of this size, from None, a scalar or a vector."""
+    if given is None:
+        return np.zeros(size)
+    values = real_array(given, name)
+    if values.size != 1 and (values.size != size or max(values.shape) != size):
+        raise ValueError(f"{name} must be a number or have {size} entries, but has the shape {values.shape}")
+    if not np.isfinite(values).all():
+        raise ValueError(f"{name} must be finite")
+    return np.full(size, values.ravel())
+
+
+def _matrix_direction(given: Any, name: str, height: int, width: int) -> Any:
+    matrix = read_matrix(given, name, width)
+    if matrix.height != height:
+        raise ValueError(f"{name} must have {height} rows, but has {matrix.height}")
+    return to_scipy(matrix)
+
+
+def _outer_products(like: Matrix, left: list[Vector], right: list[Vector]) -> Any:
+    """The sum of the outer products of these pairs, on the pattern of `like`."""
+    if like.is_dense:
+        return np.transpose(left) @ right
+    pattern = to_scipy(like)
+    columns = np.repeat(np.arange(like.width), np.diff(pattern.indptr))
+    values = sum(a[pattern.indices] * b[columns] for a, b in zip(left, right, strict=True))
+    return sp.csc_array((values, pattern.indices, pattern.indptr), shape=pattern.shape)
+
+
+class Derivatives:
+    """Of one answer, for as long as its pipeline makes no other solve."""
+
+    def __init__(self, pipeline: Pipeline, model: Model, answer: Solution, maximize: bool) -> None:
+        self.model, self.answer = model, answer
+        self.sense = -1.0 if maximize else 1.0  # the model is the one that is minimized
+        self.equations = (
+            from_kept_factors(model, answer, pipeline.dual)
+            or from_kept_factors(model, answer, pipeline.primal)
+            or SparseLinearization(model, answer, pipeline.any_block_for(model))
+        )
+
+    def forward(self, Q: Any, c: Any, A: Any, row_lower: Any, row_upper: Any, lower: Any, upper: Any) -> Tangent:
+        n, m, x = self.model.n, self.model.m, self.answer.x
+        force = -self.sense * direction(c, "c", n)
+        below = np.concatenate([direction(lower, "lower", n), direction(row_lower, "row_lower", m)])
+        above = np.concatenate([direction(upper, "upper", n), direction(row_upper, "row_upper", m)])
+        move = np.where(self.answer.sides > 0, above, below)
+        if Q is not None:
+            Q = _matrix_direction(Q, "Q", n, n)
+            force -= self.sense * (Q @ x + Q.T @ x) / 2
+        if A is not None:
+            A = _matrix_direction(A, "A", m, n)
+            force -= A.T @ self.answer.y
+            move[n:] -= A @ x
+        dx, dw = self.equations.solve(force, move)
+        return Tangent(dx, dw[n:], dw[:n])
+
+    def backward(self, x: Any, y: Any, z: Any) -> Gradients:
+        model, answer, n = self.model, self.answer, self.model.n
+        weights = np.concatenate([direction(z, "z", n), direction(y, "y", model.m)])
+        u, w = self.equations.solve(direction(x, "x", n), weights)
+        below, above, c = np.where(answer.sides < 0, w, 0), np.where(answer.sides > 0, w, 0), -self.sense * u
+        Q = _outer_products(model.Q, [c / 2], [answer.x])
+        A = _outer_products(model.A, [-answer.y, -w[n:]], [u, answer.x])
+        if model.Q.is_dense:
+            Q = Q + Q.T
+        else:
+            Q.data += _outer_products(model.Q, [answer.x], [c / 2]).data
+        return Gradients(Q, c, A, below[n:], above[n:], below[:n], above[:n])

@@ -1,0 +1,190 @@
+"""Each handover, forced, and the contract that makes them possible."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from activeqp import Problem, Solver, solve
+from activeqp._options import DEFAULTS, NAMES
+from activeqp._pipeline import forms
+from activeqp._pipeline.outcomes import CUT_OFF, DIVERGED, OUT_OF_BUDGET, SOLVED, STALLED
+from activeqp._pipeline.workspace import Workspace
+from benchmarks import families
+from qpcore.methods.block.block import Block
+from qpcore.methods.dual.dual import Dual
+from qpcore.methods.primal.primal import Primal
+from qpcore.presolve.presolved import presolve
+from qpcore.problem.arrays import vectors
+from qpcore.problem.scaling import Scaled
+from qpcore.support.control import Control
+from tests.support import assert_exact, assert_farkas, assert_ray, inf, small_problem
+
+
+def scattered(random, height, width, per_row):
+    """A matrix without structure, whose factors fill in."""
+    return sp.random(height, width, per_row / width, "csc", random_state=random, data_rvs=random.standard_normal)
+
+
+def standard_lp(random, A):
+    right = A @ random.random(A.shape[1])
+    return Problem(None, random.random(A.shape[1]), A, right, right, lower=0)
+
+
+@pytest.mark.parametrize(("shift", "method"), [(2, "primal"), (-2, "block")])
+def test_heavy_fill_goes_to_the_primal_method_while_the_null_space_is_small(shift, method):
+    random, n = np.random.default_rng(0), 1000
+    root = scattered(random, n, n, 3)
+    problem = Problem(root.T @ root + 0.01 * sp.eye(n), random.normal(size=n) + shift, lower=0)
+    result = solve(problem)
+    assert_exact(problem, result)
+    assert result.method == method
+    solver = Solver(problem)
+    assert_exact(problem, solver.solve())
+    solver.update(c=-problem.c)
+    assert_exact(solver.problem, solver.solve())
+
+
+def handovers(capsys, problem, **options):
+    """The result, and the lines of the log that say why something gave way."""
+    result = solve(problem, verbose=True, **options)
+    lines = capsys.readouterr().out.splitlines()
+    assert any(line.startswith("plan: ") for line in lines)
+    return result, [line for line in lines if "hands over" in line or "given up" in line]
+
+
+def test_dual_hands_a_singular_problem_over(capsys):
+    result, reasons = handovers(capsys, Problem(np.ones((2, 2)), [1, -1], lower=-1, upper=1))
+    assert reasons == ["dual hands over: Q is not definite enough for it"] and result.objective == -2
+
+
+@pytest.mark.parametrize("dense", [False, True])
+def test_primal_hands_over_at_its_budget(capsys, dense):
+    random = np.random.default_rng(0)
+    problem = standard_lp(random, random.normal(size=(250, 500)) if dense else scattered(random, 700, 1400, 14))
+    result, reasons = handovers(capsys, problem)
+    assert_exact(problem, result)
+    assert reasons == ["primal hands over: it has spent its budget"] and result.method == "block"
+
+
+def test_primal_hands_over_where_rounding_has_made_a_convex_problem_indefinite(capsys):
+    root = np.random.default_rng(0).normal(size=(5, 20))
+    problem = Problem((root.T @ root).astype(np.float32), None, np.ones((1, 20)), 1, 1)
+    result, reasons = handovers(capsys, problem, method="primal", convex=True)
+    assert reasons == ["primal hands over: Q is not definite enough for it"] and result.status == "optimal"
+
+
+class Failing:
+    """Stands in for the first methods, which end at the true solution's working set with this outcome."""
+
+    def __init__(self, monkeypatch, outcome, count):
+        self.outcome, self.count, self.runs = outcome, count, []
+        real = Workspace.method_for
+        monkeypatch.setattr(Workspace, "method_for", lambda *given: self.wrap(real(*given)))
+
+    def wrap(self, method):
+        def run(model, control, start=None, budget=inf):
+            found = method.run(model, control, start)
+            self.runs.append((found.route, start is not None))
+            if len(self.runs) <= self.count:
+                found.outcome = self.outcome
+            return found
+
+        return SimpleNamespace(run=run)
+
+
+def test_a_stalled_block_hands_its_iterate_to_primal(monkeypatch):
+    problem = families.generate("obstacle", 900).problem()
+    alone, failing = solve(problem, "block"), Failing(monkeypatch, STALLED, 1)
+    result = solve(problem, "block")
+    assert failing.runs == [(("block", "kkt"), False), (("primal", "sparse"), True)]
+    assert result.status == "optimal" and result.iterations <= alone.iterations + 1
+
+
+def test_a_diverged_block_hands_over_to_the_search_for_a_certificate(monkeypatch):
+    p = families.generate("isotonic", 500)
+    p.lower[10], p.upper[-10] = 2, 1
+    failing = Failing(monkeypatch, DIVERGED, 1)
+    assert_farkas(p, solve(p.problem(), "block", presolve=False))
+    assert {route[0] for route, _ in failing.runs} == {"block"} and len(failing.runs) == 2
+
+
+@pytest.mark.parametrize(("failures", "status"), [(1, "optimal"), (99, "inaccurate")])
+def test_the_other_backend_is_the_last_resort(monkeypatch, failures, status):
+    failing = Failing(monkeypatch, STALLED, failures)
+    assert solve(small_problem(), backend="dense").status == status
+    assert failing.runs[0] == (("primal", "dense"), False) and failing.runs[-1] == (("primal", "sparse"), False)
+
+
+def test_a_presolved_answer_that_fails_the_check_starts_the_whole_problem(monkeypatch, capsys):
+    def spoiled(model):
+        form = presolve(model)
+        return SimpleNamespace(model=form.model.updated(1.001 * vectors(form.model)[0]), restore=form.restore)
+
+    monkeypatch.setattr(forms, "presolve", spoiled)
+    problem = families.generate("variation", 2000).problem()
+    result, reasons = handovers(capsys, problem, method="block")
+    assert_exact(problem, result)
+    assert reasons == ["the form is given up: its answer fails the check on the problem as given"]
+
+
+METHODS = {
+    "primal": lambda model: Primal(Scaled(model), False, 2, True),
+    "dual": Dual,
+    "block": lambda model: Block(Scaled(model), True),
+}
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_each_method_keeps_the_contract(name):
+    model = families.generate("dense", 40).problem()._model
+    method, whole = METHODS[name](model), Control()
+    solved = method.run(model, whole)
+    assert solved.outcome == SOLVED and solved.route[0] == name
+
+    again = Control()
+    assert method.run(model, again, solved.copy()).outcome == SOLVED and again.factorizations == 0
+
+    spent = Control()
+    best = method.run(model, spent, None, 100.0)
+    assert best.outcome == OUT_OF_BUDGET and spent.iterations < whole.iterations and best.error < inf
+    assert method.run(model, Control(), best).objective == pytest.approx(solved.objective)
+
+    cut, cutoff = Control(), solved.objective + (1 if name == "primal" else -1) * abs(solved.objective) / 10
+    assert method.run(model, cut, None, inf, cutoff).outcome == CUT_OFF and cut.iterations < whole.iterations
+
+
+@pytest.mark.parametrize(("family", "size"), [("dense", 20), ("lasso", 100), ("portfolio", 3000)])
+def test_spelling_out_a_default_changes_no_bit(family, size):
+    problem = families.generate(family, size).problem()
+    expected = solve(problem)
+    for options in [{name: getattr(DEFAULTS, name) for name in NAMES}, {"time_limit": 1e9}]:
+        result = solve(problem, **options)
+        assert (result.x.tobytes(), result.y.tobytes()) == (expected.x.tobytes(), expected.y.tobytes())
+
+
+def semidefinite_problem(seed):
+    """Too large for the dense methods. It may have dependent rows, and be infeasible or unbounded."""
+    random = np.random.default_rng(seed)
+    n = int(random.integers(420, 750))
+    m = int(n * random.choice([0, 0.1, 0.5, 0.9]))
+    root = scattered(random, int(n * random.choice([0.02, 0.3, 1])), n, random.choice([3, 8]))
+    A = scattered(random, m, n, random.choice([4, 14])).tocsr()
+    b = A @ np.maximum(random.normal(size=n), 0)
+    if m and seed % 3 == 0:
+        A, b = sp.vstack([A, A[:5] + A[5:10]]), np.r_[b, b[:5] + b[5:10] + seed % 2]
+    width = np.where(random.random(b.size) < random.choice([0.3, 1]), 0, 0.1)
+    c = random.normal(size=n) + random.choice([0, 2])
+    lower = np.where(random.random(n) < random.choice([0, 0.3]), -inf, 0)
+    return Problem(root.T @ root, c, A, b, b + width, lower, random.choice([inf, 5]))
+
+
+@pytest.mark.parametrize("seed", [*range(1, 10), 202])  # the last has a ray with entries of very different sizes
+def test_every_route_ends_in_the_same_proof(seed):
+    problem = semidefinite_problem(seed)
+    results = solve(problem), solve(problem, "block", presolve=False)
+    for result in results:
+        {"optimal": assert_exact, "infeasible": assert_farkas, "unbounded": assert_ray}[result.status](problem, result)
+    assert results[0].status == results[1].status and (results[0].status == "unbounded" or seed != 202)
+    assert not results[0].success or results[0].objective == pytest.approx(results[1].objective, rel=1e-8)

@@ -1,0 +1,75 @@
+"""The plan as a table of traits and attempts."""
+
+from math import inf
+from types import SimpleNamespace
+
+import pytest
+
+from activeqp._options import Options
+from activeqp._pipeline.plan import History, plan
+
+
+def traits(n, m, **facts):
+    """By default sparse and strictly convex, with a bound on each variable and little fill."""
+    usual = {"is_fit": False, "may_be_definite": True, "convex": True, "nearly_convex": True, "curved_variables": n}
+    usual |= {"entries_in_Q": n, "entries_in_A": 3 * m, "inequalities": (n, 0), "free_variables": 0}
+    return SimpleNamespace(n=n, m=m, **usual | {"factor_operations": 10.0 * n} | facts)
+
+
+def names(attempts):
+    """A star marks a budget, and a question mark an attempt that follows only divergence."""
+    return " ".join(a.method + "*" * (a.budget < inf) + "?" * a.only_if_diverged for a in attempts)
+
+
+LP = {"may_be_definite": False, "curved_variables": 0, "entries_in_Q": 0}
+INDEFINITE = {"may_be_definite": False, "convex": False, "nearly_convex": False}
+AFTER_BLOCK = "block certificate? primal certificate"
+TABLE = {
+    "small and definite": (traits(20, 10), {}, "dual primal* block primal certificate primal"),
+    "small LP": (traits(20, 10, **LP), {}, "primal* block primal certificate primal"),
+    "medium and dense": (traits(500, 100, entries_in_Q=250_000), {}, f"dual {AFTER_BLOCK} primal"),
+    "medium and sparse": (traits(500, 100), {}, f"{AFTER_BLOCK} primal"),
+    "moderate LP": (traits(3000, 1000, **LP), {}, f"primal* {AFTER_BLOCK}"),
+    "large LP": (traits(30_000, 10_000, **LP), {}, AFTER_BLOCK),
+    "only equalities": (traits(3000, 1000, **LP, inequalities=(0, 0)), {}, AFTER_BLOCK),
+    "large null space": (traits(3000, 1000, **LP, free_variables=2000), {}, AFTER_BLOCK),
+    "no phase 1": (traits(3000, 1000, free_variables=1000), {}, f"primal* {AFTER_BLOCK}"),
+    "vertex at 0": (traits(3000, 3000, inequalities=(3000, 3000)), {}, f"primal* {AFTER_BLOCK}"),
+    "heavy fill": (traits(3000, 1000, factor_operations=1e9), {}, f"primal* {AFTER_BLOCK}"),
+    "rounded": (traits(3000, 10, **INDEFINITE | {"nearly_convex": True}), {}, AFTER_BLOCK),
+    "small and indefinite": (traits(20, 10, **INDEFINITE), {}, "primal certificate primal"),
+    "fit": (traits(20, 10, is_fit=True), {}, "primal certificate"),
+    "primal": (traits(3000, 10), {"method": "primal"}, "primal certificate"),
+    "primal, said convex": (traits(3000, 10), {"method": "primal", "convex": True}, "primal block certificate"),
+    "dual": (traits(3000, 10), {"method": "dual"}, "dual primal certificate"),
+    "block": (traits(20, 10), {"method": "block"}, "block primal certificate primal"),
+    "dense backend": (traits(20, 10), {"backend": "dense"}, "primal certificate primal"),
+}
+
+
+@pytest.mark.parametrize(("facts", "options", "expected"), TABLE.values(), ids=TABLE)
+def test_a_first_solve(facts, options, expected):
+    assert names(plan(facts, Options(**options), History())) == expected
+
+
+@pytest.mark.parametrize(
+    ("history", "first"),
+    [
+        (History(True, "primal", True), "primal*"),
+        (History(True, "block", True), "block"),
+        (History(True, "block", True, small_null_space=True), "primal*"),
+    ],
+)
+def test_a_later_solve(history, first):
+    assert names(plan(traits(3000, 1000), Options(), history)).split()[0] == first
+
+
+@pytest.mark.parametrize(("entries", "backends"), [(30, ["sparse", "dense"]), (200, ["dense", "sparse"])])
+def test_the_last_resort_takes_the_other_backend(entries, backends):
+    attempts = list(plan(traits(20, 10, entries_in_A=entries), Options(method="primal"), History()))
+    assert [(a.backend, a.last_resort) for a in attempts if a.backend] == [(backends[0], False), (backends[1], True)]
+
+
+def test_the_first_attempt_on_a_small_problem_needs_no_costly_trait():
+    facts = SimpleNamespace(n=20, m=10, is_fit=False, may_be_definite=True)
+    assert next(plan(facts, Options(), History())).method == "dual"

@@ -1,0 +1,92 @@
+"""A Q that is semidefinite only up to rounding, and answers that are as right as double precision allows."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose
+
+from activeqp import Problem, solve
+from activeqp._pipeline.outcomes import SOLVED
+from qpcore.problem.evidence import verify
+from qpcore.problem.solution import new_start
+from tests.support import assert_exact, assert_ray, every_way
+
+
+def covariance(n, days, unit=0.01):
+    random = np.random.default_rng(n)
+    returns = random.normal(size=(days, n)) + random.normal(size=(days, 1)) * random.uniform(0.5, 1.5, n)
+    return np.cov(unit * returns.T).astype(np.float32)
+
+
+@every_way
+@pytest.mark.parametrize("unit", [0.01, 1])
+def test_rounding_gives_no_ray_to_a_problem_that_is_said_to_be_convex(way, unit):
+    problem = Problem(covariance(50, 20, unit), None, np.ones((1, 50)), 1, 1)
+    result = solve(problem, convex=True, **way)
+    assert_exact(problem, result)
+    assert result.status == "optimal" and abs(result.objective) < 1e-5 * unit**2
+
+
+def test_otherwise_the_claim_is_what_was_checked_and_the_message_names_the_option():
+    problem = Problem(covariance(50, 20), None, np.ones((1, 50)), 1, 1)
+    result = solve(problem)
+    assert result.status != "optimal" and "rounding" in result.message and "convex=True" in result.message
+    assert "rounding" not in solve(Problem([[1, 2], [2, 1]], None, lower=-1, upper=1)).message
+
+
+def test_real_negative_curvature_is_still_a_ray():
+    problem = Problem(np.diag([1.0, -0.1]), [0, 1])
+    assert_ray(problem, solve(problem, convex=True))
+
+
+@pytest.mark.parametrize("convex", [None, True])
+@pytest.mark.parametrize("unit", [0.01, 1])
+def test_a_large_rounded_covariance_takes_as_few_steps_as_a_convex_one(convex, unit):
+    Q, benchmark = covariance(600, 100, unit), np.random.default_rng(0).dirichlet(np.ones(600))
+    problem = Problem(Q, -(Q @ benchmark), np.ones((1, 600)), 1, 1, 0, 1)
+    result = solve(problem, convex=convex)
+    assert_exact(problem, result)
+    assert result.method == "block" and result.iterations < 60 and (result.status == "optimal") == bool(convex)
+    assert result.objective == pytest.approx(problem.c @ benchmark / 2, rel=1e-5)
+
+
+@every_way
+@pytest.mark.parametrize("weight", [1e6, 1e8, 1e10])
+def test_a_stiff_smoother(way, weight):
+    n = 200
+    series = 100 + np.cumsum(np.random.default_rng(0).normal(size=n))
+    D = sp.diags([1.0, -2, 1], [0, 1, 2], (n - 2, n))
+    result = solve(Problem(sp.identity(n) + weight * D.T @ D, -series), **way)
+    expected = np.linalg.lstsq(np.r_[np.eye(n), weight**0.5 * D.toarray()], np.r_[series, np.zeros(n - 2)], None)[0]
+    assert result.status == "optimal"
+    assert_allclose(result.x, expected, rtol=1e-14 * weight)
+
+
+@every_way
+def test_an_svm_dual_with_large_features(way):
+    labels = np.where(np.arange(200) % 2, 1.0, -1.0)
+    Z = 100 * (np.random.default_rng(0).standard_normal((200, 5)) + 0.5 * labels[:, None]) * labels[:, None]
+    rows, slack = np.c_[Z, labels, np.eye(200)], np.r_[np.zeros(6), np.ones(200)]
+    primal = solve(Problem(np.diag(np.arange(206) < 5), 100 * slack, rows, 1, None, np.where(slack, 0, -np.inf)))
+    result = solve(Problem(Z @ Z.T, -np.ones(200), labels[None], 0, 0, 0, 100), **way)
+    assert result.status == "optimal" and result.objective == pytest.approx(-primal.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("c", "x", "refined", "passes"),
+    [
+        ([-100, -100.000001], [100, 100], True, True),  # off by less than the rounding in Qx
+        ([-100, -100.000001], [100, 100], False, False),  # but refinement may yet do better
+        ([-100, -100.01], [100, 100], True, False),  # off by more
+    ],
+)
+def test_the_check_discounts_only_the_rounding_in_the_product(c, x, refined, passes):
+    candidate = new_start(2, 0, x, "x", None, None)
+    candidate.outcome, candidate.refined = SOLVED, refined
+    assert verify(Problem(np.eye(2) + 2.0**30 * np.array([[1, -1], [-1, 1]]), c)._model, candidate) == passes
+
+
+def test_a_point_that_has_run_off_earns_no_discount():
+    candidate = new_start(2, 0, [1e13, 1e13], "x", None, None)
+    candidate.outcome, candidate.refined = SOLVED, True
+    assert not verify(Problem([[1, -1], [-1, 1]], [1e-4, -1e-4])._model, candidate)

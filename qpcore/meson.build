@@ -39,6 +39,7 @@ compiled = {
     'active_set', 'crash', 'descent', 'iterate', 'least_squares', 'objective', 'primal', 'ratio_test', 'second_order',
   ],
   'parametric': ['homotopy', 'linearization'],
+  'search': ['admm', 'cuts'],
   'files': ['lp', 'mps', 'record'],
   'probes': ['allocation', 'handles'],
 }
@@ -47,6 +48,7 @@ interpreted = {
   'matrix': ['cholmod'],
   'problem': ['arrays'],
   'forms': ['auxiliary', 'convexity', 'form', 'sparse_fit', 'starts'],
+  'search': ['lifted', 'node', 'ranges', 'secant', 'setup'],
 }
 
 # The checkout has no __init__.py here, so that it never shadows the compiled package.

@@ -12,7 +12,7 @@ from activeqp._cli import main
 from tests.support import BLEND, ROOT, python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["support", "matrix", "problem", "forms", "presolve", "factors", "methods", "parametric", "files", "probes"]
+LAYERS = ["support", "matrix", "problem", "forms", "presolve", "factors", "methods", "parametric", "search", "files", "probes"]
 
 
 def skip_without_imports(code):

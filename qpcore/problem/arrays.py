@@ -41,3 +41,9 @@ def negated(model: Model) -> Model:
     c, lower, upper = vectors(model)
     n = model.n
     return new_model(-to_scipy(model.Q), -c, model.A, lower[n:], upper[n:], lower[:n], upper[:n], -model.offset)
+
+
+def arguments(model: Model) -> tuple[Any, ...]:
+    """Those of `new_model` that give this QP again."""
+    (c, lower, upper), n = vectors(model), model.n
+    return to_scipy(model.Q), c, to_scipy(model.A), lower[n:], upper[n:], lower[:n], upper[:n], model.offset

@@ -216,6 +216,12 @@ cdef class Model(Arena):
         return (self.crossed < 0 and not self.has_remote_bounds and self.C is None
                 and self.Q.definite is not False and self.Q.semidefinite is not False)
 
+    def __reduce__(self):
+        """For the workers of an executor. Not a stored format."""
+        from qpcore.problem.arrays import arguments
+
+        return new_model, arguments(self)
+
     def targets(self):
         """d as bytes."""
         return (<char*>self.d)[:self.C.height * sizeof(double)]

@@ -13,6 +13,8 @@ class Solution:
     route: tuple[str, str]
     model: Model | None
     refined: bool
+    is_solved: bool
+    is_infeasible: bool
     has_factors: bool
     error: float
     freedom: int

@@ -70,6 +70,14 @@ cdef class Solution(Arena):
         read_vector(ray, "ray", self.n, False, self.ray)
 
     @property
+    def is_solved(self):
+        return self.outcome == SOLVED
+
+    @property
+    def is_infeasible(self):
+        return self.outcome == FARKAS
+
+    @property
     def has_factors(self):
         """Whether it comes straight from a method, which may still hold the factors of its working set."""
         return self.ticket != 0

@@ -75,6 +75,13 @@ cdef class Control:
     def absorb(self, Control part not None):
         self.iterations += part.iterations
         self.factorizations += part.factorizations
+        if self.status == RUNNING and part.status == ITERATION_LIMIT:
+            self.status = ITERATION_LIMIT
+
+    def report(self):
+        """Show the progress to the observer now, and let signals act."""
+        if not self.expired():
+            self.visit_python()
 
     cdef bint expired(self) noexcept nogil:
         if self.status != RUNNING:

@@ -18,6 +18,7 @@ from activeqp._options import CHOICES, NAMES, Progress
 from activeqp._problem import Problem
 from activeqp._result import Interrupted, Result, Status
 from activeqp._solver import solve
+from activeqp._watching import describe_search
 from qpcore.matrix.definite import is_semidefinite
 from qpcore.support.control import Control
 
@@ -65,8 +66,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--convex", action="store_true", help="take the problem to be convex, without a test")
     add("--convexify", action="store_true", help="add just enough to the diagonal of Q to make it convex")
     add("--starts", type=int, metavar="N", help="local searches on a nonconvex problem")
+    add("--gap", type=float, help="that --method global is to prove, relative to the objective (default 1e-4)")
     add("--seed", type=int, help="for --starts")
-    add("--workers", type=int, metavar="N", help="threads for --starts")
+    add("--workers", type=int, metavar="N", help="threads for --starts and --method global")
     add("-v", "--verbose", action="store_true", help="print the iteration log")
 
     commands.add_parser("info", parents=[printing], help="describe a problem").set_defaults(run=_info)
@@ -100,6 +102,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _show_progress(progress: Progress) -> None:
     objective = "" if math.isnan(progress.objective) else f", objective {progress.objective:.9g}"
     line = f"{progress.phase}: iteration {progress.iterations}{objective}, {progress.seconds:.1f} s"
+    line += f", {describe_search(progress)}" * (progress.phase == "search")
     print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)
 
 
@@ -132,6 +135,8 @@ def _report(result: Result) -> str:
     if result.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
         fields["objective"] = f"{result.objective:.15g}"
         fields["KKT error"] = f"{max(result.residuals):.1e}"
+    if result.method == "global":
+        fields["search"] = describe_search(result)
     if result.gamma:
         fields["gamma"] = f"{result.gamma:.6g}"
     fields |= {"method": f"{result.method} ({result.backend})", "iterations": str(result.iterations)}

@@ -1,8 +1,10 @@
 """The options of a solve, and their validation."""
 
 from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
+from math import nan
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -10,8 +12,9 @@ import numpy as np
 
 from qpcore.matrix.cholmod import load_library
 
+LEAST_GAP = 1e-9  # the accuracy of the objective itself
 CHOICES = {
-    "method": ("auto", "primal", "dual", "block"),
+    "method": ("auto", "primal", "dual", "block", "global"),
     "backend": ("auto", "dense", "sparse"),
     "pricing": ("dantzig", "devex", "steepest-edge"),  # in the order of the kernels' codes
     "linear_solver": ("auto", "builtin", "cholmod"),
@@ -26,6 +29,15 @@ class Progress(NamedTuple):
     objective: float
     infeasibility: float
     seconds: float
+
+    # Attributes and not fields, since programs unpack the five above. A global search sets them.
+    nodes = 0
+    bound = nan
+    gap = nan
+
+
+class SearchProgress(Progress):
+    """In the phase "search", where `objective` is that of the incumbent."""
 
 
 class Watch:
@@ -54,6 +66,10 @@ class Options:
     starts: int = 1
     seed: int = 0
     workers: int | None = None
+    gap: float = 1e-4
+    executor: Executor | None = None
+    # method="global" is "auto" followed by a search, and is stored as that and this:
+    gap_to_prove: float | None = field(default=None, kw_only=True, metadata={"private": True})
     is_plain: bool = field(init=False)  # nothing limits, watches or changes a solve by the dual method
 
     def __post_init__(self) -> None:
@@ -76,6 +92,13 @@ class Options:
         for name in ("convex", "convexify", "presolve"):
             if not isinstance(getattr(self, name), bool | np.bool_ | None):
                 raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}")
+        if not (isinstance(self.gap, Real) and LEAST_GAP <= self.gap < 1):
+            raise ValueError(f"gap must be at least {LEAST_GAP:g} and below 1, not {self.gap!r}")
+        if self.executor is not None and not callable(getattr(self.executor, "submit", None)):
+            raise ValueError(f"executor must be a concurrent.futures executor or None, not {self.executor!r}")
+        if self.method == "global":
+            object.__setattr__(self, "method", "auto")
+            object.__setattr__(self, "gap_to_prove", float(self.gap))
         unlimited = self.time_limit is self.iteration_limit is self.callback is None
         object.__setattr__(self, "is_plain", unlimited and not (self.verbose or self.convexify))
 
@@ -97,7 +120,7 @@ def check_count(name: str, value: Any, least: int) -> None:
 
 DEFAULTS = Options()
 PLAIN_RULE = Options(pricing="dantzig").rule  # for a second try, since it has no weights to go wrong
-NAMES = tuple(option.name for option in fields(Options) if option.init)
+NAMES = tuple(option.name for option in fields(Options) if option.init and not option.metadata)
 
 
 def parse(given: dict[str, Any]) -> Options:

@@ -1,5 +1,6 @@
 """What a solve returns."""
 
+from collections.abc import Iterable
 from enum import StrEnum
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -77,6 +78,9 @@ class Result:
     """
 
     _gamma = 0.0
+    _bound: float | None = None  # from a global search, for the problem that is minimized
+    _nodes = 0
+    _needing_bounds: tuple[str, ...] = ()
     _indefinite_by_rounding = False
     _conflicts: tuple[Conflict, ...] = ()
 
@@ -99,6 +103,11 @@ class Result:
     def message(self) -> str:
         if 0 < len(self._conflicts) <= 4:
             return f"no point satisfies {' and '.join(map(str, self._conflicts))}"
+        if self._bound is not None and self.status == Status.OPTIMAL:
+            return f"a global solution: the KKT conditions hold, and no point is better by more than {self.gap:.1e}"
+        if self._needing_bounds and self.success:
+            names = ", ".join(self._needing_bounds[:8]) + ", ..." * (len(self._needing_bounds) > 8)
+            return f"{_MESSAGES[self.status]}; a global search needs finite bounds on {names}"
         return _MESSAGES[self.status] + _ROUNDING_ADVICE * self._indefinite_by_rounding
 
     @property
@@ -109,6 +118,23 @@ class Result:
     def objective(self) -> float:
         """The objective at `x`."""
         return -self._answer.objective if self._problem.maximize else self._answer.objective
+
+    @property
+    def bound(self) -> float:
+        """No feasible point has a better objective. A convex optimum is its own; a local solve has an infinite one."""
+        known = {Status.OPTIMAL: self._answer.objective, Status.INFEASIBLE: np.inf}.get(self.status, -np.inf)
+        bound = known if self._bound is None else self._bound
+        return float(-bound if self._problem.maximize else bound)
+
+    @property
+    def gap(self) -> float:
+        """|objective - bound| / max(1, |objective|)"""
+        return relative_gap(self.objective, self.bound)
+
+    @property
+    def nodes(self) -> int:
+        """Of a global search."""
+        return self._nodes
 
     @property
     def y(self) -> Vector:
@@ -202,7 +228,7 @@ class Result:
             for part, keys in parts.items()
         }
         return state | {
-            key: getattr(self, key) for key in ("_conflicts", "_gamma", "_route", "_indefinite_by_rounding")
+            key: getattr(self, key) for key in ("_conflicts", "_gamma", "_route", "_indefinite_by_rounding", "_bound", "_nodes", "_needing_bounds")
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -219,6 +245,14 @@ class Interrupted(KeyboardInterrupt):
 
     def __str__(self) -> str:
         return f"solve interrupted after {self.result.iterations} iterations"
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    return abs(objective - bound) / max(1, abs(objective)) if np.isfinite(objective) else np.inf
+
+
+def name_variables(problem: Problem, positions: Iterable[int]) -> tuple[str, ...]:
+    return tuple(problem.variable_names[j] if problem.variable_names else f"x[{j}]" for j in positions)
 
 
 def find_conflicts(problem: Problem, model: Model, answer: Solution) -> tuple[Conflict, ...]:

@@ -175,6 +175,8 @@ class Solver:
         with self._alone():
             options, last = self._pipeline.options, self._pipeline.previous
             state = {name: value for name in NAMES if (value := getattr(options, name)) != getattr(DEFAULTS, name)}
+            if options.gap_to_prove is not None:
+                state["method"] = "global"
             if last is not None:
                 state["warm_start"] = last.sides.copy() if last.has_sides else None
                 state["x0"] = last.x.copy() if last.has_point and np.isfinite(last.x).all() else None

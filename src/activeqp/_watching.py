@@ -2,9 +2,9 @@
 
 import math
 
-from activeqp._options import Options, Progress, Watch
+from activeqp._options import Options, Progress, SearchProgress, Watch
 from activeqp._problem import Problem
-from activeqp._result import Result
+from activeqp._result import Result, relative_gap
 from qpcore.support.control import Control
 
 _HEADER = f"{'phase':12} {'iteration':>10} {'objective':>20} {'infeasibility':>14} {'seconds':>9}"
@@ -29,6 +29,10 @@ class Observer:
             control.infeasibility,
             control.elapsed,
         )
+        if now.phase == "search":
+            now = SearchProgress(*now)
+            now.nodes, now.bound = control.nodes, self.sign * control.bound
+            now.gap = relative_gap(control.objective, control.bound)
         if self.verbose and (
             now.phase != self.last.phase
             or now.iterations >= self.last.iterations + (1 if now.phase == "prediction" else self.last.iterations or 1)
@@ -41,7 +45,8 @@ class Observer:
     def finish(self, result: Result) -> None:
         if self.verbose:
             last = Progress("end", result.iterations, result.objective, result.residuals.primal, result.solve_time)
-            print(f"{format_line(last)}\n{result.status}: {result.message}", flush=True)
+            search = f"  {describe_search(result)}" * (result.method == "global")
+            print(f"{format_line(last)}{search}\n{result.status}: {result.message}", flush=True)
 
 
 def begin(problem: Problem, options: Options) -> Control:
@@ -60,4 +65,9 @@ def log(control: Control, line: str) -> None:
 def format_line(progress: Progress) -> str:
     objective = "" if math.isnan(progress.objective) else f"{progress.objective:.12g}"
     infeasibility = "" if math.isnan(progress.infeasibility) else f"{progress.infeasibility:.2e}"
-    return f"{progress.phase:12} {progress.iterations:10} {objective:>20} {infeasibility:>14} {progress.seconds:9.3f}"
+    line = f"{progress.phase:12} {progress.iterations:10} {objective:>20} {infeasibility:>14} {progress.seconds:9.3f}"
+    return f"{line}  {describe_search(progress)}" if progress.phase == "search" else line
+
+
+def describe_search(state: Progress | Result) -> str:
+    return f"{state.nodes} nodes, bound {state.bound:.9g}, gap {state.gap:.1e}"

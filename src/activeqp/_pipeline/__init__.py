@@ -1,10 +1,13 @@
 """The way of every solve:  intake -> presolve -> plan -> attempts -> postsolve -> check -> Result."""
 
+from collections.abc import Sequence
+
 from activeqp._options import Options
 from activeqp._pipeline import certificates
 from activeqp._pipeline.attempts import solve_by_plan
-from activeqp._pipeline.claim import conclude
+from activeqp._pipeline.claim import Context, conclude
 from activeqp._pipeline.forms import choose_forms
+from activeqp._pipeline.global_search import GlobalSearch
 from activeqp._pipeline.multistart import best_of_many
 from activeqp._pipeline.outcomes import CONVEX, FINAL, REASONS, SOLVED
 from activeqp._pipeline.plan import History, begins_with_dual
@@ -12,7 +15,7 @@ from activeqp._pipeline.workspace import Workspace
 from activeqp._problem import Problem
 from activeqp._result import Result
 from activeqp._watching import begin, log
-from qpcore.forms.convexity import convexified
+from qpcore.forms.convexity import convexified, is_convex_on_equalities
 from qpcore.forms.remote import with_needed_bounds, without_remote_bounds
 from qpcore.forms.sparse_fit import SparseFit
 from qpcore.problem.evidence import crossed_bounds, verify
@@ -37,6 +40,7 @@ class Pipeline(Workspace):
     kind: type[Result] = Result
     previous: Solution | None = None  # the last answer, or the caller's start
     history = COLD
+    needing_bounds: Sequence[int] = ()  # the variables that kept a global search from starting
 
     def solve(self, problem: Problem, model: Model, start: Solution | None = None) -> Result:
         options = self.options
@@ -47,9 +51,10 @@ class Pipeline(Workspace):
         control, gamma = begin(problem, options), 0.0
         if options.convexify:
             model, gamma = convexified(model, control)
+        self.needing_bounds = ()
         answer = self.find_answer(model, control)
         control.finish()
-        return conclude(problem, model, answer, control, self.kind, gamma)
+        return conclude(problem, model, answer, control, Context(self.kind, gamma, options.gap_to_prove, self.needing_bounds))
 
     def _solve_at_once(self, problem: Problem, model: Model) -> Result | None:
         """The plan's first attempt without the steps around it, for problems so small that those would cost
@@ -109,7 +114,15 @@ class Pipeline(Workspace):
                 start, history = answer.copy(), WARM
         if answer.outcome == SOLVED and (answer.may_be_infeasible or answer.may_be_unbounded):
             answer = certificates.confirm(answer, model, control)
-        if options.starts > 1 and answer.outcome == SOLVED and answer.curvature != CONVEX:
+        if answer.outcome != SOLVED or answer.curvature == CONVEX:
+            return answer
+        if options.gap_to_prove is not None and is_convex_on_equalities(model, control):
+            answer.curvature = CONVEX
+        elif options.gap_to_prove is not None:
+            search = GlobalSearch(model, control, options, answer)
+            answer = search.run()
+            self.needing_bounds = search.missing
+        elif options.starts > 1:
             answer = best_of_many(model, control, options, answer)
         return answer
 

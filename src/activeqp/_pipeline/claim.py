@@ -1,5 +1,9 @@
 """The one place where an outcome becomes a status and a `Result`."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from activeqp._pipeline.global_search import is_closed
 from activeqp._pipeline.outcomes import CONVEX, FARKAS, NONNEGATIVE, RAY, SOLVED, STOPPED
 from activeqp._pipeline.plan import MEDIUM
 from activeqp._problem import Problem
@@ -13,6 +17,7 @@ from activeqp._result import (
     Interrupted,
     Result,
     find_conflicts,
+    name_variables,
 )
 from qpcore.forms.convexity import is_convex_on_equalities
 from qpcore.matrix.definite import is_nearly_semidefinite
@@ -22,20 +27,30 @@ from qpcore.problem.solution import Solution
 from qpcore.support.control import Control
 
 
-def conclude(
-    problem: Problem, model: Model, answer: Solution, control: Control, kind: type[Result] = Result, gamma: float = 0
-) -> Result:
+class Context(NamedTuple):
+    """What a claim needs to know of the solve beyond its answer."""
+
+    kind: type[Result] = Result
+    gamma: float = 0.0
+    gap: float | None = None  # that a global search was to prove
+    needing_bounds: Sequence[int] = ()
+
+
+def conclude(problem: Problem, model: Model, answer: Solution, control: Control, context: Context | None = None) -> Result:
     """Check the answer on the caller's data, unless its method has just done that, and say what it shows.
     Raises what stopped the solve, if anything did."""
     if answer.model is not model:
         verify(model, answer)
-    result = kind(problem, answer, control, answer.route)
-    if gamma:
-        result._gamma = gamma
+    result = (context.kind if context else Result)(problem, answer, control, answer.route)
+    if context and context.gamma:
+        result._gamma = context.gamma
     if answer.outcome == SOLVED and answer.curvature == CONVEX:
         answer.status = OPTIMAL
     else:
-        answer.status = status = _status(model, answer, control)
+        answer.status = status = _status(model, answer, control, context and context.gap)
+        if answer.route[0] == "global":
+            result._bound, result._nodes = control.bound, control.nodes
+            result._needing_bounds = name_variables(problem, context.needing_bounds if context else ())
         if status == INFEASIBLE:
             result._conflicts = find_conflicts(problem, model, answer)
         elif status in (LOCAL_OPTIMAL, STATIONARY, UNBOUNDED) and model.Q.semidefinite is False:
@@ -48,8 +63,10 @@ def conclude(
     return result
 
 
-def _status(model: Model, answer: Solution, control: Control) -> int:
+def _status(model: Model, answer: Solution, control: Control, gap: float | None) -> int:
     if answer.outcome == SOLVED:
+        if gap is not None and is_closed(answer.objective, control.bound, gap):
+            return OPTIMAL
         untested = not answer.met_negative_curvature and (answer.route[0] == "primal" or model.n <= MEDIUM)
         if untested and is_convex_on_equalities(model, control):
             return OPTIMAL

@@ -240,11 +240,11 @@ class ActiveQP(SolverBase):  # type: ignore[misc]
         results.solver_name, results.solver_version = self.name, self.version()
         results.termination_condition = _TERMINATIONS[result.status]
         results.solution_status = SolutionStatus.feasible if feasible else SolutionStatus.noSolution
-        if result.status in (Status.OPTIMAL, Status.LOCAL_OPTIMAL):
+        if result.status == Status.OPTIMAL:
             results.solution_status = SolutionStatus.optimal
         if feasible and translation.has_objective:
             results.incumbent_objective = result.objective
-            results.objective_bound = result.objective if result.status == Status.OPTIMAL else None
+            results.objective_bound = result.bound if np.isfinite(result.bound) else None
         results.extra_info.result = result
         results.solution_loader = _Loader(model, translation, result, feasible)
         return results

@@ -33,7 +33,8 @@ def quadprog(
     bounds: a `Bounds`, one (lower, upper) pair for all variables, or a pair for each. By default they are free.
     options: those of `activeqp.solve`.
 
-    The `OptimizeResult` has x, fun, success, status (as for linprog), message and nit. `v` has the
+    The `OptimizeResult` has x, fun, success, status (as for linprog), message, nit, bound, gap and nodes.
+    `v` has the
     multipliers of each constraint and then those of the bounds, and `result` the `activeqp.Result`.
     """
     lower, upper = _split(bounds)
@@ -60,6 +61,9 @@ def quadprog(
         status=_CODES.get(result.status, 0),
         message=f"{result.status}: {result.message}",
         nit=result.iterations,
+        bound=result.bound,
+        gap=result.gap,
+        nodes=result.nodes,
         v=[*np.split(result.y, np.cumsum([lower.size for lower in lowers]))[1:-1], result.z],
         result=result,
     )

@@ -1,0 +1,105 @@
+"""Bounds from convex QPs, for problems that are large or have few directions of negative curvature.
+
+Write Q = P - W' diag(depth) W with P semidefinite. Over an interval of w = Wx, the concave term -depth w^2 / 2
+is at least its secant, which leaves a convex QP. The error is depth (w - lower)(upper - w) / 2, so the search
+branches on w alone. The QPs differ only in costs and bounds, and start hot.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from qpcore.problem.arrays import Vector, by_rows, vectors
+from qpcore.problem.model import Model, new_model
+from qpcore.search.node import EPSILON, Node, Surroundings
+from qpcore.search.ranges import DualBound
+
+LARGEST_BLOCK = 1000  # of Q, for eigenvectors; a larger one is made diagonally dominant
+SEMIDEFINITE = 1e-11  # a block with no eigenvalue further below 0, once it has a unit diagonal, is convex
+
+
+class Concavity(NamedTuple):
+    variables: Any  # in the blocks of Q that are not convex
+    W: Any
+    depth: Vector
+    error: Vector  # by variable: Q + W' diag(depth) W + diag(error) is semidefinite in spite of rounding
+
+
+def nonconvex_blocks(Q: Any) -> list[Any]:
+    """The variables of each connected block of Q that may not be semidefinite."""
+    count, labels = connected_components(Q, directed=False)
+    diagonal = Q.diagonal()
+    doubtful = np.unique(labels[2 * diagonal < abs(Q).sum(axis=1)])  # the others are diagonally dominant
+    members = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels, minlength=count))[:-1])
+
+    def is_convex(block: Any) -> bool:
+        if block.size > LARGEST_BLOCK or np.any(diagonal[block] <= 0):
+            return False
+        scale = diagonal[block] ** -0.5
+        return bool(np.linalg.eigvalsh(Q[block][:, block].toarray() * np.outer(scale, scale))[0] > -SEMIDEFINITE)
+
+    return [members[label] for label in doubtful if not is_convex(members[label])]
+
+
+def concavity(Q: Any, blocks: list[Any], width: Vector) -> Concavity:
+    """Eigenvectors are taken with each variable in units of its range, so they do not depend on its scale."""
+    n, rows, depths = Q.shape[0], [], []
+    error, unit = np.zeros(n), np.where(width > 0, width, 1)
+    for block in blocks:
+        scale = sp.diags_array(unit[block])
+        part, place = scale @ Q[block][:, block] @ scale, sp.eye_array(n, format="csr")[block]
+        if block.size > LARGEST_BLOCK:
+            values, directions = 2 * np.maximum(part.diagonal(), 0) - abs(part).sum(axis=1), sp.eye_array(block.size)
+        else:
+            values, directions = np.linalg.eigh(part.toarray())
+        noise = 8 * EPSILON * block.size * abs(values).max() + 8 * EPSILON * abs(part).max()
+        error[block] = 2 * noise / unit[block] ** 2
+        negative = np.flatnonzero(values < -noise)
+        rows.append(sp.csr_array(directions.T)[negative] @ sp.diags_array(1 / unit[block]) @ place)
+        depths.append(-values[negative])
+    return Concavity(np.concatenate(blocks), sp.vstack(rows, format="csr"), np.concatenate(depths), error)
+
+
+class Secant:
+    """`lower` and `upper` bound the variables, and `least` and `most` the entries of Wx."""
+
+    def __init__(self, model: Model, concave: Concavity, lower: Vector, upper: Vector, least: Vector, most: Vector):
+        (self.c, all_lower, all_upper), n = vectors(model), model.n
+        self.W, self.depth, self.least, self.most = concave.W, concave.depth, least, most
+        self.row_lower, self.row_upper = all_lower[n:], all_upper[n:]
+        self.offset = model.offset - concave.error[concave.variables] @ (upper - lower)[concave.variables] ** 2
+        P = by_rows(model.Q) + self.W.T @ sp.diags_array(self.depth) @ self.W
+        A = sp.vstack([by_rows(model.A), self.W])
+        self.convex = new_model((P + P.T) / 2, self.c, A, None, None, lower, upper, 0.0)
+        self.convex.Q.semidefinite = True
+        self.dual = DualBound(self.convex)
+        reach = np.maximum(abs(lower), abs(upper))[concave.variables]
+        sizes = abs(self.W[:, concave.variables]) @ reach
+        self.offset -= 16 * EPSILON * (1 + reach.size) * (self.depth @ sizes**2)  # for the rounding in P and the secants
+
+    def root(self) -> Node:
+        return Node(self.least.copy(), self.most.copy())
+
+    def evaluate(self, node: Node, search: Surroundings) -> list[Node]:
+        model = self.convex.updated(
+            self.c - self.W.T @ (self.depth * (node.lower + node.upper) / 2),
+            np.r_[self.row_lower, node.lower],
+            np.r_[self.row_upper, node.upper],
+            offset=self.offset + self.depth @ (node.lower * node.upper) / 2,
+        )
+        found, w = search.solve_convex(model), (node.lower + node.upper) / 2
+        if found.is_infeasible:
+            node.bound = np.inf
+        elif found.is_solved:
+            node.bound, w = max(node.bound, self.dual.at(model, found)), self.W @ found.x
+        errors = self.depth * (w - node.lower) * (node.upper - w) / 2
+        if node.bound < search.cutoff and found.is_solved:
+            promising = found.objective + errors.sum() < search.cutoff
+            if promising or node.depth < 3:
+                search.try_point(found.x)
+        if node.bound >= search.cutoff or not errors.size:
+            return []
+        k = int((errors + 1e-6 * self.depth * (node.upper - node.lower) ** 2).argmax())
+        return node.split(k, w[k])

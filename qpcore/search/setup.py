@@ -1,0 +1,62 @@
+"""The choice between the two ways of bounding, and the box that each needs."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from qpcore.problem.arrays import Vector, by_rows, vectors
+from qpcore.problem.model import Model, new_model
+from qpcore.search.lifted import Lifted
+from qpcore.search.node import Bounding, ConvexSolver
+from qpcore.search.ranges import ranges, ranges_in_box, tightened
+from qpcore.search.secant import Secant, concavity, nonconvex_blocks
+
+MOST_LIFTED = 600  # variables and inequalities: Y and its workspace then take about 50 MiB
+MOST_TIGHTENED = 300  # functions that get their own two LPs when a box would do
+FEW_DIRECTIONS = 3  # of negative curvature: branching on those alone is quickest
+LIFTED_SHARE = 0.25  # of the variables in nonconvex terms, below which lifting the rest is not worth it
+
+
+class MissingBounds(Exception):
+    """The feasible set is unbounded in these variables, on which Q is not convex."""
+
+    def __init__(self, variables: list[int]) -> None:
+        self.variables = variables
+
+
+def choose_bounding(model: Model, nearly_convex: bool, solve: ConvexSolver) -> Bounding:
+    n, Q, A = model.n, by_rows(model.Q), by_rows(model.A)
+    _, given_lower, given_upper = vectors(model)
+    blocks = nonconvex_blocks(Q) or [np.flatnonzero(np.diff(Q.indptr))]
+    nonconvex = np.concatenate(blocks)
+    liftable = n + np.sum((given_lower < given_upper)[n:]) <= MOST_LIFTED and nonconvex.size >= LIFTED_SHARE * n
+    wanted = np.arange(n) if liftable else nonconvex
+    if wanted.size > MOST_TIGHTENED:
+        wanted = wanted[np.isinf(given_upper - given_lower)[wanted]]
+    lower, upper = tightened(model, wanted, solve)
+    if (missing := nonconvex[np.isinf(upper - lower)[nonconvex]]).size:
+        raise MissingBounds(missing.tolist())
+
+    concave = concavity(Q, blocks, upper - lower)
+    # Secants are the convex envelope of a separable objective, so lifting would add little there.
+    suits_secants = nearly_convex or concave.depth.size <= FEW_DIRECTIONS or max(map(len, blocks)) == 1
+    if liftable and np.isfinite(upper - lower).all() and not suits_secants:
+        least, most = _tightest(model, A, lower, upper, solve)
+        most = np.clip(most, given_lower[n:], given_upper[n:])
+        return Lifted(model, np.r_[lower, np.clip(least, given_lower[n:], most)], np.r_[upper, most])
+    low, high = (np.where(np.isinf(upper - lower), 0, side) for side in (lower, upper))  # W has no such variable
+    return Secant(model, concave, lower, upper, *_tightest(model, concave.W, low, high, solve))
+
+
+def _tightest(model: Model, functions: sp.csr_array, lower: Vector, upper: Vector, solve: ConvexSolver) -> tuple[Vector, Vector]:
+    least, most = ranges_in_box(functions, lower, upper)
+    if model.m and functions.shape[0] <= MOST_TIGHTENED:
+        by_rows_least, by_rows_most = ranges(model, functions, solve)
+        least, most = np.maximum(least, by_rows_least), np.minimum(most, by_rows_most)
+    return least, most
+
+
+def recession_problem(model: Model) -> Model:
+    """Minimize p'Qp over the directions that no constraint stops, in a box. Below 0, p is a ray."""
+    (_, lower, upper), n = vectors(model), model.n
+    lower, upper = np.where(np.isfinite(lower), 0, -np.inf), np.where(np.isfinite(upper), 0, np.inf)
+    return new_model(model.Q, None, model.A, lower[n:], upper[n:], lower[:n].clip(min=-1), upper[:n].clip(max=1), 0.0)

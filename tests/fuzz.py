@@ -19,6 +19,7 @@ WORDS = [
     *b"N E L G UP LO FX FR MI PL BV min max st s.t. bounds free general end [ ] / 2 ^ * : <= >= = + - -> \\".split(),
     *b"0 -0 1 -1 . 1e 1d5 1e400 -1e400 1e-400 1e308 1e20 inf -inf nan 1_0 0x1 1e99999999999999999999".split(),
     *(b"\n", b"\r", b"\t", b" ", b"\0", b"\xff", b"\xc3\xa9", b"\xc2\xa0", b"\xe2\x80\xa8", b"\xd9\xa3", b"9" * 400),
+    *b"o0 o2 o3 o5 o16 o54 v0 v9 n0 n-1 n1e308 V3 C0 O0 J0 G0 S0 r b k2 x1 d1".split(),
     b"subject to",
 ]
 
@@ -65,7 +66,7 @@ def run(suffix, folder, seeds):
 
 def main():
     parser = argparse.ArgumentParser("python -m tests.fuzz", description=__doc__.splitlines()[0])
-    parser.add_argument("format", choices=["mps", "lp"])
+    parser.add_argument("format", choices=["mps", "lp", "nl"])
     parser.add_argument("--minutes", type=float, default=10)
     arguments = parser.parse_args()
     end = time.monotonic() + 60 * arguments.minutes

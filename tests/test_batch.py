@@ -1,8 +1,11 @@
-from concurrent.futures import ProcessPoolExecutor
+import _thread
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
+import numpy as np
 import pytest
 
+import activeqp
 from activeqp import Problem, solve_many
 
 PROBLEMS = [Problem([[1.0]], [-float(k)]) for k in range(20)]
@@ -45,3 +48,19 @@ def test_on_a_dask_cluster():
     settings = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "threads_per_worker": 1}
     with distributed.LocalCluster(n_workers=2, **settings) as cluster, distributed.Client(cluster) as client:
         assert_in_order(solve_many(PROBLEMS, executor=client.get_executor()))
+
+
+@pytest.mark.parametrize("own_threads", [True, False])
+def test_an_interrupt_that_wakes_no_thread_stops_the_solves(own_threads):
+    M, statuses = np.random.default_rng(0).normal(size=(40, 40)), []
+
+    def interrupt_once(progress):
+        statuses.append(progress)
+        if len(statuses) == 1:
+            _thread.interrupt_main()
+
+    problem = activeqp.Problem(M + M.T, None, lower=-1, upper=1)
+    with pytest.raises(KeyboardInterrupt), ThreadPoolExecutor(1) as pool:
+        activeqp.solve_many(
+            [problem] * 9, executor=None if own_threads else pool, starts=10**9, callback=interrupt_once
+        )

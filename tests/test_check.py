@@ -67,4 +67,6 @@ def test_a_ray(x, ray, proves):
 def test_an_unchecked_outcome_is_checked_before_it_is_claimed():
     problem = nearest([-2, -2], 2)
     for x, status in (([1, 1], "optimal"), ([1, 0.9], "inaccurate")):
-        assert conclude(problem, problem._model, candidate(problem, SOLVED, x, [0, 0, 1], 1), Control()).status == status
+        assert (
+            conclude(problem, problem._model, candidate(problem, SOLVED, x, [0, 0, 1], 1), Control()).status == status
+        )

@@ -75,3 +75,14 @@ def test_the_duals_of_an_infeasible_problem_are_a_farkas_vector(crossed):
     y = np.array([constraint.dual_value for constraint in problem.constraints], float)
     assert problem.status == "infeasible" and y.min() >= 0 and h @ y < 0
     assert_allclose(G.T @ y, 0, atol=1e-12)
+
+
+def test_by_name_and_with_an_array_as_an_option():
+    from activeqp.interfaces.cvxpy import register
+
+    register()
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(cp.quad_form(x, np.eye(2)) - 2 * cp.sum(x)), [x <= 0.5])
+    for solver in ("ACTIVEQP", ActiveQP(x0=np.zeros(2)), ActiveQP(x0=np.zeros(2)), None):
+        assert problem.solve(solver=solver) == pytest.approx(-1.5)
+        assert (problem.solver_stats.solver_name == "ACTIVEQP") == (solver is not None)

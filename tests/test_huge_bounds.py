@@ -24,7 +24,9 @@ def valley(huge):
 
 
 def boxed(p, huge):
-    return replace(p, **{key: getattr(p, key).clip(-huge, huge) for key in ("row_lower", "row_upper", "lower", "upper")})
+    return replace(
+        p, **{key: getattr(p, key).clip(-huge, huge) for key in ("row_lower", "row_upper", "lower", "upper")}
+    )
 
 
 @every_way
@@ -88,7 +90,9 @@ def test_the_check_takes_no_evidence_from_cancellation(far, passes):
 def test_a_large_x_that_the_data_demands_passes():
     n = 300
     chain = np.eye(n - 1, n) - np.eye(n - 1, n, 1) / 1.1
-    result = solve(Problem(None, np.zeros(n), chain, 0, 0, np.r_[1e3, np.full(n - 1, -inf)], np.r_[1e3, np.full(n - 1, inf)]))
+    result = solve(
+        Problem(None, np.zeros(n), chain, 0, 0, np.r_[1e3, np.full(n - 1, -inf)], np.r_[1e3, np.full(n - 1, inf)])
+    )
     assert result.status == "optimal" and result.x[-1] == pytest.approx(1e3 * 1.1 ** (n - 1))
 
 

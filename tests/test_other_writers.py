@@ -82,5 +82,5 @@ def test_scip_reads_ours_and_we_read_its(tmp_path, suffix, seed):
         if linear:
             assert objective_of(tmp_path / f"its.{suffix}") == pytest.approx(expected.objective)
     if not linear:  # SCIP writes the objective as a constraint
-        with pytest.raises(ValueError, match="quadratic constraints|row 'qmatrix'"):
+        with pytest.raises(ValueError, match=r"quadratic constraints|row 'qmatrix'"):
             activeqp.read(tmp_path / f"its.{suffix}")

@@ -23,7 +23,15 @@ def reducible(random):
     A = np.c_[integers(random, (m, n), 0.35), np.zeros((m, 3))]
     dense = np.r_[random.integers(1, 4, n), 0, 0, 0]
     pair = np.r_[integers(random, n, 0.5), 0, 0, 0] + 5 * one[0]
-    rows = [dense + one[n], pair - one[n + 1], -2 * pair - one[n + 1], 2 * one[1], one[2] - 3 * one[3], dense, -2 * dense]
+    rows = [
+        dense + one[n],
+        pair - one[n + 1],
+        -2 * pair - one[n + 1],
+        2 * one[1],
+        one[2] - 3 * one[3],
+        dense,
+        -2 * dense,
+    ]
     A = np.vstack([A, *rows, one[4] + one[5], 0 * dense])
     root = np.c_[integers(random, (2, n), 0.2), np.zeros((2, 3))]
     Q = root.T @ root + np.diag(np.r_[abs(integers(random, n, 0.4)), 0, 0, 0])
@@ -45,7 +53,9 @@ def reducible(random):
         shift = 3 * integers(random, m)
         lower[n + 3 : first] += shift
         upper[n + 3 : first] += shift
-    return Problem(sp.csc_array(Q), c, sp.csc_array(A), lower[n + 3 :], upper[n + 3 :], lower[: n + 3], upper[: n + 3], 3)
+    return Problem(
+        sp.csc_array(Q), c, sp.csc_array(A), lower[n + 3 :], upper[n + 3 :], lower[: n + 3], upper[: n + 3], 3
+    )
 
 
 def through(form, problem):

@@ -1,6 +1,7 @@
 """The examples, the manual, the benchmark command and the layering."""
 
 import csv
+import doctest
 import os
 import re
 import shlex
@@ -8,15 +9,30 @@ import shutil
 
 import pytest
 
+import activeqp
 from activeqp._cli import main
 from tests.support import BLEND, ROOT, python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["support", "matrix", "problem", "forms", "presolve", "factors", "methods", "parametric", "search", "files", "probes"]
+LAYERS = [
+    "support",
+    "matrix",
+    "problem",
+    "forms",
+    "presolve",
+    "factors",
+    "methods",
+    "parametric",
+    "search",
+    "files",
+    "probes",
+]
 
 
 def skip_without_imports(code):
-    for library in {"cvxpy", "pyomo", "qpsolvers", "matplotlib", "distributed"} & set(re.findall(r"\w+", code)):
+    for library in {"cvxpy", "pyomo", "qpsolvers", "matplotlib", "distributed", "torch", "jax"} & set(
+        re.findall(r"\w+", code)
+    ):
         pytest.importorskip(library)
 
 
@@ -35,7 +51,10 @@ def test_example_script(script, scratch):
 
 
 def blocks(language):
-    found = [(page, code) for page in PAGES for code in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)]
+    found = []
+    for page in PAGES:
+        codes = re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
+        found += [(page, code) for code in (["".join(codes)] if codes and page.stem == "tutorial" else codes)]
     return pytest.mark.parametrize("code", [code for _, code in found], ids=[page.stem for page, _ in found])
 
 
@@ -45,6 +64,14 @@ def test_python_in_the_manual_prints_what_its_comments_say(code, scratch, capsys
     exec(compile(code, "the manual", "exec"), {"__name__": "__main__"})
     promised = re.findall(r"^ *print\(.*\)  # (.*)$", code, re.M)
     assert promised and capsys.readouterr().out.splitlines() == promised
+
+
+@pytest.mark.parametrize("name", [n for n in activeqp.__all__ if n[0].islower() or n in ("Problem", "Solver")])
+def test_examples_in_the_docstrings(name, scratch):
+    runner = doctest.DocTestRunner()
+    for example in doctest.DocTestFinder().find(getattr(activeqp, name), globs={"activeqp": activeqp}):
+        runner.run(example)
+    assert runner.tries and not runner.failures
 
 
 @blocks("console")

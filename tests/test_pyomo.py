@@ -104,7 +104,9 @@ def test_random_models_agree_with_highs(seed):
     for name in ("activeqp", "highs"):
         model = random_model(seed)
         pyo.SolverFactory(name).solve(model)
-        found.append([pyo.value(model.cost), *model.x.extract_values().values(), *map(model.dual.get, model.rows.values())])
+        found.append(
+            [pyo.value(model.cost), *model.x.extract_values().values(), *map(model.dual.get, model.rows.values())]
+        )
     assert found[0] == pytest.approx(found[1], abs=1e-4)
 
 
@@ -125,3 +127,13 @@ def test_an_unconstructed_model_is_refused():
     model.x = pyo.Var(bounds=(0, 5))
     with pytest.raises(ValueError, match="not constructed"):
         pyo.SolverFactory("activeqp").solve(model)
+
+
+def test_a_limit_with_a_dual_suffix_and_a_report_of_times(capsys):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(20), bounds=(0, 1), initialize=0)
+    model.cost = pyo.Objective(expr=sum((model.x[i] - 1 - i) ** 2 for i in range(20)))
+    model.dual, model.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    options = {"method": "primal", "iteration_limit": 2}
+    results = pyo.SolverFactory("activeqp").solve(model, load_solutions=False, options=options, report_timing=True)
+    assert results.solver.termination_condition == "maxIterations" and "translate" in capsys.readouterr().out

@@ -1,6 +1,8 @@
 """Sequences of problems."""
 
+import copy
 import gc
+import pickle
 import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -151,3 +153,14 @@ def test_30_000_steps_neither_drift_nor_leak(method):
     assert tracemalloc.get_traced_memory()[0] < 100_000  # of the last steps' C arrays and objects
     tracemalloc.stop()
     assert_allclose(result.x, solve(solver.problem).x, atol=1e-11)
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, lambda solver: pickle.loads(pickle.dumps(solver))])
+def test_a_copy_goes_on_from_the_working_set(duplicate):
+    solver = Solver(families.generate("dense", 30).problem(), method="primal")
+    first = solver.solve()
+    twin = duplicate(solver)
+    again = twin.solve()
+    assert again.method == "primal" and again.iterations <= 1 < first.iterations
+    twin.update(c=np.zeros(30))
+    assert solver.solve().objective == pytest.approx(first.objective) != twin.solve().objective

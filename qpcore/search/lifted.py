@@ -67,8 +67,10 @@ class Lifted:
         return Node(self.lower.copy(), self.upper.copy())
 
     def evaluate(self, node: Node, search: Surroundings) -> list[Node]:
-        on_simplex = self.exclusive is not None and not node.lower.any() and bool(
-            np.all((node.upper == 0) | (node.upper == self.upper))
+        on_simplex = (
+            self.exclusive is not None
+            and not node.lower.any()
+            and bool(np.all((node.upper == 0) | (node.upper == self.upper)))
         )
         if not (node.upper.any() if on_simplex else self._propagate(node)):
             node.bound = np.inf
@@ -180,4 +182,9 @@ def _carry(warm: Warm | None, free: Any, origin: Vector, unit: Vector, on_simple
     renumbered = np.full(old.size + 1, -1, np.intc)
     renumbered[kept] = np.arange(order)
     cuts = np.c_[renumbered[warm.cuts[:, :3]], warm.cuts[:, 3]]
-    return Y * np.outer(shrink, shrink), to_parent.T @ warm.dual @ to_parent, np.ascontiguousarray(cuts), warm.multipliers
+    return (
+        Y * np.outer(shrink, shrink),
+        to_parent.T @ warm.dual @ to_parent,
+        np.ascontiguousarray(cuts),
+        warm.multipliers,
+    )

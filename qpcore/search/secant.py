@@ -43,10 +43,10 @@ def nonconvex_blocks(Q: Any) -> list[Any]:
     return [members[label] for label in doubtful if not is_convex(members[label])]
 
 
-def concavity(Q: Any, blocks: list[Any], width: Vector) -> Concavity:
-    """Eigenvectors are taken with each variable in units of its range, so they do not depend on its scale."""
+def concavity(Q: Any, blocks: list[Any], unit: Vector) -> Concavity:
+    """Eigenvectors are taken with each variable in units of about its range, so they do not depend on its scale."""
     n, rows, depths = Q.shape[0], [], []
-    error, unit = np.zeros(n), np.where(width > 0, width, 1)
+    error = np.zeros(n)
     for block in blocks:
         scale = sp.diags_array(unit[block])
         part, place = scale @ Q[block][:, block] @ scale, sp.eye_array(n, format="csr")[block]
@@ -77,7 +77,9 @@ class Secant:
         self.dual = DualBound(self.convex)
         reach = np.maximum(abs(lower), abs(upper))[concave.variables]
         sizes = abs(self.W[:, concave.variables]) @ reach
-        self.offset -= 16 * EPSILON * (1 + reach.size) * (self.depth @ sizes**2)  # for the rounding in P and the secants
+        self.offset -= (
+            16 * EPSILON * (1 + reach.size) * (self.depth @ sizes**2)
+        )  # for the rounding in P and the secants
 
     def root(self) -> Node:
         return Node(self.least.copy(), self.most.copy())

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-from qpcore.problem.arrays import Vector, by_rows, vectors
-from qpcore.problem.model import Model, new_model
+from qpcore.problem.arrays import Vector, by_rows, scale_factors, vectors
+from qpcore.problem.model import Model
 from qpcore.search.lifted import Lifted
 from qpcore.search.node import Bounding, ConvexSolver
 from qpcore.search.ranges import ranges, ranges_in_box, tightened
@@ -12,6 +12,7 @@ from qpcore.search.secant import Secant, concavity, nonconvex_blocks
 
 MOST_LIFTED = 600  # variables and inequalities: Y and its workspace then take about 50 MiB
 MOST_TIGHTENED = 300  # functions that get their own two LPs when a box would do
+LEAST_UNIT = 1e-2  # of a variable, beside its size: in a smaller one, eigenvectors would magnify its rounding
 FEW_DIRECTIONS = 3  # of negative curvature: branching on those alone is quickest
 LIFTED_SHARE = 0.25  # of the variables in nonconvex terms, below which lifting the rest is not worth it
 
@@ -36,7 +37,8 @@ def choose_bounding(model: Model, nearly_convex: bool, solve: ConvexSolver) -> B
     if (missing := nonconvex[np.isinf(upper - lower)[nonconvex]]).size:
         raise MissingBounds(missing.tolist())
 
-    concave = concavity(Q, blocks, upper - lower)
+    size = np.maximum(scale_factors(model), np.maximum(abs(lower), abs(upper)))
+    concave = concavity(Q, blocks, np.maximum(upper - lower, LEAST_UNIT * size))
     # Secants are the convex envelope of a separable objective, so lifting would add little there.
     suits_secants = nearly_convex or concave.depth.size <= FEW_DIRECTIONS or max(map(len, blocks)) == 1
     if liftable and np.isfinite(upper - lower).all() and not suits_secants:
@@ -47,7 +49,9 @@ def choose_bounding(model: Model, nearly_convex: bool, solve: ConvexSolver) -> B
     return Secant(model, concave, lower, upper, *_tightest(model, concave.W, low, high, solve))
 
 
-def _tightest(model: Model, functions: sp.csr_array, lower: Vector, upper: Vector, solve: ConvexSolver) -> tuple[Vector, Vector]:
+def _tightest(
+    model: Model, functions: sp.csr_array, lower: Vector, upper: Vector, solve: ConvexSolver
+) -> tuple[Vector, Vector]:
     least, most = ranges_in_box(functions, lower, upper)
     if model.m and functions.shape[0] <= MOST_TIGHTENED:
         by_rows_least, by_rows_most = ranges(model, functions, solve)
@@ -59,4 +63,4 @@ def recession_problem(model: Model) -> Model:
     """Minimize p'Qp over the directions that no constraint stops, in a box. Below 0, p is a ray."""
     (_, lower, upper), n = vectors(model), model.n
     lower, upper = np.where(np.isfinite(lower), 0, -np.inf), np.where(np.isfinite(upper), 0, np.inf)
-    return new_model(model.Q, None, model.A, lower[n:], upper[n:], lower[:n].clip(min=-1), upper[:n].clip(max=1), 0.0)
+    return model.updated(None, lower[n:], upper[n:], lower[:n].clip(min=-1), upper[:n].clip(max=1), offset=0.0)

@@ -3,15 +3,17 @@
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from activeqp._options import Progress, Watch, check_count, parse
 from activeqp._problem import Problem
 from activeqp._result import Result
 from activeqp._solver import solve
+from activeqp._watching import SECONDS_BETWEEN_LOOKS
 
 
 def solve_many(
@@ -26,10 +28,19 @@ def solve_many(
 
     A problem whose solve raises does not stop the others: the exception takes its place in the list.
 
-    workers: the number of threads, by default one for each processor.
-    executor: any `concurrent.futures` executor to use instead. It is left running.
-    progress: show a progress bar on standard error.
-    options: those of `solve`, for every problem.
+    Args:
+        problems: any iterable of them.
+        workers: the number of threads, by default one for each processor.
+        executor: any `concurrent.futures` executor to use instead. It is left running.
+        progress: show a progress bar on standard error.
+        **options: those of `solve`, for every problem.
+
+    Returns:
+        A `Result` or an exception for each problem.
+
+    Examples:
+        >>> [result.objective for result in activeqp.solve_many(activeqp.Problem([[1]], [k]) for k in (1, 2))]
+        [-0.5, -2.0]
     """
     parse({name: value for name, value in options.items() if name not in ("warm_start", "x0")})
     if workers is not None:
@@ -57,12 +68,7 @@ def _on_threads(
     batch: list[Problem], outcomes: list[Any], workers: int, options: dict[str, Any], tick: Callable[[], object]
 ) -> None:
     waiting, lock, abandoned = iter(range(len(batch))), threading.Lock(), threading.Event()
-    callback = options.get("callback")
-
-    def should_stop(progress: Progress) -> bool:
-        return abandoned.is_set() or bool(callback and callback(progress))
-
-    options = options | {"callback": should_stop if callback else Watch(abandoned.is_set)}
+    options = _stopping_when(abandoned, options)
 
     def work() -> None:
         while not abandoned.is_set():
@@ -76,7 +82,7 @@ def _on_threads(
 
     with ThreadPoolExecutor(workers) as pool:
         try:
-            for future in [pool.submit(work) for _ in range(min(workers, len(batch)))]:
+            for future in _as_completed([pool.submit(work) for _ in range(min(workers, len(batch)))]):
                 future.result()
         finally:
             abandoned.set()  # on Ctrl-C, which only this thread sees
@@ -85,17 +91,44 @@ def _on_threads(
 def _on_executor(
     batch: list[Problem], outcomes: list[Any], executor: Executor, options: dict[str, Any], tick: Callable[[], object]
 ) -> None:
-    futures = {executor.submit(_attempt, problem, options): position for position, problem in enumerate(batch)}
+    futures: dict[Future[Any], int] = {}
+    abandoned = threading.Event()
+    if isinstance(executor, ThreadPoolExecutor):  # no other can share an event
+        options = _stopping_when(abandoned, options)
     try:
-        for future in as_completed(futures):
+        for position, problem in enumerate(batch):
+            futures[executor.submit(_attempt, problem, options)] = position
+        for future in _as_completed(futures):
             try:
                 outcomes[futures[future]] = future.result()
             except Exception as error:  # a lost worker, or something that does not pickle
                 outcomes[futures[future]] = error
             tick()
     finally:
+        abandoned.set()
         for future in futures:
             future.cancel()
+
+
+def _stopping_when(event: threading.Event, options: dict[str, Any]) -> dict[str, Any]:
+    callback = options.get("callback")
+
+    def should_stop(progress: Progress) -> bool:
+        return event.is_set() or bool(callback and callback(progress))
+
+    return options | {"callback": should_stop if callback else Watch(event.is_set)}
+
+
+def _as_completed(futures: Collection[Future[Any]]) -> Iterator[Future[Any]]:
+    """With timed waits, since an interrupt does not always wake an untimed one."""
+    done: SimpleQueue[Future[Any]] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    left = len(futures)
+    while left:
+        with suppress(Empty):
+            yield done.get(timeout=SECONDS_BETWEEN_LOOKS)
+            left -= 1
 
 
 @contextmanager

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from activeqp import __version__
-from activeqp._files import read, solutions, write
+from activeqp import __version__, _ampl
+from activeqp._files import FORMATS, read, solutions, write
 from activeqp._options import CHOICES, NAMES, Progress
 from activeqp._problem import Problem
 from activeqp._result import Interrupted, Result, Status
@@ -34,7 +34,9 @@ EXIT_CODES = {
     Status.STATIONARY: 6,
     Status.INTERRUPTED: INTERRUPTED,
 }
-_EPILOG = """exit codes:
+_EPILOG = """as a solver for AMPL, JuMP or Pyomo:  activeqp stub -AMPL [option=value ...]
+
+exit codes:
   0 a minimizer was found, or the command succeeded    4 unbounded
   1 inaccurate: no answer passed its check             5 time or iteration limit
   2 bad usage, bad input, or too little memory         6 stationary: not shown to be a minimizer
@@ -44,11 +46,13 @@ _EPILOG = """exit codes:
 def _parser() -> argparse.ArgumentParser:
     layout: dict[str, Any] = {"epilog": _EPILOG, "formatter_class": argparse.RawDescriptionHelpFormatter}
     parser = argparse.ArgumentParser("activeqp", description="Solve quadratic programs.", **layout)
-    parser.add_argument("--version", action="version", version=f"activeqp {__version__}")
+    parser.add_argument("-v", "--version", action="version", version=f"activeqp {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     reading = argparse.ArgumentParser(add_help=False)
-    reading.add_argument("file", type=Path, help="an MPS, QPS, LP, .mat or .npz file, plain or packed (gz, bz2, xz)")
-    reading.add_argument("--format", choices=["mps", "lp", "mat", "npz"], help="if the file's name misleads")
+    reading.add_argument(
+        "file", type=Path, help="an MPS, QPS, LP, NL, .mat or .npz file, plain or packed (gz, bz2, xz)"
+    )
+    reading.add_argument("--format", choices=FORMATS, help="if the file's name misleads")
     reading.add_argument("--encoding", help="of names that are not Unicode, such as cp1252")
     printing = argparse.ArgumentParser(add_help=False, parents=[reading])
     printing.add_argument("--json", action="store_true", help="print JSON instead of text")
@@ -79,10 +83,13 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    given = _parser().parse_args(arguments)
+    arguments = sys.argv[1:] if arguments is None else arguments
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        if "-AMPL" in arguments:
+            return _ampl.run(arguments)
+        given = _parser().parse_args(arguments)
         code: int = given.run(given, read(given.file, format=given.format, encoding=given.encoding))
         sys.stdout.flush()
         return code

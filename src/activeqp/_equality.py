@@ -29,10 +29,21 @@ def solve_equality(
 ) -> Result:
     """Minimize c'x + x'Qx / 2 subject to Ax = b. The multipliers satisfy Qx + c + A'y = 0.
 
-    method: "null-space" takes any Q, by QR if A is dense and by LU if it is sparse. "range-space"
-        factors A Q^-1 A' and needs a positive definite Q. "kkt" factors the whole system.
+    Args:
+        Q: as in `Problem`.
+        c: likewise.
+        A: the rows. Dependent ones are fine if they are consistent.
+        b: their right-hand sides.
+        method: "null-space" takes any Q, by QR if A is dense and by LU if it is sparse. "range-space"
+            factors A Q^-1 A' and needs a positive definite Q. "kkt" factors the whole system.
+        **options: those of `solve`.
 
-    Dependent rows are fine if they are consistent. The options are those of `solve`.
+    Returns:
+        The result, as from `solve`.
+
+    Examples:
+        >>> activeqp.solve_equality([[1, 0], [0, 1]], [0, 0], [[1, 1]], [2]).x.round(9)
+        array([1., 1.])
     """
     check_choice("method", method, METHODS)
     settings = parse(options)

@@ -60,9 +60,21 @@ def solve_least_squares(
 ) -> Any:
     """Minimize the sum of weights[i] (Cx - d)[i]^2 / 2, plus c'x, under the constraints of `Problem`.
 
-    C may be dense or sparse, of any shape and rank. C'C is formed only where that costs no accuracy. Returns a
-    `LeastSquaresResult`. If `d` is a matrix, each column is a right-hand side and the results come in
-    a list; they share one factorization of C. The options are those of `solve`, limits counting for each.
+    Args:
+        C: dense or sparse, of any shape and rank. C'C is formed only where that costs no accuracy.
+        d: a vector, or a matrix whose columns are right-hand sides that share one factorization of C.
+        A, row_lower, row_upper, lower, upper: as in `Problem`.
+        weights: one for each row of C.
+        c: linear costs.
+        warm_start, x0: as in `solve`.
+        **options: those of `solve`. Limits count for each right-hand side.
+
+    Returns:
+        A `LeastSquaresResult`, or a list of them if `d` is a matrix.
+
+    Examples:
+        >>> activeqp.solve_least_squares([[1, 0], [1, 1], [1, 2]], [3, 2, 1], lower=0).x.round(9)
+        array([2., 0.])
     """
     settings = parse(options)
     if settings.method == "dual" or settings.convexify:

@@ -123,7 +123,9 @@ def solve_path(
     )
     control = begin(problem, settings)
     if not (settings.convex or is_semidefinite(problem._model.Q, control) or control.stopped()):
-        raise ValueError("problem is not convex, and solve_path needs that; if only rounding hides it, pass convex=True")
+        raise ValueError(
+            "problem is not convex, and solve_path needs that; if only rounding hides it, pass convex=True"
+        )
     path = Path(problem, slopes, float(end), bool(settings.convex))
     _trace(path, replace(settings, convex=True), control)
     if control.error is not None and not isinstance(control.error, KeyboardInterrupt):

@@ -20,9 +20,25 @@ class Problem:
         minimize    offset + c'x + x'Qx / 2
         subject to  row_lower <= A x <= row_upper,   lower <= x <= upper
 
-    Matrices are NumPy arrays, nested lists or SciPy sparse matrices. `Q` is the whole symmetric
-    matrix, or None for a linear program, and `c` may be None too. Bounds are vectors, scalars or None;
-    a magnitude of 1e20 or more is infinite. The data is checked and copied, and a problem never changes.
+    The data is checked and copied, and a problem never changes.
+
+    Args:
+        Q: the whole symmetric matrix, dense or sparse; None for a linear program.
+        c: the linear costs; None for zeros.
+        A: the rows, dense or sparse.
+        row_lower: a vector, a scalar or None. A magnitude of 1e20 or more is infinite.
+        row_upper: likewise.
+        lower: likewise. Variables are free by default.
+        upper: likewise.
+        offset: a constant in the objective.
+        maximize: reverses the sense.
+        name: for files.
+        variable_names: for results, messages and files.
+        row_names: likewise.
+
+    Examples:
+        >>> activeqp.Problem([[2, 0], [0, 2]], [-4, -6], [[1, 1]], row_upper=3, lower=0)
+        <Problem: 2 variables, 1 rows, 2 nonzeros in A, 2 in Q>
     """
 
     __slots__ = ("_maximize", "_model", "_name", "_row_names", "_variable_names")

@@ -228,7 +228,16 @@ class Result:
             for part, keys in parts.items()
         }
         return state | {
-            key: getattr(self, key) for key in ("_conflicts", "_gamma", "_route", "_indefinite_by_rounding", "_bound", "_nodes", "_needing_bounds")
+            key: getattr(self, key)
+            for key in (
+                "_conflicts",
+                "_gamma",
+                "_route",
+                "_indefinite_by_rounding",
+                "_bound",
+                "_nodes",
+                "_needing_bounds",
+            )
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -36,16 +36,29 @@ def solve(
 ) -> Result:
     """Solve a quadratic program.
 
-    method: "primal" takes anything, "dual" suits small dense strictly convex problems, and "block"
-        large sparse convex ones.
-    backend: "dense" or "sparse" linear algebra for the primal method.
-    warm_start: an earlier result, or a working set. One that does not fit is repaired.
-    x0: a point to start from, feasible or not.
-    time_limit, iteration_limit: stop with that status and the iterate reached, which may be infeasible.
-    verbose: print an iteration log.
+    Args:
+        problem: what to solve.
+        method: "primal" takes anything, "dual" suits small dense strictly convex problems, and "block" large
+            sparse ones. "global" goes on to prove the global minimum of a nonconvex problem.
+        backend: "dense" or "sparse" linear algebra for the primal method.
+        warm_start: an earlier result, or a working set. One that does not fit is repaired.
+        x0: a point to start from, feasible or not.
+        time_limit: seconds, after which the result has that status and the last iterate.
+        iteration_limit: likewise.
+        verbose: print an iteration log.
+        **options: `presolve`, `pricing`, `linear_solver`, `callback`, `convex`, `convexify`, `starts`, `seed`,
+            `workers`, `gap` and `executor`. The manual's page on the interface describes them.
 
-    The further options, which docs/interface.md describes, are `pricing`, `linear_solver`, `callback`,
-    `convex`, `convexify`, `starts`, `seed` and `workers`. Ctrl-C raises `Interrupted`.
+    Returns:
+        The result, whatever its status.
+
+    Raises:
+        Interrupted: on Ctrl-C.
+
+    Examples:
+        >>> result = activeqp.solve(activeqp.Problem([[2]], [-4], upper=1))
+        >>> print(result.status, result.x, result.z)
+        optimal [1.] [2.]
     """
     if not isinstance(problem, Problem):
         raise not_a_problem(problem)
@@ -63,7 +76,21 @@ def solve(
 class Solver:
     """Solves a sequence of related problems, each from the factors and working set of the last.
 
-    Takes the options of `solve`. The problem that it is given is never changed.
+    A copy or a pickle goes on from the same working set.
+
+    Args:
+        problem: the first of the sequence. It is never changed.
+        warm_start: for the first solve, as in `solve`.
+        x0: likewise.
+        **options: those of `solve`.
+
+    Examples:
+        >>> solver = activeqp.Solver(activeqp.Problem([[1]], [-3], upper=2))
+        >>> solver.solve().x
+        array([2.])
+        >>> solver.update(c=[-1])
+        >>> solver.solve().x
+        array([1.])
     """
 
     __slots__ = ("_derivatives", "_lock", "_model", "_pipeline", "_problem", "_result", "_solved")

@@ -7,6 +7,7 @@ from activeqp._problem import Problem
 from activeqp._result import Result, relative_gap
 from qpcore.support.control import Control
 
+SECONDS_BETWEEN_LOOKS = 0.05  # of a thread that waits for others, at signals and at their progress
 _HEADER = f"{'phase':12} {'iteration':>10} {'objective':>20} {'infeasibility':>14} {'seconds':>9}"
 _QUIET_SECONDS = 0.5  # between two lines of one phase
 

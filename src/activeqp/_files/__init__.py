@@ -1,12 +1,15 @@
 """Reading and writing problem files."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
 
 from activeqp._files import arrays, lp_writer, mps_writer
+from activeqp._files.nl import NlFile
 from activeqp._files.notes import Notes
 from activeqp._files.streams import Source, inner_suffix, replacing
 from activeqp._options import check_choice
@@ -16,7 +19,8 @@ from qpcore.files.mps import parse_mps
 from qpcore.files.record import Entries, ParseError, Record
 
 PathLike = str | os.PathLike[str]
-_BY_SUFFIX = {".mps": "mps", ".qps": "mps", ".sif": "mps", ".lp": "lp", ".mat": "mat", ".npz": "npz"}
+FORMATS = ("mps", "lp", "nl", "mat", "npz")
+_BY_SUFFIX = {".qps": "mps", ".sif": "mps"} | {f".{format}": format for format in FORMATS}
 
 
 def _format_of(path: Path) -> str | None:
@@ -24,23 +28,41 @@ def _format_of(path: Path) -> str | None:
 
 
 def read(path: PathLike, *, format: str | None = None, encoding: str | None = None) -> Problem:
-    """Read an MPS, QPS or LP file, or a `.mat` or `.npz` file of arrays, plain or packed by gzip, bzip2 or xz.
+    """Read an MPS, QPS, LP or NL file, or a `.mat` or `.npz` file of arrays, plain or packed by gzip, bzip2 or xz.
 
-    format: "mps", "lp", "mat" or "npz". By default the name decides and, failing that, the contents.
-    encoding: needed only for names in a legacy code page. Unicode is detected.
+    Args:
+        path: the file.
+        format: "mps", "lp", "nl", "mat" or "npz". By default the name decides and, failing that, the contents.
+        encoding: needed only for names in a legacy code page. Unicode is detected.
 
-    A file that is malformed, or that holds more than a QP, raises a ValueError with the line and the cause.
+    Returns:
+        The problem, with its names.
+
+    Raises:
+        ValueError: the file is malformed, or holds more than a QP. The message gives the line and the cause.
+
+    Examples:
+        >>> activeqp.read("examples/blend.qps").variable_names
+        ('light', 'medium', 'heavy')
     """
     path = Path(path)
     if format is not None:
-        check_choice("format", format, ("mps", "lp", "mat", "npz"))
+        check_choice("format", format, FORMATS)
     source = Source(path, encoding)
-    try:
+    with errors_located(path):
         format = format or _format_of(path) or source.guess_format()
         if format in ("mat", "npz"):
             return arrays.read(source, format)
+        if format == "nl":
+            return NlFile(source.blocks()).problem
         record = parse_lp(source.blocks()) if format == "lp" else _parse_either_form(source)
         return _assemble(record, Notes.parse(source.notes))
+
+
+@contextmanager
+def errors_located(path: Path) -> Iterator[None]:
+    try:
+        yield
     except ParseError as error:
         raise ValueError(f"{path}, line {max(error.args[0], 1)}: {error.args[1]}") from None
     except ValueError as error:
@@ -97,6 +119,16 @@ def write(problem: Problem, path: PathLike, *, format: str | None = None) -> Non
 
     Reading the file back gives the same numbers and names. An existing file is replaced only once
     the new one is complete.
+
+    Args:
+        problem: what to write.
+        path: the file.
+        format: "mps" or "lp", if the name does not say.
+
+    Examples:
+        >>> activeqp.write(activeqp.Problem([[2]], [-2]), "small.lp")
+        >>> activeqp.read("small.lp").c
+        array([-2.])
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be an activeqp.Problem, not {type(problem).__name__}; the path comes second")

@@ -151,6 +151,8 @@ class Source:
             return "mat" if head == b"MATLAB" else "npz"
         for block in self.blocks():
             for line in block:
+                if re.match(r"[gb]\d", line):
+                    return "nl"
                 if line.strip():
                     return "lp" if re.match(r"\s*(\\|min|max)", line, re.IGNORECASE) else "mps"
         return "mps"

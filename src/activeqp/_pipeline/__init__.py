@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from activeqp._options import Options
 from activeqp._pipeline import certificates
 from activeqp._pipeline.attempts import solve_by_plan
 from activeqp._pipeline.claim import Context, conclude
@@ -54,7 +53,9 @@ class Pipeline(Workspace):
         self.needing_bounds = ()
         answer = self.find_answer(model, control)
         control.finish()
-        return conclude(problem, model, answer, control, Context(self.kind, gamma, options.gap_to_prove, self.needing_bounds))
+        return conclude(
+            problem, model, answer, control, Context(self.kind, gamma, options.gap_to_prove, self.needing_bounds)
+        )
 
     def _solve_at_once(self, problem: Problem, model: Model) -> Result | None:
         """The plan's first attempt without the steps around it, for problems so small that those would cost

@@ -36,7 +36,9 @@ class Context(NamedTuple):
     needing_bounds: Sequence[int] = ()
 
 
-def conclude(problem: Problem, model: Model, answer: Solution, control: Control, context: Context | None = None) -> Result:
+def conclude(
+    problem: Problem, model: Model, answer: Solution, control: Control, context: Context | None = None
+) -> Result:
     """Check the answer on the caller's data, unless its method has just done that, and say what it shows.
     Raises what stopped the solve, if anything did."""
     if answer.model is not model:

@@ -29,9 +29,9 @@ def choose_forms(
         options.convex or is_semidefinite(model.Q, control) or is_nearly_semidefinite(model.Q, control)
     ):
         convex = penalized(model, control) or model
-    if large and may_presolve and model.m and (options.convex or is_semidefinite(convex.Q, control)):
-        if reduced := presolve(convex):
-            yield "presolved", reduced
+    reducible = large and may_presolve and model.m and (options.convex or is_semidefinite(convex.Q, control))
+    if reducible and (reduced := presolve(convex)):
+        yield "presolved", reduced
     if convex is not model:
         yield "convex by a penalty on the equalities", SameVariables(convex)
     yield "", SameVariables(model)

@@ -15,7 +15,7 @@ from activeqp._pipeline.outcomes import RAY, STOPPED
 from activeqp._pipeline.searcher import Searcher
 from activeqp._pipeline.tree import Tree
 from activeqp._types import Vector
-from activeqp._watching import log
+from activeqp._watching import SECONDS_BETWEEN_LOOKS, log
 from qpcore.forms.starts import random_corner
 from qpcore.matrix.definite import is_nearly_semidefinite
 from qpcore.problem.evidence import verify
@@ -27,7 +27,6 @@ from qpcore.support.control import Control
 
 FIRST_STARTS = 10  # local searches before the root, since a good incumbent prunes from the start
 MOST_FOR_STARTS = 2000  # variables
-SECONDS_BETWEEN_LOOKS = 0.05
 SUBTREE_SECONDS = 1.0  # that an executor's worker spends before it hands back what is left
 SUBTREES_AT_ONCE = 64
 
@@ -118,7 +117,11 @@ class GlobalSearch:
             while not searcher.control.stopped() and tree.incumbent > -inf:
                 while len(jobs) < SUBTREES_AT_ONCE and (node := tree.take(wait=False)):
                     seconds = min(SUBTREE_SECONDS, searcher.control.seconds_left) if jobs else 0
-                    jobs[executor.submit(_search_subtree, model, bounding, replace(node), tree.incumbent, tree.gap, seconds)] = node
+                    jobs[
+                        executor.submit(
+                            _search_subtree, model, bounding, replace(node), tree.incumbent, tree.gap, seconds
+                        )
+                    ] = node
                 if not jobs:
                     break
                 for job in wait(jobs, SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
@@ -144,7 +147,9 @@ class _Subtree(NamedTuple):
     iterations: int
 
 
-def _search_subtree(model: Model, bounding: Bounding, node: Node, incumbent: float, gap: float, seconds: float) -> _Subtree:
+def _search_subtree(
+    model: Model, bounding: Bounding, node: Node, incumbent: float, gap: float, seconds: float
+) -> _Subtree:
     tree, end = Tree([node], incumbent, gap), time.monotonic() + seconds
     searcher = Searcher(model, tree, Control(), DEFAULTS)
     searcher.work(bounding, lambda: tree.count > 0 and time.monotonic() > end)

@@ -11,12 +11,11 @@ from activeqp._pipeline.attempts import solve_by_plan
 from activeqp._pipeline.outcomes import RAY, SOLVED
 from activeqp._pipeline.plan import History
 from activeqp._pipeline.workspace import Workspace
+from activeqp._watching import SECONDS_BETWEEN_LOOKS
 from qpcore.forms.starts import random_corner
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution
 from qpcore.support.control import Control
-
-_SECONDS_BETWEEN_LOOKS = 0.05
 
 
 def best_of_many(model: Model, control: Control, options: Options, first: Solution) -> Solution:
@@ -43,7 +42,7 @@ def best_of_many(model: Model, control: Control, options: Options, first: Soluti
     with ThreadPoolExecutor(len(parts)) as pool:
         searches = [pool.submit(search, worker) for worker in range(len(parts))]
         try:
-            while wait(searches, timeout=_SECONDS_BETWEEN_LOOKS).not_done:
+            while wait(searches, timeout=SECONDS_BETWEEN_LOOKS).not_done:
                 control.stopped()  # calls the observer, and so lets it stop the searches
         except BaseException as error:
             control.interrupt(error)

@@ -75,8 +75,10 @@ def plan(traits: Traits, options: Options, history: History) -> Iterator[Attempt
 
     convex = bool(options.convex) or traits.convex
     primal = Attempt("primal", _backend(traits, options), convex=convex)
-    if options.method in ("primal", "dual") or options.backend == "dense" or (
-        options.method == "auto" and traits.n <= MEDIUM and not (convex or traits.nearly_convex)
+    if (
+        options.method in ("primal", "dual")
+        or options.backend == "dense"
+        or (options.method == "auto" and traits.n <= MEDIUM and not (convex or traits.nearly_convex))
     ):
         yield primal
         if options.convex:  # in case it is so only up to the rounding of its data

@@ -10,14 +10,18 @@ from activeqp import Problem, Result, Solver, Status
 from activeqp._types import Vector
 
 try:
+    import cvxpy
     import cvxpy.settings as keys
     from cvxpy.reductions.solution import Solution, failure_solution
-    from cvxpy.reductions.solvers import utilities
+    from cvxpy.reductions.solvers import defines, utilities
     from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
 except ImportError as error:
     raise ImportError("this interface needs CVXPY: pip install 'activeqp[cvxpy]'") from error
 
-__all__ = ["ActiveQP"]
+if tuple(map(int, cvxpy.__version__.split(".")[:2])) < (1, 9):
+    raise ImportError(f"this interface needs CVXPY 1.9 or later, not {cvxpy.__version__}: pip install -U cvxpy")
+
+__all__ = ["ActiveQP", "register"]
 
 _STATUSES = {
     Status.OPTIMAL: keys.OPTIMAL,
@@ -45,7 +49,7 @@ class ActiveQP(QpSolver):  # type: ignore[misc]
 
     def __eq__(self, other: object) -> bool:
         """CVXPY keeps its compiled problem, and our factors, only for an equal solver."""
-        return isinstance(other, ActiveQP) and self._options == other._options
+        return isinstance(other, ActiveQP) and _same_options(self._options, other._options)
 
     def __hash__(self) -> int:
         return hash(self.name())
@@ -68,7 +72,7 @@ class ActiveQP(QpSolver):  # type: ignore[misc]
         last = solver_cache.pop(self.name(), None) if warm_start and solver_cache else None
         if last is None or last.parts["A"].shape != form.parts["A"].shape:
             solver = Solver(Problem(**form.parts), **options)
-        elif last.options != options:
+        elif not _same_options(last.options, options):
             solver = Solver(Problem(**form.parts), **({"warm_start": last.result} | options))
         else:
             solver = last.solver
@@ -90,6 +94,16 @@ class ActiveQP(QpSolver):  # type: ignore[misc]
             return failure_solution(status, stats, duals)
         value = result.objective + inverse_data[keys.OFFSET]
         return Solution(status, value, {inverse_data[self.VAR_ID]: result.x.copy()}, duals, stats)
+
+
+def register() -> None:
+    """Make `solver="ACTIVEQP"` work, also in libraries that pass on only a name. CVXPY's default stays as it is."""
+    solver = ActiveQP()
+    defines.SOLVER_MAP_QP[solver.name()] = solver
+
+
+def _same_options(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    return one.keys() == other.keys() and all(np.array_equal(value, other[name]) for name, value in one.items())
 
 
 @dataclass

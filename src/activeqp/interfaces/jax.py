@@ -84,19 +84,20 @@ def _tangent(options: Any, data: Any, tangents: Any) -> Any:
     move = jnp.where(working != 0, jnp.concatenate([jnp.where(working[..., :n] > 0, upper, lower), rows], -1), 0)
     force = -(dc + _times(dQ, x) + _times(dA.mT, w[..., n:]))
 
-    def multiply(pair: Any) -> Any:
-        dx, dw = pair[0], jnp.where(working != 0, pair[1], 0)
-        values = jnp.concatenate([dx, _times(A, dx)], -1)
-        return _times(Q, dx) + dw[..., :n] + _times(A.mT, dw[..., n:]), jnp.where(working != 0, values, 0)
+    def multiply(both: Any) -> Any:
+        dx, dw = both[..., :n], jnp.where(working != 0, both[..., n:], 0)
+        moves = jnp.where(working != 0, jnp.concatenate([dx, _times(A, dx)], -1), 0)
+        return jnp.concatenate([_times(Q, dx) + dw[..., :n] + _times(A.mT, dw[..., n:]), moves], -1)
 
-    def respond(force: Any, move: Any, working: Any, *arrays: Any) -> Any:
+    def respond(right: Any, working: Any, Q: Any, c: Any, *rest: Any) -> Any:
         # A callback keeps no state, so the factors are made again from the working set.
-        c = np.broadcast_to(arrays[1], np.broadcast_shapes(arrays[1].shape, force.shape, (*move.shape[:-1], 1)))
-        return Batch([arrays[0], c, *arrays[2:]], dict(options), working.astype(np.int8)).respond(force, move)
+        c = np.broadcast_arrays(c, right[..., :n])[0]
+        batch = Batch([Q, c, *rest], dict(options), working.astype(np.int8))
+        return (np.concatenate(batch.respond(right[..., :n], right[..., n:]), -1),)
 
-    def divide(_: Any, pair: Any) -> Any:
-        like = tuple(jax.ShapeDtypeStruct(part.shape, part.dtype) for part in (x, w))
-        return _call(respond, like, *pair, working, *jax.lax.stop_gradient(data))
+    def divide(_: Any, right: Any) -> Any:
+        like = (jax.ShapeDtypeStruct(right.shape, right.dtype),)
+        return _call(respond, like, right, working, *jax.lax.stop_gradient(data))[0]
 
-    dx, dw = jax.lax.custom_linear_solve(multiply, (force, move), divide, symmetric=True)
-    return (x, w, sides), (dx, dw, jnp.zeros_like(sides))
+    both = jax.lax.custom_linear_solve(multiply, jnp.concatenate([force, move], -1), divide, symmetric=True)
+    return (x, w, sides), (both[..., :n], both[..., n:], jnp.zeros_like(sides))

@@ -2,8 +2,8 @@
 
 import io
 import time
-from collections.abc import Iterable
-from contextlib import redirect_stdout
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from datetime import UTC, datetime
 from typing import Any
 
@@ -16,8 +16,9 @@ from activeqp import Problem, Result, Status
 try:
     from pyomo.common.collections import ComponentMap
     from pyomo.common.tee import TeeStream
+    from pyomo.common.timing import HierarchicalTimer
     from pyomo.contrib.solver.common import util
-    from pyomo.contrib.solver.common.base import Availability, SolverBase
+    from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
     from pyomo.contrib.solver.common.factory import SolverFactory
     from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
     from pyomo.contrib.solver.common.solution_loader import SolutionLoader
@@ -28,7 +29,7 @@ try:
     from pyomo.core.staleflag import StaleFlagManager
     from pyomo.repn import generate_standard_repn
 except ImportError as error:
-    raise ImportError("this interface needs Pyomo: pip install 'activeqp[pyomo]'") from error
+    raise ImportError("this interface needs Pyomo 6.10.1 or later: pip install 'activeqp[pyomo]'") from error
 
 __all__ = ["ActiveQP", "UnsupportedModelError"]
 
@@ -158,6 +159,15 @@ def _without_rounding(lower: float, upper: float, body: Any, terms: Any) -> tupl
     return lower, upper
 
 
+@contextmanager
+def _timed(timer: Any, name: str) -> Iterator[None]:
+    timer.start(name)
+    try:
+        yield
+    finally:
+        timer.stop(name)
+
+
 class _Loader(SolutionLoader):  # type: ignore[misc]
     def __init__(self, model: Any, translation: _Translation, result: Result, feasible: bool) -> None:
         self._pyomo_model, self._translation, self._result, self._feasible = model, translation, result, feasible
@@ -194,6 +204,16 @@ class _Loader(SolutionLoader):  # type: ignore[misc]
             self._collect_and_clear_import_suffixes()
 
 
+class _LegacyLoader(_Loader):
+    """The older interface asks for multipliers whenever there is a point, and takes no refusal."""
+
+    def get_reduced_costs(self, vars_to_load: Iterable[Any] | None = None) -> Any:
+        return super().get_reduced_costs(vars_to_load) if self._result.success else ComponentMap()
+
+    def get_duals(self, cons_to_load: Iterable[Any] | None = None) -> dict[Any, float]:
+        return super().get_duals(cons_to_load) if self._result.success else {}
+
+
 @SolverFactory.register("activeqp", doc="The activeqp solver for quadratic programs")
 class ActiveQP(SolverBase):  # type: ignore[misc]
     """`solver_options` are those of `activeqp.solve`. The results' `extra_info.result` is its `Result`."""
@@ -208,24 +228,26 @@ class ActiveQP(SolverBase):  # type: ignore[misc]
         started, clock = datetime.now(UTC), time.perf_counter()
         config = self.config(value=keywords, preserve_implicit=True)
         StaleFlagManager.mark_all_as_stale()
-        translation = _Translation(model)
+        timer = config.timer or HierarchicalTimer()
+        with _timed(timer, "translate"):
+            translation = _Translation(model)
         options: dict[str, Any] = {
             "time_limit": config.time_limit,
             "x0": translation.start(),
             **config.solver_options.value(),
         }
         log = io.StringIO()
-        if config.tee:
-            with TeeStream(log, *config.tee) as tee, redirect_stdout(tee.STDOUT):
+        with ExitStack() as stack:
+            stack.enter_context(_timed(timer, "solve"))
+            if config.tee:
+                stack.enter_context(redirect_stdout(stack.enter_context(TeeStream(log, *config.tee)).STDOUT))
                 options["verbose"] = True
-                result = activeqp.solve(translation.problem, **options)
-        else:
             result = activeqp.solve(translation.problem, **options)
 
         results = self._results(model, translation, result)
         results.solver_config, results.solver_log = config, log.getvalue()
         results.timing_info.start_timestamp, results.timing_info.wall_time = started, time.perf_counter() - clock
-        results.timing_info.timer = config.timer
+        results.timing_info.timer = timer
         if config.raise_exception_on_nonoptimal_result and not result.success:
             raise util.NoOptimalSolutionError()
         if config.load_solutions:
@@ -246,5 +268,6 @@ class ActiveQP(SolverBase):  # type: ignore[misc]
             results.incumbent_objective = result.objective
             results.objective_bound = result.bound if np.isfinite(result.bound) else None
         results.extra_info.result = result
-        results.solution_loader = _Loader(model, translation, result, feasible)
+        loader = _LegacyLoader if isinstance(self, LegacySolverWrapper) else _Loader
+        results.solution_loader = loader(model, translation, result, feasible)
         return results

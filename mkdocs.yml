@@ -1,0 +1,33 @@
+site_name: activeqp
+theme: readthedocs
+nav:
+  - activeqp: index.md
+  - tutorial.md
+  - switching.md
+  - interface.md
+  - statuses.md
+  - methods.md
+  - hot-starts.md
+  - least-squares.md
+  - nonconvex.md
+  - global.md
+  - derivatives.md
+  - paths.md
+  - modeling.md
+  - files.md
+  - reference.md
+  - glossary.md
+  - benchmarks.md
+  - development.md
+  - changelog.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            show_root_heading: true
+            show_source: false
+            docstring_section_style: list
+            docstring_options: {warn_unknown_params: false}

@@ -151,6 +151,9 @@ def test_each_method_keeps_the_contract(name):
     assert best.outcome == OUT_OF_BUDGET and spent.iterations < whole.iterations and best.error < inf
     assert method.run(model, Control(), best).objective == pytest.approx(solved.objective)
 
+    model = families.generate("obstacle", 400).problem()._model  # whose iterates are feasible long before the end
+    method, whole = METHODS[name](model), Control()
+    solved = method.run(model, whole)
     cut, cutoff = Control(), solved.objective + (-1 if name == "dual" else 1) * abs(solved.objective) / 10
     assert method.run(model, cut, None, inf, cutoff).outcome == CUT_OFF and cut.iterations < whole.iterations
 

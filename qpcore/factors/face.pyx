@@ -15,6 +15,7 @@ cdef double MOST_DUAL_REGULARIZATION = 1e-5  # a row that is eliminated first ad
 cdef double RANGE_SPACE_REGULARIZATION = 1e-12  # no pivot is ever this small in that order
 cdef double SHARPENING = 1e-3  # of the weights: about the factor by which a step of refinement cuts the error
 cdef double STIFFENING = 1e3  # of the regularizations, after a pivot has been lost
+cdef double LEAST_SOFTNESS = 1e-5  # of a row with small terms, beside that of one with the largest
 cdef double SOFT = 1e-14  # beside the diagonal of Q
 # The equations have no solution if a direction's image is this small beside the residual, or this little of it is new.
 cdef double LEAST_EFFECT = 1e-7
@@ -39,7 +40,7 @@ cdef class Face(Arena):
     cdef void reset(self) noexcept nogil:
         self.primal_regularization = PRIMAL_REGULARIZATION
         self.dual_regularization = RANGE_SPACE_REGULARIZATION if self.kkt.range_space else DUAL_REGULARIZATION
-        self.has_factors = False
+        self.has_factors = self.rows_weighed = False
         self.softened = self.kkt.indefinite  # a shift could cancel a negative eigenvalue
         zero(self.problem.total, self.weight)
 
@@ -51,6 +52,18 @@ cdef class Face(Arena):
             self.dual_regularization = max(dual, min(STIFFENING * dual, most))
         if self.primal_regularization == primal and self.dual_regularization == dual:
             return False
+        self.has_factors = False
+        return True
+
+    cdef int weigh_rows(self) except -1 nogil:
+        cdef int i
+        if self.rows_weighed:
+            return False
+        if self.row_softness == NULL:
+            self.row_softness = self.doubles(self.problem.m)
+        for i in range(self.problem.m):
+            self.row_softness[i] = min(max(self.row_terms(i) / self.primal_size, LEAST_SOFTNESS), 1)
+        self.rows_weighed = True
         self.has_factors = False
         return True
 
@@ -85,7 +98,8 @@ cdef class Face(Arena):
                 least = SOFT * fabs(self.kkt.hessian_diagonal[j]) if self.softened else 0
                 shift[j] = weight + (least or self.primal_regularization) if weight or not self.side[j] else -1
             else:
-                shift[j] = (1 / weight if weight else 0) + self.dual_regularization if weight or self.side[j] else -1
+                least = self.dual_regularization * (self.row_softness[j - n] if self.rows_weighed else 1)
+                shift[j] = (1 / weight if weight else 0) + least if weight or self.side[j] else -1
         self.kkt.convexifier = 0
         self.has_factors = self.kkt.factorize(control)
         return self.has_factors
@@ -109,6 +123,22 @@ cdef class Face(Arena):
             add_line_dot(&total, &self.problem.columns, j, self.point + self.problem.n)
             self.product[j] = total.total + total.error
 
+    cdef void drop_row_rounding(self) noexcept nogil:
+        """Large entries of x cannot take up the rounding that they leave in a row. Refinement would push it into
+        the small entries, and so into rows whose terms are too small to excuse it."""
+        cdef int i
+        for i in range(self.problem.m):
+            if fabs(self.residual[self.problem.n + i]) <= SUM_ROUNDING * self.row_terms(i):
+                self.residual[self.problem.n + i] = 0
+
+    cdef double row_terms(self, int i) noexcept nogil:
+        cdef const Compressed* rows = &self.problem.rows
+        cdef double terms = 0
+        cdef int e
+        for e in range(rows.start[i], rows.start[i + 1] - 1):
+            terms += fabs(rows.value[e] * self.point[rows.index[e]])
+        return terms
+
     cdef void measure(self) noexcept nogil:
         cdef int j, n = self.problem.n, m = self.problem.m
         cdef double curved = self.kkt.multiply(self.point, self.product)
@@ -119,6 +149,8 @@ cdef class Face(Arena):
         for j in range(n, n + m):
             self.residual[j] = (self.lower[j] - self.product[j] if self.side[j] < 0
                                 else self.upper[j] - self.product[j] if self.side[j] else 0)
+        if self.precise:
+            self.drop_row_rounding()
         self.primal_size = min(max(largest(n, self.point), LEAST_SIZE), self.most_size)
         self.dual_size = max(largest(n, self.c), curved, LEAST_SIZE)
         self.dual_size = min(max(self.dual_size, largest(m, self.point + n)), MOST_LEVERAGE * self.dual_size)

@@ -160,7 +160,8 @@ cdef class Block(Method):
 
     cdef Outcome predict_and_finish(self, Solution solution) except? STALLED nogil:
         """Leaves the crossover at the best iterate of the pass, whatever the outcome."""
-        cdef double least = INFINITY, least_violation = INFINITY, tried = INFINITY, target, lowest = INFINITY
+        cdef double least = INFINITY, least_violation = INFINITY, least_mu = INFINITY
+        cdef double tried = INFINITY, target, lowest = INFINITY
         cdef Outcome outcome = UNFINISHED
         cdef int idle = 0, most = MOST_NONCONVEX_ITERATIONS if self.follows_curvature else MOST_ITERATIONS
         if self.control.expired():
@@ -187,6 +188,9 @@ cdef class Block(Method):
                 lowest = self.interior.objective
                 least = tried = INFINITY  # what came before was near another stationary point
                 idle = 0
+            if self.interior.mu < PROGRESS * least_mu and self.interior.gap == self.interior.error > FAR_OFF:
+                least_mu = self.interior.mu  # the relative gap stays near 1 while the objective falls with it
+                idle = 0
             least_violation = min(least_violation, self.interior.primal_error)
             least_violation *= least_violation > ROUNDED_VIOLATION
             if self.interior.error < least:
@@ -196,7 +200,7 @@ cdef class Block(Method):
                 if least <= min(target, CLOSER * tried) and not (
                         self.follows_curvature and self.kkt.convexifier and least > FIRST_TARGET):
                     tried = least
-                    if self.crossover.finish(solution, 0):
+                    if self.crossover.finish(solution, 0) or self.finish_unweighted(solution):
                         return SOLVED
                     self.control.enter(PREDICTION)
                     self.crossover.start_from_interior(self.interior)
@@ -207,6 +211,15 @@ cdef class Block(Method):
         if outcome == DIVERGED and least <= FAR_OFF:
             return SOLVED if self.crossover.finish(solution, FINAL_PATIENCE) else STALLED
         return outcome
+
+    cdef int finish_unweighted(self, Solution solution) except -1 nogil:
+        """Where Q is indefinite only by rounding, its tiny eigenvalues still decide where the stationary point is.
+        The weights of the interior pass are larger, and keep the crossover from getting there."""
+        if not self.kkt.indefinite or self.follows_curvature:
+            return False
+        self.crossover.start_from_interior(self.interior)
+        self.crossover.face.reset()
+        return self.crossover.finish(solution, 0)
 
     cdef Outcome review(self, Solution solution) except? STALLED nogil:
         """Whether the pass has to end short of a solution."""

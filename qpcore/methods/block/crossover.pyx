@@ -31,6 +31,8 @@ cdef enum:
     MOST_ROUNDS = 30
     FIRST_REFINEMENTS = 2
     MOST_REFINEMENTS = 10
+    LAST_REFINEMENTS = 3
+    LAST_PATIENCE = 6
 
 
 @cython.final
@@ -98,9 +100,14 @@ cdef class Crossover(Arena):
             if wrong == 0:
                 if self.confirm(solution):
                     return True
+                if tolerance == VIOLATION:  # so near the end, a few more rounds are worth more than a new prediction
+                    patience += LAST_PATIENCE
                 tolerance *= STRICTER
                 wrong = self.find_wrong(tolerance)
                 if wrong == 0 and self.soften():
+                    tolerance = VIOLATION
+                    continue
+                if wrong == 0 and self.face.error <= CONSISTENT and not self.checker.feasible and self.face.weigh_rows():
                     tolerance = VIOLATION
                     continue
                 if wrong == 0:
@@ -142,6 +149,7 @@ cdef class Crossover(Arena):
         self.face.precise = True
         self.face.measure()
         self.solve_face()
+        self.face.refine(LAST_REFINEMENTS, 0, self.control)  # rows with small terms gain though the norm does not
         solution.refined = True
         return self.face.is_solved_to_rounding(CONSISTENT) and self.measure(solution)
 

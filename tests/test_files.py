@@ -131,7 +131,7 @@ def test_other_ways_to_say_the_same_in_mps(read, changes):
         ("9 light", "9d1", "light", "d1"),
         ("sulphur:", "end:\n", "octane:", "general:\n", "cost:", "max:\n"),
         ("Subject To", "Subject To:", "Bounds", "Bounds:", "End", "End:"),
-        ("sulphur: ", "sulphur: -inf <= ", "100\n", "100 "),
+        ("sulphur: ", "sulphur: -inf <= ", "= 100\n", "= 100 "),
         ("End", "End\nwritten on a Tuesday"),
         ("End", "Generals\nBinaries\nEnd"),
     ],

@@ -150,3 +150,11 @@ def test_equality_problems(name, method):
     result = activeqp.solve_equality(p.Q, p.c, A, b, method)
     assert_exact(activeqp.Problem(p.Q, p.c, A, b, b), result)
     assert result.objective + p.offset == pytest.approx(optima("maros_meszaros")[name], rel=1e-6)
+
+
+@public("qplib_convex/QPLIB_9002.mat")
+def test_flows_that_span_twelve_orders(path):
+    problem = activeqp.read(path)
+    result = activeqp.solve(problem)
+    assert_exact(problem, result)
+    assert result.objective == pytest.approx(5698097498.14, rel=1e-10)

@@ -44,7 +44,7 @@ def test_real_negative_curvature_is_still_a_ray():
 def test_a_large_rounded_covariance_takes_as_few_steps_as_a_convex_one(convex, unit):
     Q, benchmark = covariance(600, 100, unit), np.random.default_rng(0).dirichlet(np.ones(600))
     problem = Problem(Q, -(Q @ benchmark), np.ones((1, 600)), 1, 1, 0, 1)
-    result = solve(problem, convex=convex)
+    result = solve(problem, "block", convex=convex)
     assert_exact(problem, result)
     assert result.method == "block" and result.iterations < 60 and (result.status == "optimal") == bool(convex)
     assert result.objective == pytest.approx(problem.c @ benchmark / 2, rel=1e-5)

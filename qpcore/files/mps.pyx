@@ -122,7 +122,7 @@ cdef class MpsParser(Record):
             if word[0] != "$" or word in self.rows or word in self.columns or word == self.objective:
                 continue
             declared_at = 0 if COLUMNS <= self.section <= RANGES else 1
-            if place != declared_at or word == "$" and place == 0:
+            if place != declared_at or word == "$" and (place == 0 or line[field.end():].strip()):
                 return line[:field.start()]
         return line
 

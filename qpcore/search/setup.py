@@ -37,7 +37,7 @@ def choose_bounding(model: Model, nearly_convex: bool, solve: ConvexSolver) -> B
     if (missing := nonconvex[np.isinf(upper - lower)[nonconvex]]).size:
         raise MissingBounds(missing.tolist())
 
-    size = np.maximum(scale_factors(model), np.maximum(abs(lower), abs(upper)))
+    size = np.maximum(scale_factors(model)[:n], np.maximum(abs(lower), abs(upper)))
     concave = concavity(Q, blocks, np.maximum(upper - lower, LEAST_UNIT * size))
     # Secants are the convex envelope of a separable objective, so lifting would add little there.
     suits_secants = nearly_convex or concave.depth.size <= FEW_DIRECTIONS or max(map(len, blocks)) == 1

@@ -30,14 +30,28 @@ class Progress(NamedTuple):
     infeasibility: float
     seconds: float
 
-    # Attributes and not fields, since programs unpack the five above. A global search sets them.
-    nodes = 0
-    bound = nan
-    gap = nan
+    # These are no fields, since programs unpack the five above.
+
+    @property
+    def nodes(self) -> int:
+        """Of a global search."""
+        return 0
+
+    @property
+    def bound(self) -> float:
+        return nan
+
+    @property
+    def gap(self) -> float:
+        return nan
 
 
 class SearchProgress(Progress):
     """In the phase "search", where `objective` is that of the incumbent."""
+
+    nodes: int = 0
+    bound: float = nan
+    gap: float = nan
 
 
 class Watch:

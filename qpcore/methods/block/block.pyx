@@ -140,12 +140,12 @@ cdef class Block(Method):
     cdef Outcome judge_curvature(self, Solution solution) except? STALLED nogil:
         """From a saddle point, go down to the nearest constraint: the next pass begins there."""
         cdef const double* point = self.crossover.face.point
-        cdef int j, verdict = self.curvature.examine()
+        cdef int j, verdict = self.curvature.examine(self.follows_curvature)
         if self.control.expired():
             return STOPPED
         if verdict == SADDLE and self.curvature.length == INFINITY:
             return RAY if self.is_ray(solution, point, self.curvature.direction) else STALLED
-        if verdict != SADDLE or not self.follows_curvature:
+        if verdict != SADDLE:
             solution.curvature = NONNEGATIVE if verdict == MINIMIZER else UNDECIDED
             return SOLVED
         for j in range(self.problem.n):
@@ -209,12 +209,17 @@ cdef class Block(Method):
                                           or least < LAST_TARGET or self.interior.iterations >= most):
                 outcome = DIVERGED
         if outcome == DIVERGED and least <= FAR_OFF:
-            return SOLVED if self.crossover.finish(solution, FINAL_PATIENCE) else STALLED
+            if self.crossover.finish(solution, FINAL_PATIENCE):
+                return SOLVED
+            if self.interior.error <= FAR_OFF:  # failed rounds can end far off, and the next method starts there
+                self.crossover.start_from_interior(self.interior)
+            return STALLED
         return outcome
 
     cdef int finish_unweighted(self, Solution solution) except -1 nogil:
         """Where Q is indefinite only by rounding, its tiny eigenvalues still decide where the stationary point is.
         The weights of the interior pass are larger, and keep the crossover from getting there."""
+        self.kkt.test_definiteness(self.control)
         if not self.kkt.indefinite or self.follows_curvature:
             return False
         self.crossover.start_from_interior(self.interior)

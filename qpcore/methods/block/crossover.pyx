@@ -104,14 +104,11 @@ cdef class Crossover(Arena):
                     patience += LAST_PATIENCE
                 tolerance *= STRICTER
                 wrong = self.find_wrong(tolerance)
-                if wrong == 0 and self.soften():
-                    tolerance = VIOLATION
-                    continue
-                if wrong == 0 and self.face.error <= CONSISTENT and not self.checker.feasible and self.face.weigh_rows():
-                    tolerance = VIOLATION
-                    continue
                 if wrong == 0:
-                    return False
+                    if not (self.soften() or self.weigh_rows()):
+                        return False
+                    tolerance = VIOLATION
+                    continue
             patience -= wrong > GAIN * fewest
             if patience < 0 or self.control.expired():
                 return False
@@ -128,6 +125,10 @@ cdef class Crossover(Arena):
         self.face.softened = True
         self.face.has_factors = False
         return True
+
+    cdef int weigh_rows(self) except -1 nogil:
+        """For equations that are solved in norm, while the check refuses a row with small terms."""
+        return self.face.error <= CONSISTENT and not self.checker.feasible and self.face.weigh_rows()
 
     cdef int solve_face(self) except -1 nogil:
         self.face.refine(MOST_REFINEMENTS, SOLVED, self.control)

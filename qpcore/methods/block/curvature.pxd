@@ -25,7 +25,8 @@ cdef class Curvature(Arena):
     cdef double* image  # (Qp, Ap)
     cdef double length
 
-    cdef int examine(self) except -1 nogil
+    # Without `searching`, there is only the test, and never a SADDLE.
+    cdef int examine(self, bint searching) except -1 nogil
 
     cdef int hold(self, double least_multiplier) noexcept nogil
     cdef void set_shifts(self, double softness) noexcept nogil

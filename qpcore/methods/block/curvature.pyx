@@ -34,11 +34,13 @@ cdef class Curvature(Arena):
         self.direction = self.doubles(self.problem.total)
         self.image = self.doubles(self.problem.total)
 
-    cdef int examine(self) except -1 nogil:
+    cdef int examine(self, bint searching) except -1 nogil:
         self.face.has_factors = False
         cdef int weakly_active = self.hold(ZERO_MULTIPLIER * self.face.dual_size)
         if self.has_right_inertia():
             return MINIMIZER
+        if not searching:
+            return INCONCLUSIVE
         if self.finds_way_down():
             return SADDLE
         if weakly_active:  # they block that direction: look for one that stays on them

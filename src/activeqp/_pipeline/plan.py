@@ -160,11 +160,13 @@ def _convex_budget(traits: Traits, history: History) -> float:
         return TINY_BUDGET * block_cost + BLOCK_SETUP
     if size <= (LARGE if linear else MEDIUM if lopsided else 0):
         return block_cost + BLOCK_SETUP
+    if history.warm:  # the rest are guesses at a cheap way to a first working set
+        return 0
     if n <= min(LARGE, 1.1 * homogeneous):
         return VERTEX_BUDGET * block_cost
     if size <= LARGE and 0 < m <= traits.free_variables:  # they take up every row, so there is no phase 1
         return block_cost
-    if size > LARGE or traits.entries_in_A > LONG_COLUMN * n or history.warm:
+    if size > LARGE or traits.entries_in_A > LONG_COLUMN * n:
         return 0
     # Heavy fill: one KKT factorization costs more than a primal step for every constraint.
     operations = traits.factor_operations

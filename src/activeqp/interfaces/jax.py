@@ -71,7 +71,7 @@ def _times(matrix: Any, vector: Any) -> Any:
     return (matrix @ vector[..., None])[..., 0]
 
 
-@_solve.defjvp
+@_solve.defjvp  # type: ignore[untyped-decorator]
 def _tangent(options: Any, data: Any, tangents: Any) -> Any:
     """The linearized KKT equations, which are symmetric, so that JAX can transpose their solve for `grad`."""
     x, w, sides = _solve(options, *data)

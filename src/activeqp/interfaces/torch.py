@@ -52,7 +52,7 @@ def _outer(left: Any, right: Any, like: Any) -> Any:
     return left.mT @ right
 
 
-class _Solve(torch.autograd.Function):
+class _Solve(torch.autograd.Function):  # type: ignore[misc]
     @staticmethod
     def forward(context: Any, options: dict[str, Any], *data: Any) -> Any:
         tensors = [part for part in data if torch.is_tensor(part)]
@@ -62,7 +62,7 @@ class _Solve(torch.autograd.Function):
         return torch.tensor(context.batch.x, dtype=reduce(torch.promote_types, types), device=device)
 
     @staticmethod
-    @torch.autograd.function.once_differentiable
+    @torch.autograd.function.once_differentiable  # type: ignore[untyped-decorator]
     def backward(context: Any, gradient: Any) -> Any:
         batch, data, wanted = context.batch, context.data, context.needs_input_grad[1:]
         x, y, n = batch.x, batch.y, batch.n

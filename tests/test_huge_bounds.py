@@ -76,6 +76,26 @@ def test_a_far_point_that_is_feasible_only_to_rounding_starts_no_ray(method):
     assert_farkas(problem, solve(problem, method=method))
 
 
+def trade(c, huge):
+    return Problem(None, c, [[1, 2]], 3, inf, [-huge, -huge], [huge, huge])
+
+
+@every_way
+def test_a_bound_that_was_active_in_the_last_solve_is_idle_in_this_one(way):
+    solver = Solver(trade([2, 2], 1e16), **way)
+    assert solver.solve().x[0] == -1e16
+    solver.update(c=[1, 2])
+    result = solver.solve()
+    assert result.objective == pytest.approx(3) and abs(result.x).max() < 10
+
+
+@pytest.mark.parametrize(("far", "passes"), [(0, True), (1e15, False)])
+def test_the_check_refuses_an_objective_that_is_lost_in_cancellation(far, passes):
+    candidate = new_start(2, 0, [far + 1, -far], "x", None, None)
+    candidate.outcome = SOLVED
+    assert verify(Problem(np.ones((2, 2)), [-1, -1])._model, candidate) == passes
+
+
 def test_a_fit_ignores_idle_bounds():
     assert solve_least_squares([[1, 1], [2, 2]], [1, 2], lower=-1e18, upper=1e18).residual_norm < 1e-12
 

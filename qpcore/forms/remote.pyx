@@ -5,7 +5,7 @@ along flat directions. So they are left out, and put back only when a solution v
 into them: constraint generation. A solution of the relaxed problem that keeps them solves the whole.
 """
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs, isfinite
 
 from qpcore.problem.model cimport Model, is_remote
 from qpcore.problem.solution cimport RAY, SOLVED, Solution
@@ -14,21 +14,32 @@ from qpcore.support.memory cimport Arena, copy
 cdef double BEYOND_DEMAND = 10  # a bound within this factor of a size that another demands is ordinary data
 
 
-def without_remote_bounds(Model model not None, Solution start):
-    """The model without its remote bounds, but for those in the working set of the start."""
+def without_remote_bounds(Model model not None):
     cdef Model relaxed = model.draft()
-    cdef int j, side
-    cdef double reach = 0
+    cdef int j
+    cdef double reach = 0, most = 0
     for j in range(model.n + model.m):
         reach = max(reach, BEYOND_DEMAND * model.lower[j], -BEYOND_DEMAND * model.upper[j])
+        most = max(most, fabs(model.lower[j]) if isfinite(model.lower[j]) else 0,
+                   fabs(model.upper[j]) if isfinite(model.upper[j]) else 0)
+    reach = min(reach, most)  # whatever stands for "none" is the largest number of all
     for j in range(model.n + model.m):
-        side = 0 if start is None else start.side[j]
-        if side <= 0 and is_remote(model.upper[j], model.lower[j]) and model.upper[j] > reach:
+        if is_remote(model.upper[j], model.lower[j]) and model.upper[j] >= reach:
             relaxed.upper[j] = INFINITY
-        if side >= 0 and is_remote(-model.lower[j], -model.upper[j]) and model.lower[j] < -reach:
+        if is_remote(-model.lower[j], -model.upper[j]) and model.lower[j] <= -reach:
             relaxed.lower[j] = -INFINITY
     relaxed.survey_bounds()
     return relaxed
+
+
+def rests_on_remote_bounds(Model model not None, Model relaxed not None, Solution start not None):
+    """Such a start is no guide: the bound may be idle now, and x would stay far out along a flat direction."""
+    cdef int j
+    for j in range(model.n + model.m):
+        if (start.side[j] > 0 and relaxed.upper[j] > model.upper[j]
+                or start.side[j] < 0 and relaxed.lower[j] < model.lower[j]):
+            return True
+    return False
 
 
 def with_needed_bounds(Model model not None, Model relaxed not None, Solution answer not None):

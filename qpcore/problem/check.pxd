@@ -37,6 +37,7 @@ cdef class Checker(Arena):
     cdef int measure_gradient(self, Model model, Solution solution) except -1 nogil
     cdef int measure_rows(self, Model model, Solution solution) except -1 nogil
     cdef double imbalance_beyond_rounding(self, Model model, Solution solution) except -1 nogil
+    cdef double needless_rounding(self, Model model, Solution solution) except -1 nogil
     cdef int trace_necessity(self, Model model, Solution solution) except -1 nogil
     cdef double precise_imbalance(self, Model model, Solution solution, int j) noexcept nogil
     cdef bint could_hide_slope(self, Model model, Scaled problem, Solution solution) noexcept nogil

@@ -124,8 +124,20 @@ cdef class Checker(Arena):
                 self.trace_necessity(model, solution)
                 worst = max(worst, possible / (MOST_LEVERAGE * self.necessity.level[j]))
         solution.primal_residual = worst
-        solution.gap = gap / (1 + self.objective_size)
+        solution.gap = max(gap, self.needless_rounding(model, solution)) / (1 + self.objective_size)
         return 0
+
+    cdef double needless_rounding(self, Model model, Solution solution) except -1 nogil:
+        """What entries of x that are large without need leave uncertain in c'x, if that could matter."""
+        cdef double allowed = KKT_TOLERANCE * MOST_LEVERAGE * (1 + self.objective_size), terms = 0
+        cdef int j
+        if self.only_feasible or not (
+                DBL_EPSILON * model.n * self.gradient_size * largest(model.n, solution.point) > allowed):
+            return 0
+        self.trace_necessity(model, solution)
+        for j in range(model.n):
+            terms += 0 if self.necessity.necessary[j] else fabs(model.c[j] * solution.point[j])
+        return DBL_EPSILON * terms / MOST_LEVERAGE
 
     cdef int trace_necessity(self, Model model, Solution solution) except -1 nogil:
         if self.necessity is None or self.necessity.model is not model:

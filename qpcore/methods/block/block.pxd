@@ -36,7 +36,7 @@ cdef class Block(Method):
     cdef Outcome judge_curvature(self, Solution solution) except? STALLED nogil
     cdef int begin_pass(self) except -1 nogil
     cdef Outcome predict_and_finish(self, Solution solution) except? STALLED nogil
-    cdef int finish_unweighted(self, Solution solution) except -1 nogil
+    cdef int try_to_finish(self, Solution solution) except -1 nogil
     cdef Outcome review(self, Solution solution) except? STALLED nogil
     cdef Outcome find_certificate(self, Solution solution) except? STALLED nogil
     cdef int is_ray(self, Solution solution, const double* point, const double* direction) except -1 nogil

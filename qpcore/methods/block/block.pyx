@@ -200,7 +200,7 @@ cdef class Block(Method):
                 if least <= min(target, CLOSER * tried) and not (
                         self.follows_curvature and self.kkt.convexifier and least > FIRST_TARGET):
                     tried = least
-                    if self.crossover.finish(solution, 0) or self.finish_unweighted(solution):
+                    if self.try_to_finish(solution):
                         return SOLVED
                     self.control.enter(PREDICTION)
                     self.crossover.start_from_interior(self.interior)
@@ -216,15 +216,21 @@ cdef class Block(Method):
             return STALLED
         return outcome
 
-    cdef int finish_unweighted(self, Solution solution) except -1 nogil:
+    cdef int try_to_finish(self, Solution solution) except -1 nogil:
         """Where Q is indefinite only by rounding, its tiny eigenvalues still decide where the stationary point is.
-        The weights of the interior pass are larger, and keep the crossover from getting there."""
-        self.kkt.test_definiteness(self.control)
-        if not self.kkt.indefinite or self.follows_curvature:
-            return False
-        self.crossover.start_from_interior(self.interior)
+        The weights of the interior pass are larger, and keep the crossover from getting there: try without them."""
+        cdef bint known = self.kkt.indefinite
+        if not known or self.follows_curvature:
+            if self.crossover.finish(solution, 0):
+                return True
+            if not self.kkt.test_definiteness(self.control):
+                return False
+            self.crossover.start_from_interior(self.interior)
         self.crossover.face.reset()
-        return self.crossover.finish(solution, 0)
+        if self.crossover.finish(solution, 0):
+            return True
+        self.crossover.start_from_interior(self.interior)
+        return known and self.crossover.finish(solution, 0)
 
     cdef Outcome review(self, Solution solution) except? STALLED nogil:
         """Whether the pass has to end short of a solution."""

@@ -71,10 +71,14 @@ cdef class Curvature(Arena):
         """Factors without pivoting can mistake the sign of an eigenvalue near 0. Those are the ones that inverse
         iteration finds, so it has to agree."""
         cdef int k
+        cdef bint finished
         self.kkt.convexifier = 0
         for k in range(3):
             self.set_shifts(SOFTNESS[k])
-            if not self.kkt.factorize(self.control):
+            self.kkt.solver.strict = True
+            finished = self.kkt.factorize(self.control)
+            self.kkt.solver.strict = False
+            if not finished:
                 return False
             if self.kkt.solver.surplus == 0 and not self.kkt.solver.replaced:
                 return not self.iterate_inverse(CONFIRMING_STEPS)

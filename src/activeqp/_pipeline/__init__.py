@@ -15,7 +15,7 @@ from activeqp._problem import Problem
 from activeqp._result import Result
 from activeqp._watching import begin, log
 from qpcore.forms.convexity import convexified, is_convex_on_equalities
-from qpcore.forms.remote import with_needed_bounds, without_remote_bounds
+from qpcore.forms.remote import rests_on_remote_bounds, with_needed_bounds, without_remote_bounds
 from qpcore.forms.sparse_fit import SparseFit
 from qpcore.problem.evidence import crossed_bounds, verify
 from qpcore.problem.model import Model
@@ -84,7 +84,9 @@ class Pipeline(Workspace):
     def _solve_relaxations(self, model: Model, control: Control, history: History) -> Solution:
         """Leave out the huge bounds that may stand for "none", until an answer needs them."""
         start = self.previous
-        relaxed = without_remote_bounds(model, start) if model.has_remote_bounds else model
+        relaxed = without_remote_bounds(model) if model.has_remote_bounds else model
+        if relaxed is not model and start is not None and rests_on_remote_bounds(model, relaxed, start):
+            start, history = None, COLD
         for _ in range(MOST_RELAXATIONS if relaxed is not model else 0):
             answer = self._solve_forms(relaxed, control, start, history)
             tighter = with_needed_bounds(model, relaxed, answer)

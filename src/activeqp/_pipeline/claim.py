@@ -69,7 +69,9 @@ def _status(model: Model, answer: Solution, control: Control, gap: float | None)
     if answer.outcome == SOLVED:
         if gap is not None and is_closed(answer.objective, control.bound, gap):
             return OPTIMAL
-        untested = not answer.met_negative_curvature and (answer.route[0] == "primal" or model.n <= MEDIUM)
+        # A large problem was tested before it went to the block method.
+        small_minimizer = model.n <= MEDIUM and answer.curvature == NONNEGATIVE
+        untested = not answer.met_negative_curvature and (answer.route[0] == "primal" or small_minimizer)
         if untested and is_convex_on_equalities(model, control):
             return OPTIMAL
         return LOCAL_OPTIMAL if answer.curvature == NONNEGATIVE else STATIONARY

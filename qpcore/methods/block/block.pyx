@@ -227,6 +227,7 @@ cdef class Block(Method):
                 return False
             self.crossover.start_from_interior(self.interior)
         self.crossover.face.reset()
+        self.crossover.face.stiffen()  # or the rounding of a row that is eliminated first would drown those eigenvalues
         if self.crossover.finish(solution, 0):
             return True
         self.crossover.start_from_interior(self.interior)

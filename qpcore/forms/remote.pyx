@@ -7,9 +7,11 @@ into them: constraint generation. A solution of the relaxed problem that keeps t
 
 from libc.math cimport INFINITY, fabs, isfinite
 
+from qpcore.matrix.kernels cimport largest
 from qpcore.problem.model cimport Model, is_remote
 from qpcore.problem.solution cimport RAY, SOLVED, Solution
 from qpcore.support.memory cimport Arena, copy
+from qpcore.support.tolerances cimport REMOTE_BOUND
 
 cdef double BEYOND_DEMAND = 10  # a bound within this factor of a size that another demands is ordinary data
 
@@ -33,8 +35,11 @@ def without_remote_bounds(Model model not None):
 
 
 def rests_on_remote_bounds(Model model not None, Model relaxed not None, Solution start not None):
-    """Such a start is no guide: the bound may be idle now, and x would stay far out along a flat direction."""
+    """Such a start is no guide: the bound may be idle now, and x would stay far out along a flat direction.
+    Nor is a solve that has failed out there."""
     cdef int j
+    if start.outcome != SOLVED and largest(model.n, start.point) >= REMOTE_BOUND:
+        return True
     for j in range(model.n + model.m):
         if (start.side[j] > 0 and relaxed.upper[j] > model.upper[j]
                 or start.side[j] < 0 and relaxed.lower[j] < model.lower[j]):

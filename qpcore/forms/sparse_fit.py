@@ -40,7 +40,7 @@ class SparseFit:
             return None
         d = np.frombuffer(model.targets())
         sides = lower[n:], upper[n:], lower[:n], upper[:n]
-        return SameVariables(self._normal.updated(c - C.T @ d, *sides, offset=d @ d / 2))
+        return SameVariables(self._normal.updated(c - C.T @ d, *sides, offset=float(d @ d / 2)))
 
     def with_residuals(self, model: Model) -> "ResidualForm":
         if self._extended is None:

@@ -45,13 +45,17 @@ class Pipeline(Workspace):
         options = self.options
         if start is not None:
             self.previous, self.history = start, WARM
-        if options.is_plain and (result := self._solve_at_once(problem, model)):
-            return result
-        control, gamma = begin(problem, options), 0.0
-        if options.convexify:
-            model, gamma = convexified(model, control)
-        self.needing_bounds = ()
-        answer = self.find_answer(model, control)
+        try:
+            if options.is_plain and (result := self._solve_at_once(problem, model)):
+                return result
+            control, gamma = begin(problem, options), 0.0
+            if options.convexify:
+                model, gamma = convexified(model, control)
+            self.needing_bounds = ()
+            answer = self.find_answer(model, control)
+        except BaseException:  # a failed allocation leaves factors half updated
+            self.dual = self.primal = self.block = None
+            raise
         control.finish()
         return conclude(
             problem, model, answer, control, Context(self.kind, gamma, options.gap_to_prove, self.needing_bounds)

@@ -83,9 +83,7 @@ cdef class Certifier(Checker):
         cdef double* ray = solution.ray
         cdef double most = 0
         cdef int j, level
-        self.only_feasible = True
         self.is_stationary(model, solution)
-        self.only_feasible = False
         if not (self.feasible and all_finite(model.n, ray)):
             return False
         for j in range(model.n):

@@ -268,7 +268,10 @@ cdef class Block(Method):
         memset(solution.side, 0, self.problem.total)
         for j in range(self.problem.n):
             solution.ray[j] = direction[j] * self.problem.scale[j]
-        return self.checker.proves_unbounded(self.problem.model, solution, self.problem.scale)
+        self.checker.only_feasible = True  # an iterate that has run off can seem feasible by its size alone
+        cdef bint proven = self.checker.proves_unbounded(self.problem.model, solution, self.problem.scale)
+        self.checker.only_feasible = False
+        return proven
 
     cdef bint is_farkas(self, Solution solution, const double* y) noexcept nogil:
         cdef int j

@@ -79,6 +79,16 @@ def obstacle(n: int, random: Random) -> QP:
     return _qp("obstacle", sp.kronsum(line, line), 8 / (side + 1) ** 2, sp.csc_matrix((0, side**2)), 0, 0, floor, inf)
 
 
+def solid(n: int, random: Random) -> QP:
+    """The same in three dimensions, where factors fill in far more."""
+    side = round(n ** (1 / 3))
+    line = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(side, side))
+    waves = np.sin(np.outer(random.uniform(6, 12, 3), np.arange(1, side + 1) / (side + 1)))
+    floor = 0.1 * np.einsum("i,j,k->ijk", *waves).ravel() - 0.1
+    Q = sp.kronsum(sp.kronsum(line, line), line)
+    return _qp("solid", Q, 8 / (side + 1) ** 2, sp.csc_matrix((0, side**3)), 0, 0, floor, inf)
+
+
 def isotonic(n: int, random: Random) -> QP:
     """The nearest nondecreasing sequence to a noisy trend: banded."""
     data = np.log1p(np.arange(n) * 100 / n) + 0.3 * random.normal(size=n)
@@ -149,7 +159,7 @@ def dense(n: int, random: Random) -> QP:
 
 FAMILIES: dict[str, Callable[[int, Random], QP]] = {
     family.__name__: family
-    for family in (portfolio, svm, lasso, control, obstacle, isotonic, variation, trend, dispatch, dense)
+    for family in (portfolio, svm, lasso, control, obstacle, solid, isotonic, variation, trend, dispatch, dense)
 }
 NONCONVEX = {"laplacian": laplacian}
 LARGEST_DENSE = 400

@@ -22,8 +22,8 @@ kernels = static_library(
 compiled = {
   'support': ['control', 'memory'],
   'matrix': [
-    'blas', 'definite', 'foreign', 'intake', 'ldl', 'lines', 'lu', 'markowitz', 'ordering', 'qr',
-    'sparse', 'storage', 'symbolic', 'triangular',
+    'blas', 'definite', 'dissection', 'elimination', 'elimination_tree', 'factor', 'foreign', 'intake', 'ldl', 'lines',
+    'lu', 'markowitz', 'ordering', 'qr', 'schedule', 'separator', 'sparse', 'storage', 'symbolic', 'triangular',
   ],
   'problem': ['certificate', 'check', 'equilibration', 'evidence', 'model', 'necessity', 'scaling', 'solution'],
   'forms': ['remote'],

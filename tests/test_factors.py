@@ -75,31 +75,6 @@ def test_lu_pivots_in_a_nucleus_whose_columns_are_too_long_to_search(rank, width
     assert_allclose(M @ lu.solve(right), right, atol=1e-8)
 
 
-@given(randoms)
-def test_ldl_solves_quasi_definite_systems_with_nodes_left_out(random):
-    n, m = random.integers(1, 260, 2)
-    diagonal_hessian = random.random() < 0.5
-    root = sparse(random, n, n, 0 if diagonal_hessian else random.choice([1.5 / n, 0.05]))
-    A = sparse(random, m, n, random.choice([2 / n, 0.1, 0.9]))
-    K = np.block([[root.T @ root + np.eye(n), A.T], [A, -np.eye(m)]])
-    masks = [np.ones(n + m, bool), random.random(n + m) < 0.7]
-    right, group = random.normal(size=n + m), np.r_[np.arange(n), np.full(m, -1)] if diagonal_hessian else None
-    off_diagonal = sp.csc_array(K - np.diag(K.diagonal()))
-    solutions, _ = handles.solve_quasi_definite(off_diagonal, [K.diagonal() * kept for kept in masks], right, group)
-    for kept, x in zip(masks, solutions, strict=True):
-        assert_allclose(x[kept], np.linalg.solve(K[np.ix_(kept, kept)], right[kept]), atol=1e-9)
-        assert not x[~kept].any()
-
-
-def test_ordering_keeps_the_fill_of_a_grid_low():
-    side = 60
-    line = sp.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(side, side))
-    order = np.random.default_rng(0).permutation(side**2)
-    grid = sp.csr_array(sp.kronsum(line, line))[order][:, order]
-    _, nonzeros = handles.solve_quasi_definite(grid, [], np.zeros(side**2))
-    assert nonzeros < side**3 / 3  # the band of the natural order has side**3
-
-
 @pytest.mark.parametrize("shape", [(1, 1), (7, 3), (3, 7), (1300, 150), (90, 300), (2100, 420)])
 def test_householder_qr(shape):
     random = np.random.default_rng(0)

@@ -74,7 +74,7 @@ cdef bint decide(Matrix matrix, double shift, Control control, bint forgiving=Fa
         return True
     if rest.lines <= ALWAYS_DENSE or entries(&rest) > 0.2 * rest.lines * rest.lines:
         return dense_test(arena, &rest, shift, control)
-    cdef SparseLDL ldl = SparseLDL()
+    cdef SparseLDL ldl = SparseLDL(factorizations=1)
     if not ldl.analyze(&rest, NULL, control):
         return False
     for j in range(rest.lines):

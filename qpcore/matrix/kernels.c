@@ -99,6 +99,16 @@ DISPATCHED void qp_scale(int n, double alpha, double *x) {
     for (int j = 0; j < n; j++) x[j] *= alpha;
 }
 
+DISPATCHED void qp_scale_columns(int m, int n, const double *restrict L, ptrdiff_t stride, const double *restrict d,
+                                 double *restrict out, double *restrict size) {
+    for (int i = 0; i < m; i++) size[i] = 0;
+    for (int k = 0; k < n; k++, L += stride, out += m)
+        for (int i = 0; i < m; i++) {
+            out[i] = L[i] * d[k];
+            size[i] += fabs(out[i] * L[i]);
+        }
+}
+
 /* Eight rows at a time, so that each write fills a cache line. */
 DISPATCHED void qp_transpose(int m, int n, const double *restrict A, double *restrict out,
                              ptrdiff_t stride) {

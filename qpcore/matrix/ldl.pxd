@@ -1,5 +1,8 @@
+from qpcore.matrix.elimination cimport Eliminator, Shared
+from qpcore.matrix.factor cimport Factor
+from qpcore.matrix.schedule cimport Schedule
 from qpcore.matrix.sparse cimport Compressed
-from qpcore.matrix.symbolic cimport Supernode, Symbolic
+from qpcore.matrix.symbolic cimport Symbolic
 from qpcore.support.control cimport Control
 from qpcore.support.memory cimport Arena
 
@@ -21,39 +24,21 @@ cdef class SymmetricSolver(Arena):
     # is 0 is left out, and its unknown comes out 0. Returns False if the control expires.
     cdef int factorize(self, const double* diagonal, Control control) except -1 nogil
     cdef int solve(self, double* x) except -1 nogil
+    # The same for `count` vectors of `size` entries, one after the other.
+    cdef int solve_several(self, int count, Py_ssize_t size, double* x) except -1 nogil
 
 
 cdef class SparseLDL(SymmetricSolver):
-    # Left-looking supernodal LDL' without pivoting. A pivot that has the wrong sign, or is lost
-    # in the rounding of its terms, is replaced by a small one of the right sign.
-    #
-    # Short single columns would spend more on bookkeeping than on arithmetic. They update the
-    # rest at once instead, through a list of destinations that is made in advance.
-    cdef Symbolic pattern
-    cdef int negatives_left  # nodes still to come that should give negative pivots
-    cdef double* values
-    cdef Py_ssize_t* destination  # in `values`, of each entry of the matrix
-    cdef unsigned int* plan  # in `values`, of each update by a short column
-    cdef int short_height
-    cdef double* pivot
-    cdef double* inverse_pivot
-    cdef double* magnitude  # sum of the absolute terms of each pivot
-    cdef signed char* sign
+    # Supernodal LDL' without pivoting, on as many threads as the control allows.
+    cdef int factorizations  # that the order is expected to serve
+    cdef readonly Symbolic pattern
+    cdef Schedule schedule
+    cdef Factor factor
+    cdef Shared shared
+    cdef Eliminator own  # the calling thread's
+    cdef list helpers  # those of the other threads
     cdef double* work
-    cdef double* scaled
-    cdef double* update
-    cdef int* place  # of a row in the current panel
-    cdef int* relative
-    cdef int* waiting  # by supernode: the first of the earlier ones that update it next
-    cdef int* next_waiting
-    cdef int* progress  # by supernode: the first of its rows that it has not yet updated
 
-    cdef int prepare(self) except -1 nogil
+    cdef int prepare(self) except -1
     cdef void assemble(self, const double* diagonal) noexcept nogil
-    cdef const unsigned int* eliminate_short(self, const Supernode* node, const unsigned int* plan) noexcept nogil
-    cdef int update_from(self, const Supernode* source, int first, const Supernode* node) noexcept nogil
-    cdef void update_by_block(self, const Supernode* source, int first, int end,
-                              const Supernode* node) noexcept nogil
-    cdef void factorize_panel(self, const Supernode* node) noexcept nogil
-    cdef void forward(self, double* x) noexcept nogil
-    cdef void backward(self, double* x) noexcept nogil
+    cdef int share_tasks(self, int workers) except -1

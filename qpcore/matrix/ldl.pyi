@@ -3,4 +3,5 @@ class SymmetricSolver:
     nonzeros: float
     operations: float
 
-class SparseLDL(SymmetricSolver): ...
+class SparseLDL(SymmetricSolver):
+    def __init__(self, factorizations: int = ...) -> None: ...

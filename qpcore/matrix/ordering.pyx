@@ -11,15 +11,21 @@ from libc.math cimport sqrt
 from qpcore.matrix.sparse cimport entries, line_length
 from qpcore.support.memory cimport Arena, fill
 
-# A node with more neighbours than this times sqrt(nodes) goes last, and is ignored until then.
+# A node is dense if it has more neighbours than DENSE_BASE + DENSE * sqrt(nodes).
 cdef double DENSE = 6
+cdef int DENSE_BASE = 16
 
 
-cdef int minimum_degree(const Compressed* graph, const int* group, int* order, Control control) except -1:
+cdef bint is_dense_node(const Compressed* graph, int i) noexcept nogil:
+    return line_length(graph, i) > DENSE_BASE and line_length(graph, i) > DENSE_BASE + DENSE * sqrt(graph.lines)
+
+
+cdef int minimum_degree(const Compressed* graph, const int* group, const int* stage, int* order,
+                        Control control) except -1:
     cdef QuotientGraph quotient = QuotientGraph(graph.lines, entries(graph))
     cdef int steps = 0
     with nogil:
-        quotient.load(graph, group, order)
+        quotient.load(graph, group, stage, order)
         while quotient.remaining > 0:
             quotient.eliminate(quotient.least_connected())
             steps += 1
@@ -40,11 +46,12 @@ cdef struct Node:
     int previous  # in a degree list, or the bucket's number
     int follower  # chain of the variables merged into this one
     int last_follower
+    int stage  # a variable is in a degree list only from this stage on
 
 
 @cython.final
 cdef class QuotientGraph(Arena):
-    cdef int size, remaining, least, placed, stamp
+    cdef int size, remaining, least, placed, stamp, stage
     cdef Node* node
     cdef int* pool
     cdef Py_ssize_t used, capacity
@@ -62,20 +69,20 @@ cdef class QuotientGraph(Arena):
         self.bucket = self.ints(size)
         self.mark = self.ints(size)
 
-    cdef void load(self, const Compressed* graph, const int* group, int* order) noexcept nogil:
+    cdef void load(self, const Compressed* graph, const int* group, const int* stage, int* order) noexcept nogil:
         cdef int i, last = self.size
-        cdef double dense = 16 + DENSE * sqrt(self.size)
         self.order = order
         fill(self.size + 1, self.by_degree, -1)
         fill(self.size, self.bucket, -1)
         for i in range(self.size):
             self.node[i].follower = -1
             self.node[i].last_follower = i
+            self.node[i].stage = stage[i] if stage != NULL else 0
         for i in range(self.size):
             if group != NULL and group[i] >= 0:
                 if group[i] != i:
                     self.follow(group[i], i)
-            elif line_length(graph, i) > dense:
+            elif is_dense_node(graph, i):
                 last -= 1
                 order[last] = i
             else:
@@ -141,6 +148,8 @@ cdef class QuotientGraph(Arena):
     cdef inline void enlist(self, int i, int degree) noexcept nogil:
         cdef int first = self.by_degree[degree]
         self.node[i].degree = degree
+        if self.node[i].stage > self.stage:
+            return
         self.node[i].next = first
         self.node[i].previous = -1
         if first >= 0:
@@ -150,6 +159,8 @@ cdef class QuotientGraph(Arena):
 
     cdef inline void delist(self, int i) noexcept nogil:
         cdef Node* node = self.node + i
+        if node.stage > self.stage:
+            return
         if node.next >= 0:
             self.node[node.next].previous = node.previous
         if node.previous >= 0:
@@ -160,7 +171,17 @@ cdef class QuotientGraph(Arena):
     cdef int least_connected(self) noexcept nogil:
         while self.by_degree[self.least] < 0:
             self.least += 1
+            if self.least > self.size:
+                self.open_next_stage()
         return self.by_degree[self.least]
+
+    cdef void open_next_stage(self) noexcept nogil:
+        cdef int i
+        self.stage += 1
+        self.least = self.size
+        for i in range(self.size):
+            if self.node[i].weight and self.node[i].stage == self.stage:
+                self.enlist(i, self.node[i].degree)
 
     cdef int eliminate(self, int pivot) except -1 nogil:
         if self.used + self.remaining > self.capacity:
@@ -273,6 +294,7 @@ cdef class QuotientGraph(Arena):
                     while j >= 0:
                         if self.node[j].weight and self.has_marked_list(j, self.node[i].length):
                             self.node[i].weight += self.node[j].weight
+                            self.node[i].stage = min(self.node[i].stage, self.node[j].stage)
                             self.node[j].weight = 0
                             self.follow(i, j)
                         j = self.node[j].next

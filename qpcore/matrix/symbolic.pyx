@@ -2,6 +2,7 @@
 
 cimport cython
 
+from qpcore.matrix.dissection cimport nested_dissection
 from qpcore.matrix.ordering cimport minimum_degree
 from qpcore.matrix.sparse cimport entries, new_compressed
 from qpcore.support.memory cimport fill
@@ -9,6 +10,11 @@ from qpcore.support.memory cimport fill
 cdef enum:
     LEAST_BLOCK_HEIGHT = 14  # a lower panel gains nothing from dense kernels
     NARROW = 16
+
+# Dissection takes as long, for each entry of the matrix, as half this many operations of a factorization do.
+# Where it helps, it saves about half of them.
+cdef double WORTH_DISSECTING = 1e5
+cdef double MOST_FILL = 0.2  # a graph whose L is fuller than this has no small separators
 
 
 cdef inline double trapezoid(double width, double below) noexcept nogil:
@@ -25,97 +31,51 @@ cdef inline bint worth_merging(int width, int below, double nonzeros) noexcept n
 
 @cython.final
 cdef class Symbolic(Arena):
-    cdef int analyze(self, const Compressed* matrix, const int* group, Control control) except -1:
-        cdef int size = matrix.lines
-        cdef bint finished
-        self.size = size
-        self.order = self.ints(size)
-        self.position = self.ints(size)
-        self.supernode_of = self.ints(size)
-        self.parent = self.ints(size)
-        self.count = self.ints(size)
-        if not minimum_degree(matrix, group, self.order, control):
+    cdef int analyze(self, const Compressed* matrix, const int* group, int factorizations, Control control) except -1:
+        self.size = matrix.lines
+        if not self.choose_order(matrix, group, factorizations, control):
+            return False
+        self.nonzeros = self.tree.nonzeros
+        self.operations = self.tree.operations
+        self.order = self.tree.order
+        self.position = self.tree.position
+        self.parent = self.tree.parent
+        self.count = self.tree.count
+        with nogil:
+            self.supernode_of = self.ints(self.size)
+            self.hoist_short_columns()
+            new_compressed(self, &self.lower, self.size, entries(matrix) // 2)
+            self.permute(matrix)
+            self.partition()
+            self.list_rows(matrix)
+        return True
+
+    cdef int choose_order(self, const Compressed* matrix, const int* group, int factorizations,
+                          Control control) except -1:
+        """By minimum degree, or by nested dissection if that can pay and predicts less work."""
+        self.tree = EliminationTree(self.size)
+        if not minimum_degree(matrix, group, NULL, self.tree.order, control):
             return False
         with nogil:
-            self.find_tree(matrix)
-            self.postorder()
-            finished = self.count_columns(matrix, control)
-            if finished:
-                self.hoist_short_columns()
-                new_compressed(self, &self.lower, size, entries(matrix) // 2)
-                self.permute(matrix)
-                self.partition()
-                self.list_rows(matrix)
-        self.discard(self.parent)
-        self.discard(self.count)
-        return finished
-
-    cdef void find_tree(self, const Compressed* matrix) noexcept nogil:
-        """Liu's algorithm for the elimination tree."""
-        cdef int* ancestor = self.count
-        cdef int k, e, j, above
-        for k in range(self.size):
-            self.position[self.order[k]] = k
-        for k in range(self.size):
-            self.parent[k] = ancestor[k] = -1
-            for e in range(matrix.start[self.order[k]], matrix.start[self.order[k] + 1]):
-                j = self.position[matrix.index[e]]
-                while 0 <= j < k:
-                    above = ancestor[j]
-                    ancestor[j] = k
-                    if above < 0:
-                        self.parent[j] = k
-                    j = above
-
-    cdef int postorder(self) except -1 nogil:
-        """Renumber so that each subtree is contiguous. Children keep their order."""
-        cdef int* subtree = self.count
-        cdef int* free_end = self.ints(self.size + 1)  # by parent + 1: the end of its unassigned range
-        cdef int* new = self.supernode_of
-        cdef int k
-        fill(self.size, subtree, 1)
-        for k in range(self.size):
-            if self.parent[k] >= 0:
-                subtree[self.parent[k]] += subtree[k]
-        free_end[0] = self.size
-        for k in range(self.size - 1, -1, -1):
-            new[k] = free_end[k + 1] = free_end[self.parent[k] + 1] - 1
-            free_end[self.parent[k] + 1] -= subtree[k]
-        for k in range(self.size):
-            self.position[self.order[k]] = new[k]
-            free_end[new[k]] = new[self.parent[k]] if self.parent[k] >= 0 else -1
-        for k in range(self.size):
-            self.order[self.position[k]] = k
-            self.parent[k] = free_end[k]
-        self.discard(free_end)
-        return 0
-
-    cdef bint count_columns(self, const Compressed* matrix, Control control) noexcept nogil:
-        """Row k of L is the union of the tree's paths from the entries of row k up to k."""
-        cdef int* seen = self.supernode_of
-        cdef int k, e, j
-        fill(self.size, self.count, 0)
-        for k in range(self.size):
-            seen[k] = k
-            for e in range(matrix.start[self.order[k]], matrix.start[self.order[k] + 1]):
-                j = self.position[matrix.index[e]]
-                while j < k and seen[j] != k:
-                    seen[j] = k
-                    self.count[j] += 1
-                    j = self.parent[j]
-            if k % 512 == 511 and control.expired():
-                return False
-        for k in range(self.size):
-            self.nonzeros += self.count[k]
-            self.operations += <double>self.count[k] * self.count[k]
+            self.tree.build(matrix)
+        cdef double full = <double>self.size * self.size / 2
+        if (self.tree.operations * factorizations < WORTH_DISSECTING * (<double>entries(matrix) + self.size)
+                or self.tree.nonzeros > MOST_FILL * full):
+            return True
+        cdef EliminationTree dissected = EliminationTree(self.size)
+        if not nested_dissection(matrix, group, dissected.order, control):
+            return False
+        with nogil:
+            dissected.build(matrix)
+        self.dissected = dissected.operations < self.tree.operations
+        if self.dissected:
+            self.tree = dissected
         return True
 
     cdef int hoist_short_columns(self) except -1 nogil:
         """Move the subtrees of short columns to the front. That changes no fill, and brings together tall
         siblings that they stood between, so that `partition` can make panels of them."""
-        cdef int* new = self.ints(3 * <Py_ssize_t>self.size)
-        cdef int* parent = new + self.size
-        cdef int* count = parent + self.size
+        cdef int* new = self.ints(self.size)
         cdef int k, behind = 0, placed = 0
         for k in range(self.size):  # new[k] is 1 for a column that stays behind
             new[k] |= self.count[k] + 1 >= LEAST_BLOCK_HEIGHT
@@ -129,14 +89,7 @@ cdef class Symbolic(Arena):
             else:
                 new[k] = placed
                 placed += 1
-        for k in range(self.size):
-            self.position[self.order[k]] = new[k]
-            parent[new[k]] = new[self.parent[k]] if self.parent[k] >= 0 else -1
-            count[new[k]] = self.count[k]
-        for k in range(self.size):
-            self.order[self.position[k]] = k
-            self.parent[k] = parent[k]
-            self.count[k] = count[k]
+        self.tree.renumber(new)
         self.discard(new)
         return 0
 

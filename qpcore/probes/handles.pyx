@@ -120,18 +120,34 @@ cdef class LuHandle(Arena):
         return self.lu.replace(leaving, entering, -take(&self.by_column)[leaving])
 
 
-def solve_quasi_definite(off_diagonal, diagonals, right, group=None):
-    """The solution for each diagonal in turn, from one analysis, and the nonzeros of L."""
-    cdef Matrix matrix = read_matrix(off_diagonal, "matrix", -1)
-    cdef SparseLDL ldl = SparseLDL()
-    cdef cnp.ndarray groups = np.array([] if group is None else group, np.intc)
-    matrix.compress()
-    ldl.analyze(&matrix.columns, NULL if group is None else <int*>cnp.PyArray_DATA(groups), Control())
-    solutions = [np.array(right) for _ in diagonals]
-    for diagonal, x in zip(diagonals, solutions):
-        ldl.factorize(data(diagonal), Control())
-        ldl.solve(data(x))
-    return solutions, ldl.nonzeros
+cdef class LDLHandle:
+    """One analysis of the entries off the diagonal, for any number of diagonals."""
+
+    cdef readonly SparseLDL ldl
+
+    def __cinit__(self, off_diagonal, group=None, int factorizations=1):
+        cdef Matrix matrix = read_matrix(off_diagonal, "matrix", -1)
+        cdef cnp.ndarray groups = np.array([] if group is None else group, np.intc)
+        matrix.compress()
+        self.ldl = SparseLDL(factorizations)
+        self.ldl.analyze(&matrix.columns, NULL if group is None else <int*>cnp.PyArray_DATA(groups), Control())
+
+    @property
+    def order(self):
+        return np.array([self.ldl.pattern.order[k] for k in range(self.ldl.pattern.size)], int)
+
+    def factorize(self, diagonal, Control control=None, int positives=-1):
+        self.ldl.positives = positives
+        return bool(self.ldl.factorize(data(diagonal), control or Control()))
+
+    def solve(self, right):
+        """For a vector, or for each row of a matrix."""
+        x = np.array(right, order="C")
+        if x.ndim == 1:
+            self.ldl.solve(data(x))
+        else:
+            self.ldl.solve_several(len(x), x.shape[1], data(x.reshape(-1)))
+        return x
 
 
 def triangularize(C, d):

@@ -1,6 +1,6 @@
 """Ownership of C arrays."""
 
-from qpcore.support.platform cimport ALIGNMENT, SANITIZED
+from qpcore.support.platform cimport ALIGNMENT, SANITIZED, prefer_huge_pages
 
 
 cdef extern from "Python.h" nogil:  # the C library's, but seen by tracemalloc and replaceable in a test
@@ -14,6 +14,7 @@ cdef enum:
     SMALL = 1024  # bytes
     SLAB = 8  # times the array that it is opened for
     MOST_SHARING = 48
+    HUGE = 4 << 20  # bytes
 
 
 cdef int out_of_memory(size_t size) except -1 with gil:
@@ -48,6 +49,8 @@ cdef class Arena:
             base = <char*>calloc(1, size + sizeof(Block) + ALIGNMENT - 1)
         if base == NULL:
             out_of_memory(size)
+        if size >= HUGE:
+            prefer_huge_pages(base, size)
         cdef char* array = base + sizeof(Block)
         array += (ALIGNMENT - <size_t>array % ALIGNMENT) % ALIGNMENT
         cdef Block* block = <Block*>array - 1

@@ -24,6 +24,35 @@ static inline double qp_read_clock(clockid_t which) {
 static inline double qp_clock(void) { return qp_read_clock(CLOCK_MONOTONIC); }
 #endif
 
+/* A thread that reads what another has written atomically also sees all that the other wrote before. */
+#ifdef _MSC_VER
+#define qp_atomic_read(place) InterlockedCompareExchange((volatile long *)(place), 0, 0)
+#define qp_atomic_write(place, value) InterlockedExchange((volatile long *)(place), value)
+#define qp_atomic_increment(place) InterlockedExchangeAdd((volatile long *)(place), 1)
+#else
+#define qp_atomic_read(place) __atomic_load_n(place, __ATOMIC_ACQUIRE)
+#define qp_atomic_write(place, value) __atomic_store_n(place, value, __ATOMIC_RELEASE)
+#define qp_atomic_increment(place) __atomic_fetch_add(place, 1, __ATOMIC_ACQ_REL)
+#endif
+
+#ifdef _WIN32
+#define qp_yield_processor() SwitchToThread()
+#else
+#include <sched.h>
+#define qp_yield_processor() sched_yield()
+#endif
+
+/* Touching a fresh array takes a fault for each page. NumPy asks for huge ones too. */
+#ifdef __linux__
+#include <sys/mman.h>
+static inline void qp_prefer_huge_pages(void *array, size_t size) {
+    const uintptr_t page = 4096, skipped = -(uintptr_t)array % page;
+    madvise((char *)array + skipped, size - skipped, MADV_HUGEPAGE);
+}
+#else
+#define qp_prefer_huge_pages(array, size) ((void)0)
+#endif
+
 #ifdef CLOCK_MONOTONIC_COARSE
 #define qp_rough_clock() qp_read_clock(CLOCK_MONOTONIC_COARSE)
 #else

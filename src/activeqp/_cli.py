@@ -72,7 +72,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--starts", type=int, metavar="N", help="local searches on a nonconvex problem")
     add("--gap", type=float, help="that --method global is to prove, relative to the objective (default 1e-4)")
     add("--seed", type=int, help="for --starts")
-    add("--workers", type=int, metavar="N", help="threads for --starts and --method global")
+    add("--workers", type=int, metavar="N", help="threads for large factorizations, --starts and --method global")
     add("-v", "--verbose", action="store_true", help="print the iteration log")
 
     commands.add_parser("info", parents=[printing], help="describe a problem").set_defaults(run=_info)

@@ -53,6 +53,7 @@ class Observer:
 def begin(problem: Problem, options: Options) -> Control:
     observer = Observer(problem, options) if options.verbose or options.callback else None
     control = Control(options.time_limit, options.iteration_limit, observer)
+    control.workers = options.workers or 1
     if isinstance(options.callback, Watch) and not options.verbose:
         control.muffle()
     return control

@@ -35,6 +35,7 @@ compiled = {
   'methods': ['method'],
   'methods/block': ['block', 'crossover', 'curvature', 'interior'],
   'methods/dual': ['dual'],
+  'methods/pairs': ['pairs'],
   'methods/primal': [
     'active_set', 'crash', 'descent', 'iterate', 'least_squares', 'objective', 'primal', 'ratio_test', 'second_order',
   ],

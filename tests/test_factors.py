@@ -75,6 +75,15 @@ def test_lu_pivots_in_a_nucleus_whose_columns_are_too_long_to_search(rank, width
     assert_allclose(M @ lu.solve(right), right, atol=1e-8)
 
 
+@pytest.mark.parametrize(("m", "width"), [(16, 16), (60, 90), (300, 300)])
+def test_lu_of_a_basis_that_fills_in(m, width):
+    random = np.random.default_rng(m)
+    M = np.c_[sparse(random, m, width, max(0.04, 9 / m)) + np.eye(m, width), -np.eye(m)]
+    lu, right = handles.LuHandle(M), random.normal(size=m)
+    assert lu.factorize(range(width)) == m
+    assert_allclose(M @ lu.solve(right), right, atol=1e-9)
+
+
 @pytest.mark.parametrize("shape", [(1, 1), (7, 3), (3, 7), (1300, 150), (90, 300), (2100, 420)])
 def test_householder_qr(shape):
     random = np.random.default_rng(0)

@@ -6,13 +6,13 @@ from types import SimpleNamespace
 import pytest
 
 from activeqp._options import Options
-from activeqp._pipeline.plan import History, plan
+from activeqp._pipeline.plan import History, opening_primal, plan
 
 
 def traits(n, m, **facts):
     """By default sparse and strictly convex, with a bound on each variable and little fill."""
     usual = {"is_fit": False, "may_be_definite": True, "convex": True, "nearly_convex": True, "curved_variables": n}
-    usual |= {"entries_in_Q": n, "entries_in_A": 3 * m, "inequalities": (n, 0), "free_variables": 0}
+    usual |= {"entries_in_Q": n, "entries_in_A": 3 * m, "inequalities": (n, 0), "free_variables": 0, "full_Q": False}
     return SimpleNamespace(n=n, m=m, **usual | {"factor_operations": 10.0 * n} | facts)
 
 
@@ -23,11 +23,15 @@ def names(attempts):
 
 LP = {"may_be_definite": False, "curved_variables": 0, "entries_in_Q": 0}
 INDEFINITE = {"may_be_definite": False, "convex": False, "nearly_convex": False}
+FULL = {"full_Q": True, "entries_in_Q": 3000**2}
 AFTER_BLOCK = "block certificate? primal certificate"
 TABLE = {
     "small and definite": (traits(20, 10), {}, "dual primal* block primal certificate primal"),
     "small LP": (traits(20, 10, **LP), {}, "primal* block primal certificate primal"),
     "medium and dense": (traits(500, 100, entries_in_Q=250_000), {}, f"dual {AFTER_BLOCK} primal"),
+    "full, with a budget row": (traits(3000, 1, **FULL, entries_in_A=3000), {}, f"pairs primal* {AFTER_BLOCK}"),
+    "full, with a sparse row": (traits(3000, 1, **FULL), {}, f"primal* {AFTER_BLOCK}"),
+    "full, with few bounds": (traits(3000, 1, **FULL, inequalities=(9, 0)), {}, f"dual primal* {AFTER_BLOCK}"),
     "medium and sparse": (traits(500, 100), {}, f"{AFTER_BLOCK} primal"),
     "moderate LP": (traits(3000, 1000, **LP), {}, f"primal* {AFTER_BLOCK}"),
     "large LP": (traits(30_000, 10_000, **LP), {}, AFTER_BLOCK),
@@ -73,3 +77,15 @@ def test_the_last_resort_takes_the_other_backend(entries, backends):
 def test_the_first_attempt_on_a_small_problem_needs_no_costly_trait():
     facts = SimpleNamespace(n=20, m=10, is_fit=False, may_be_definite=True)
     assert next(plan(facts, Options(), History())).method == "dual"
+
+
+@pytest.mark.parametrize("method", ["auto", "primal"])
+@pytest.mark.parametrize("backend", ["auto", "dense", "sparse"])
+@pytest.mark.parametrize("history", [History(), History(True, "primal", True), History(True, "block", True)])
+def test_the_opening_for_small_problems_is_that_of_the_plan(method, backend, history):
+    options, opened = Options(method, backend), 0
+    for n, m, entries in (5, 3, 15), (100, 60, 200), (20, 300, 6000), (300, 200, 900):
+        if attempt := opening_primal(n, m, entries, options, history):
+            assert attempt == next(plan(traits(n, m, **LP, entries_in_A=entries), options, history))
+            opened += 1
+    assert opened == (3 if method == "primal" else 2 * (backend == "auto" and history.method != "block"))

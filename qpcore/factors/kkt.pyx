@@ -39,6 +39,7 @@ cdef class KKT(Arena):
         self.range_space = bool(range_space)
         self.forced = range_space is not None
         self.problem = problem
+        problem.scale_hessian()
         self.solver = solver
         self.hessian_diagonal = self.doubles(problem.n)
         self.shift = self.doubles(problem.total)

@@ -12,6 +12,9 @@ cdef void trsm(const char* how, int m, int n, const double* A, int lda, double* 
 # Overwrite the lower triangle with its Cholesky factor. False if the matrix is not positive
 # definite or the control expires.
 cdef bint cholesky(int n, double* A, int lda, Control control) noexcept nogil
+# P A = L U in place, for an m by n matrix with m >= n. Step k swaps row k with row swaps[k] - 1. False if the control
+# expires. A zero pivot is left in U.
+cdef bint pivoted_lu(int m, int n, double* A, int* swaps, Control control) noexcept nogil
 # The next three go a panel at a time, and leave their work unfinished if the control expires.
 # Householder QR of an m by n matrix, m >= n.
 cdef int householder(Arena arena, int m, int n, double* A, double* tau, Control control) except -1 nogil

@@ -2,7 +2,7 @@
 
 from libc.math cimport sqrt
 from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrsm
-from scipy.linalg.cython_lapack cimport dgeqrf, dlaqps, dorgqr, dormqr, dpotrf, dsyev
+from scipy.linalg.cython_lapack cimport dgeqrf, dgetrf, dlaqps, dlaswp, dorgqr, dormqr, dpotrf, dsyev
 
 from qpcore.matrix.kernels cimport dot, small_cholesky
 from qpcore.support.memory cimport zero
@@ -49,6 +49,28 @@ cdef bint cholesky(int n, double* A, int lda, Control control) noexcept nogil:
                   A + width * (<Py_ssize_t>lda + 1), &lda)
             A += width * (<Py_ssize_t>lda + 1)
     return True
+
+
+cdef bint pivoted_lu(int m, int n, double* A, int* swaps, Control control) noexcept nogil:
+    cdef int k, first = 0, end, width, below, later, info, one = 1
+    cdef double* corner
+    while first < n and not control.expired():
+        end = min(first + PANEL, n)
+        width = end - first
+        below = m - first
+        later = n - end
+        corner = A + first * (<Py_ssize_t>m + 1)
+        dgetrf(&below, &width, corner, &m, swaps + first, &info)
+        for k in range(first, end):
+            swaps[k] += first
+        k = first + 1
+        dlaswp(&first, A, &m, &k, &end, swaps, &one)
+        dlaswp(&later, A + end * <Py_ssize_t>m, &m, &k, &end, swaps, &one)
+        trsm(b"LLNU", width, later, corner, m, corner + width * <Py_ssize_t>m, m)
+        gemm(b"NN", below - width, later, width, -1, corner + width, m, corner + width * <Py_ssize_t>m, m, 1,
+             corner + width * (<Py_ssize_t>m + 1), m)
+        first = end
+    return first == n
 
 
 cdef inline int reflectors_between_looks(int m, int n, double entries) noexcept nogil:

@@ -8,7 +8,7 @@ from libc.math cimport fabs, isfinite, sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcmp
 
-from qpcore.matrix.kernels cimport all_finite, largest
+from qpcore.matrix.kernels cimport all_finite, count_nonzeros, largest, transpose_dense
 from qpcore.matrix.sparse cimport Compressed, discard_compressed, entries, new_compressed, transpose
 from qpcore.support.memory cimport copy
 
@@ -21,6 +21,10 @@ MOST_ENTRIES = 2**29
 # Asymmetry up to this, relative to the entries and their diagonal, is rounding and is averaged out.
 cdef double ASYMMETRY = 1e-8
 cdef double SINGLE_PRECISION_ASYMMETRY = 1e-5
+
+cdef enum:
+    CHUNK = 2048  # entries that are copied at a time, and looked at while they are in the cache
+    TILE = 32  # rows and columns of a dense matrix that are compared with their mirror image at a time
 
 
 cdef object as_sparse(object given):
@@ -103,13 +107,39 @@ cdef Matrix shaped(str name, Py_ssize_t height, Py_ssize_t width, int expected):
     return matrix
 
 
+cdef inline bint is_stored_by_columns(object given):
+    return (cnp.PyArray_CheckExact(given) and cnp.PyArray_TYPE(given) == cnp.NPY_DOUBLE
+            and cnp.PyArray_ISFARRAY_RO(given))
+
+
+cdef bint copy_dense(cnp.ndarray array, Matrix matrix) except -1:
+    """Returns whether all entries are finite."""
+    cdef Py_ssize_t count, first = 0, size = cnp.PyArray_SIZE(array)
+    cdef const double* source = <double*>cnp.PyArray_DATA(array)
+    cdef bint by_rows = cnp.PyArray_IS_C_CONTIGUOUS(array), finite = True
+    cdef double most
+    matrix.dense = matrix.doubles(size)
+    if not by_rows:
+        transpose_dense(matrix.width, matrix.height, source, matrix.dense, matrix.width)
+    while first < size:
+        count = min(size - first, <Py_ssize_t>CHUNK)
+        if by_rows:
+            copy(count, source + first, matrix.dense + first)
+        most = largest(count, matrix.dense + first)
+        finite &= isfinite(most) != 0
+        matrix.largest = max(matrix.largest, most)
+        matrix.dense_nonzeros += count_nonzeros(count, matrix.dense + first)
+        first += count
+    return finite
+
+
 cpdef Matrix read_matrix(object given, str name, int width):
     if type(given) is Matrix and width in (-1, (<Matrix>given).width):
         return <Matrix>given
     sparse = as_sparse(given)
     if sparse is not None:
         return read_sparse(sparse, name, width)
-    cdef cnp.ndarray array = real_array(given, name)
+    cdef cnp.ndarray array = given if is_stored_by_columns(given) else real_array(given, name)
     cdef Py_ssize_t k = 0, size = cnp.PyArray_SIZE(array)
     cdef Matrix matrix
     if cnp.PyArray_NDIM(array) == 2:
@@ -122,10 +152,7 @@ cpdef Matrix read_matrix(object given, str name, int width):
         matrix = shaped(name, 1, size, width)
     if size > <Py_ssize_t>MOST_ENTRIES:
         raise ValueError(f"{name} has {size:,} entries and the limit is {MOST_ENTRIES:,}; pass it as sparse")
-    matrix.dense = matrix.doubles(size)
-    copy(size, <double*>cnp.PyArray_DATA(array), matrix.dense)
-    matrix.largest = largest(size, matrix.dense)
-    if not isfinite(matrix.largest):
+    if not copy_dense(array, matrix):
         while isfinite(matrix.dense[k]):
             k += 1
         raise not_finite(name, f"{k // matrix.width}, {k % matrix.width}", matrix.dense[k])
@@ -161,6 +188,7 @@ cpdef Matrix stack_rows(list blocks, int width):
         for block in blocks:
             copy(<Py_ssize_t>block.height * width, block.dense, matrix.dense + count)
             count += <Py_ssize_t>block.height * width
+            matrix.dense_nonzeros += block.dense_nonzeros
     else:
         new_compressed(matrix, &matrix.columns, width, count)
         stack_columns(blocks, &matrix.columns)
@@ -317,15 +345,10 @@ cdef int sort_into_columns(Matrix matrix, Compressed* rows) except -1:
     return 0
 
 
-cdef bint is_symmetric(Matrix matrix) except -1:
-    cdef Py_ssize_t i, j, n = matrix.width
+cdef bint is_sparse_symmetric(Matrix matrix) except -1:
+    cdef Py_ssize_t n = matrix.width
     cdef Compressed rows
-    cdef bint same = True
-    if matrix.dense != NULL:
-        for i in range(n):
-            for j in range(i):
-                same &= matrix.dense[i * n + j] == matrix.dense[j * n + i]
-        return same
+    cdef bint same
     transpose(matrix, &matrix.columns, matrix.height, &rows)
     same = (memcmp(rows.start, matrix.columns.start, (n + 1) * sizeof(int)) == 0
             and memcmp(rows.index, matrix.columns.index, entries(&rows) * sizeof(int)) == 0
@@ -348,30 +371,38 @@ cdef Matrix read_symmetric(object given, str name, int order):
     if matrix.height != order or matrix.width != order:
         raise ValueError(f"{name} must have shape ({order}, {order}), a row and a column for each variable, "
                          f"but has shape ({matrix.height}, {matrix.width})")
-    if not is_symmetric(matrix):
-        single = getattr(getattr(given, "dtype", None), "itemsize", 8) < 8
-        tolerance = SINGLE_PRECISION_ASYMMETRY if single else ASYMMETRY
-        if matrix.dense != NULL:
-            average_dense(matrix, given, name, tolerance)
-        else:
-            matrix = average_sparse(as_sparse(given), name, tolerance)
+    if matrix.dense != NULL:
+        symmetrize_dense(matrix, given, name)
+    elif not is_sparse_symmetric(matrix):
+        matrix = average_sparse(as_sparse(given), name, allowed_asymmetry(given))
     matrix.symmetric = True
     return matrix
 
 
-cdef int average_dense(Matrix matrix, object given, str name, double tolerance) except -1:
-    cdef Py_ssize_t i, j, n = matrix.width
+cdef double allowed_asymmetry(object given) except -1:
+    single = getattr(getattr(given, "dtype", None), "itemsize", 8) < 8
+    return SINGLE_PRECISION_ASYMMETRY if single else ASYMMETRY
+
+
+cdef int symmetrize_dense(Matrix matrix, object given, str name) except -1:
+    """A tile at a time, since the mirror image of a whole row would not stay in the cache."""
+    cdef Py_ssize_t i, j, top, left, n = matrix.width
     cdef double* entry = matrix.dense
-    cdef double here, there
-    for i in range(n):
-        for j in range(i):
-            here, there = entry[i * n + j], entry[j * n + i]
-            if here == there:
-                continue
-            if fabs(here - there) > tolerance * (
-                    fabs(here) + sqrt(fabs(entry[i * n + i] * entry[j * n + j]))):
-                raise asymmetric(given, name, i, j, here, there)
-            entry[i * n + j] = entry[j * n + i] = 0.5 * here + 0.5 * there
+    cdef double here, there, tolerance = 0
+    for top in range(0, n, TILE):
+        for left in range(0, top + 1, TILE):
+            for i in range(top, min(top + TILE, n)):
+                for j in range(left, min(left + TILE, i)):
+                    here = entry[i * n + j]
+                    there = entry[j * n + i]
+                    if here == there:
+                        continue
+                    tolerance = tolerance or allowed_asymmetry(given)
+                    if fabs(here - there) > tolerance * fabs(here) and fabs(here - there) > tolerance * (
+                            fabs(here) + sqrt(fabs(entry[i * n + i] * entry[j * n + j]))):
+                        raise asymmetric(given, name, i, j, here, there)
+                    entry[i * n + j] = entry[j * n + i] = 0.5 * here + 0.5 * there
+                    matrix.dense_nonzeros += 2 * (entry[i * n + j] != 0) - (here != 0) - (there != 0)
     return 0
 
 

@@ -95,6 +95,17 @@ DISPATCHED double qp_dot(int n, const double *x, const double *y) { return dot(n
 
 DISPATCHED void qp_axpy(int n, double alpha, const double *x, double *y) { axpy(n, alpha, x, y); }
 
+DISPATCHED void qp_measure_axpy(int n, double alpha, const double *restrict x, double *restrict y,
+                                double *restrict size) {
+    for (int j = 0; j < n; j++) y[j] += alpha * x[j], size[j] += fabs(alpha * x[j]);
+}
+
+DISPATCHED ptrdiff_t qp_count_nonzeros(ptrdiff_t n, const double *x) {
+    ptrdiff_t count = 0;
+    for (ptrdiff_t j = 0; j < n; j++) count += x[j] != 0;
+    return count;
+}
+
 DISPATCHED void qp_scale(int n, double alpha, double *x) {
     for (int j = 0; j < n; j++) x[j] *= alpha;
 }

@@ -8,11 +8,13 @@
 double qp_dot(int n, const double *x, const double *y);
 double qp_largest(ptrdiff_t n, const double *x);
 int qp_all_finite(ptrdiff_t n, const double *x);
+ptrdiff_t qp_count_nonzeros(ptrdiff_t n, const double *x);
 int qp_best_score(int n, const float *score);
 int qp_most_violated(int n, const double *value, const double *lower, const double *upper,
                      const double *weight, double tolerance);
 void qp_weighted_squares(int m, int n, const double *A, const double *weight, double *out);
 void qp_axpy(int n, double alpha, const double *x, double *y);
+void qp_measure_axpy(int n, double alpha, const double *x, double *y, double *size);
 void qp_scale(int n, double alpha, double *x);
 void qp_scale_columns(int m, int n, const double *L, ptrdiff_t stride, const double *d, double *out, double *size);
 void qp_transpose(int m, int n, const double *A, double *out, ptrdiff_t stride);

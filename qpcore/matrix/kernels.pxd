@@ -5,6 +5,7 @@ cdef extern from "qpcore/matrix/kernels.h" nogil:
     # max |x|; NaN if any entry is.
     double largest "qp_largest"(Py_ssize_t n, const double* x) noexcept
     bint all_finite "qp_all_finite"(Py_ssize_t n, const double* x) noexcept
+    Py_ssize_t count_nonzeros "qp_count_nonzeros"(Py_ssize_t n, const double* x) noexcept
     # The first index of the largest positive score, or -1.
     int best_score "qp_best_score"(int n, const float* score) noexcept
     # The index at which weight times the distance outside [lower, upper] is largest, or -1 if
@@ -17,6 +18,8 @@ cdef extern from "qpcore/matrix/kernels.h" nogil:
         int m, int n, const double* A, const double* weight, double* out) noexcept
     # y += alpha x
     void axpy "qp_axpy"(int n, double alpha, const double* x, double* y) noexcept
+    # The same, and size += |alpha x|
+    void measure_axpy "qp_measure_axpy"(int n, double alpha, const double* x, double* y, double* size) noexcept
     # x *= alpha
     void scale "qp_scale"(int n, double alpha, double* x) noexcept
     # out = A', its rows `stride` apart

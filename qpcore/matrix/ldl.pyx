@@ -12,7 +12,7 @@ cdef int INTERIOR_PASS = 12  # factorizations, as a rule
 
 
 cdef class SymmetricSolver(Arena):
-    def __cinit__(self, *_):
+    def __cinit__(self, *_, **__):
         self.positives = -1
 
     cdef int analyze(self, const Compressed* matrix, const int* group, Control control) except -1:

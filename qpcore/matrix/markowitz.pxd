@@ -51,6 +51,9 @@ cdef class Markowitz(Arena):
                                     int count) except -1 nogil
     cdef int take_row_singletons(self, const Compressed* matrix) except -1 nogil
     cdef int load_nucleus(self, const int* chosen, int count) except -1 nogil
+    cdef int finish_densely(self, const int* chosen, int count, Control control) except -1 nogil
+    cdef bint has_sound_pivots(self, double* factors, const int* rows, int height, int width) noexcept nogil
+    cdef int record_dense(self, const double* factors, const int* rows, int height, int width) except -1 nogil
     cdef bint search(self, int* row, int* column) noexcept nogil
     cdef int eliminate(self, int row, int column) except -1 nogil
     cdef int update_row(self, int row, int step, double multiplier) except -1 nogil

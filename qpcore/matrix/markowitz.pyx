@@ -1,8 +1,10 @@
-"""Sparse LU factorization: two passes over singletons, then Markowitz's rule on what is left."""
+"""Sparse LU factorization: two passes over singletons, Markowitz's rule on what is left, and LAPACK once that has
+filled in."""
 
 cimport cython
 from libc.math cimport INFINITY, fabs
 
+from qpcore.matrix.blas cimport pivoted_lu
 from qpcore.matrix.lines cimport find, length, put, take
 from qpcore.matrix.sparse cimport line_length
 from qpcore.support.memory cimport fill
@@ -12,11 +14,19 @@ cdef double SINGULAR = 1e-11  # no smaller entry is a pivot
 cdef double NOISE = 1e-13  # nor is one this small beside its row's terms ...
 cdef double MOST_NOISE = 1e-9  # ... up to here: over long chains of rows, that estimate far exceeds the error
 cdef double CANCELLED = 1e-15  # an entry that shrinks by this factor in one step is rounding error
+# What is left counts as dense once the cheapest pivot would update this share of it.
+cdef double DENSE_UPDATE = 0.08
+cdef double DENSE_SPEED = 30  # LAPACK's updates, in the time of one sparse one
 
 cdef enum:
+    LEAST_DENSE = 16  # rows
     SEARCHED_LINES = 4  # Zlatev's limit on the search for a pivot
     LONGEST_SEARCHED_COLUMN = 50  # values are kept by row, so searching a column costs as much as eliminating it
     WORK_BETWEEN_LOOKS = 20000  # at the clock, in updated entries
+
+
+cdef inline double noise_floor(double terms) noexcept nogil:
+    return max(SINGULAR, min(NOISE * terms, MOST_NOISE))
 
 
 cdef inline void link(Buckets* lists, int item, int count) noexcept nogil:
@@ -66,7 +76,8 @@ cdef class Markowitz(Arena):
     cdef int factorize(self, const Compressed* matrix, const int* chosen, int count,
                        Control control) except -1 nogil:
         cdef int row, column
-        cdef double next_look = WORK_BETWEEN_LOOKS
+        cdef double updates, next_look = WORK_BETWEEN_LOOKS
+        cdef bint may_go_dense = count >= self.height  # LAPACK takes the rows in turn, so each needs a pivot
         self.rank = self.lower.used = self.upper.used = 0
         self.updates = 0
         self.load_rows(matrix, chosen, count)
@@ -76,7 +87,13 @@ cdef class Markowitz(Arena):
             return 0
         self.load_nucleus(chosen, count)
         while self.rank < min(self.height, count) and self.search(&row, &column):
-            self.updates += <double>length(self.rows, row) * length(self.columns, column)
+            updates = <double>length(self.rows, row) * length(self.columns, column)
+            if (may_go_dense and self.height - self.rank >= LEAST_DENSE
+                    and updates >= DENSE_UPDATE * (self.height - self.rank) * (count - self.rank)):
+                if self.finish_densely(chosen, count, control):
+                    break
+                may_go_dense = False
+            self.updates += updates
             self.eliminate(row, column)
             if self.updates > next_look:
                 next_look = self.updates + WORK_BETWEEN_LOOKS
@@ -197,6 +214,75 @@ cdef class Markowitz(Arena):
             link(&self.row_lists, i, length(self.rows, i))
         return 0
 
+    cdef int finish_densely(self, const int* chosen, int count, Control control) except -1 nogil:
+        """Partial pivoting on the transpose takes the largest entry of each row, which passes any threshold.
+        Returns False, and changes no factor, if a row turns out to be dependent: only the sparse search can skip one.
+        """
+        cdef int i, k, e, height = 0, width = 0
+        cdef int* columns = self.queue
+        cdef int* place = self.column_count
+        for k in range(count):
+            if self.step_of_column[chosen[k]] < 0:
+                columns[width] = chosen[k]
+                place[chosen[k]] = width
+                width += 1
+        cdef int* rows = self.row_count
+        for i in range(self.height):
+            if self.step_of_row[i] < 0:
+                rows[height] = i
+                height += 1
+        self.updates += <double>height * height * (width - height / 3.) / 2 / DENSE_SPEED
+        if self.updates > self.most_updates:
+            return False
+        cdef double* factors = self.doubles((<Py_ssize_t>width + 2) * height)  # then the rows' terms, and the swaps
+        cdef int* swaps = <int*>(factors + (<Py_ssize_t>width + 1) * height)
+        for i in range(height):
+            for e in range(self.rows.start[rows[i]], self.rows.end[rows[i]]):
+                factors[<Py_ssize_t>i * width + place[self.rows.index[e]]] = self.rows.value[e]
+        cdef bint sound = (pivoted_lu(width, height, factors, swaps, control)
+                           and self.has_sound_pivots(factors, rows, height, width))
+        if sound:
+            for k in range(height):
+                columns[k], columns[swaps[k] - 1] = columns[swaps[k] - 1], columns[k]
+            self.record_dense(factors, rows, height, width)
+        self.discard(factors)
+        return sound
+
+    cdef bint has_sound_pivots(self, double* factors, const int* rows, int height, int width) noexcept nogil:
+        """The test of `least_pivot`, with the terms that `eliminate` would have found."""
+        cdef double* growth = factors + <Py_ssize_t>width * height  # a pivot row's terms over its pivot
+        cdef const double* row
+        cdef double terms
+        cdef int i, k
+        for i in range(height):
+            row = factors + <Py_ssize_t>i * width
+            terms = self.row_terms[rows[i]]
+            for k in range(i):
+                terms = max(terms, fabs(row[k]) * growth[k])
+            if not fabs(row[i]) >= noise_floor(terms):
+                return False
+            growth[i] = max(terms / fabs(row[i]), 1)
+        return True
+
+    cdef int record_dense(self, const double* factors, const int* rows, int height, int width) except -1 nogil:
+        """Row k of `factors` has its multipliers times their pivots, its pivot, and the rest of it over its pivot."""
+        cdef const int* columns = self.queue
+        cdef const double* row
+        cdef double multiplier
+        cdef int i, j, k
+        for k in range(height):
+            row = factors + <Py_ssize_t>k * width
+            self.upper.open(self.rank, width - k - 1)
+            for j in range(k + 1, width):
+                if fabs(row[j]) > CANCELLED:
+                    put(self.upper, self.rank, columns[j], row[j] * row[k])
+            self.record(rows[k], columns[k], row[k], height - k - 1)
+            for i in range(k + 1, height):
+                multiplier = factors[<Py_ssize_t>i * width + k] / row[k]
+                if multiplier:
+                    put(self.lower, self.rank - 1, rows[i], multiplier)
+        return 0
+
     cdef double least_pivot(self, int row) noexcept nogil:
         cdef double most = self.row_largest[row]
         cdef int e
@@ -204,7 +290,7 @@ cdef class Markowitz(Arena):
             for e in range(self.rows.start[row], self.rows.end[row]):
                 most = max(most, fabs(self.rows.value[e]))
             self.row_largest[row] = most
-        return max(self.threshold * most, SINGULAR, min(NOISE * self.row_terms[row], MOST_NOISE))
+        return max(self.threshold * most, noise_floor(self.row_terms[row]))
 
     cdef bint search(self, int* row, int* column) noexcept nogil:
         """Find an acceptable pivot with a low product of counts, looking at short lines first.

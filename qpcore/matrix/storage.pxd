@@ -12,11 +12,14 @@ cdef class Matrix(Arena):
     cdef public object definite, semidefinite, nearly_semidefinite  # None until someone has tested it
     cdef double largest  # magnitude of an entry
     cdef double* dense  # by rows; NULL if it came sparse
+    cdef Py_ssize_t dense_nonzeros
     cdef Compressed columns  # sorted, without zeros; a dense matrix has them after `compress`
 
     # Needs the GIL, which keeps two threads from doing it at once.
     cdef int compress(self) except -1
     cdef double diagonal_entry(self, int j) noexcept nogil
+    # Of a symmetric matrix: column j with its zeros. It is written to `buffer` unless it is stored so.
+    cdef const double* full_column(self, int j, double* buffer) noexcept nogil
     # out = M x
     cdef void multiply(self, const double* x, double* out) noexcept nogil
     # out = M x and size = |M| |x|

@@ -5,6 +5,8 @@ class Matrix:
     definite: bool | None
     semidefinite: bool | None
     is_dense: bool
+    is_full: bool
+    may_be_definite: bool
     nonzeros: int
     nonempty_columns: int
     def has_pattern_of(self, other: Matrix) -> bool: ...

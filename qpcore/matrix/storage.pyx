@@ -4,9 +4,12 @@ cimport cython
 from libc.math cimport fabs
 from libc.string cimport memcmp
 
-from qpcore.matrix.kernels cimport add_squares, combine_rows, largest, measure_rows, multiply_rows
+from qpcore.matrix.kernels cimport add_squares, axpy, combine_rows, count_nonzeros, largest, measure_rows, multiply_rows
 from qpcore.matrix.sparse cimport add_line_dot, add_product, entries, gather, line_dot, new_compressed, scatter
 from qpcore.support.memory cimport copy, zero
+
+cdef double FULL = 0.5  # of the entries
+cdef int LEAST_SKIPPING = 100  # columns from which it pays to look for zeros in x
 
 
 @cython.final
@@ -17,12 +20,13 @@ cdef class Matrix(Arena):
 
     @property
     def nonzeros(self):
-        cdef Py_ssize_t k, count = 0
-        if self.columns.start != NULL:
-            return entries(&self.columns)
-        for k in range(<Py_ssize_t>self.height * self.width):
-            count += self.dense[k] != 0
-        return count
+        return self.dense_nonzeros if self.dense != NULL else entries(&self.columns)
+
+    @property
+    def is_full(self):
+        """Whether it has so few zeros that loops are faster without indices, however it is stored."""
+        cdef double nonzeros = self.dense_nonzeros if self.dense != NULL else entries(&self.columns)
+        return nonzeros >= FULL * self.height * self.width
 
     @property
     def nonempty_columns(self):
@@ -36,6 +40,13 @@ cdef class Matrix(Arena):
         for j in range(self.width):
             count += self.columns.start[j] < self.columns.start[j + 1]
         return count
+
+    @property
+    def may_be_definite(self):
+        """False if it is known not to be, or plainly is not. The dual method's factorization is the real test."""
+        if self.definite is not None:
+            return self.definite
+        return self.semidefinite is not False and self.nonempty_columns == self.width
 
     def has_pattern_of(self, Matrix other not None):
         if (self.height, self.width) != (other.height, other.width):
@@ -84,8 +95,25 @@ cdef class Matrix(Arena):
                 return self.columns.value[e]
         return 0
 
-    cdef void multiply(self, const double* x, double* out) noexcept nogil:
+    cdef const double* full_column(self, int j, double* buffer) noexcept nogil:
+        cdef int e
         if self.dense != NULL:
+            return self.dense + j * <Py_ssize_t>self.width
+        if self.columns.start[j + 1] - self.columns.start[j] == self.height:
+            return self.columns.value + self.columns.start[j]
+        zero(self.height, buffer)
+        for e in range(self.columns.start[j], self.columns.start[j + 1]):
+            buffer[self.columns.index[e]] = self.columns.value[e]
+        return buffer
+
+    cdef void multiply(self, const double* x, double* out) noexcept nogil:
+        cdef Py_ssize_t j, n = self.width
+        if self.dense != NULL and self.symmetric and n >= LEAST_SKIPPING and 2 * count_nonzeros(n, x) < n:
+            zero(n, out)
+            for j in range(n):
+                if x[j] != 0:
+                    axpy(self.width, x[j], self.dense + j * n, out)
+        elif self.dense != NULL:
             multiply_rows(self.height, self.width, self.dense, self.width, x, out)
         elif self.symmetric:
             gather(&self.columns, x, out)

@@ -13,7 +13,7 @@ from qpcore.factors.face cimport Face
 from qpcore.factors.prices cimport TEMPORARY
 from qpcore.factors.range_space cimport RangeSpace
 from qpcore.matrix.kernels cimport axpy, largest
-from qpcore.matrix.sparse cimport clear, new_vector, reindex, scatter
+from qpcore.matrix.sparse cimport clear, new_vector, reindex
 from qpcore.methods.block.block cimport Block
 from qpcore.methods.dual.dual cimport Dual
 from qpcore.methods.method cimport Method
@@ -39,7 +39,7 @@ cdef double minimize_on_working_set(ActiveSet factors, const double* c, double* 
     cdef int n = factors.problem.n, dimension = factors.space.dimension
     if factors.space.restore(v):
         factors.space.restore(v)
-    scatter(&factors.problem.hessian, v, 1, gradient.value)
+    factors.objective.add_product(v, gradient.value)
     cdef double size = max(largest(n, gradient.value), largest(n, c))
     axpy(n, 1, c, gradient.value)
     if dimension:  # Z'QZ u = -Z'g

@@ -18,7 +18,7 @@ cdef class Scaled(Arena):
     cdef Model model
     cdef readonly int n, m, total
     cdef Compressed columns, rows  # of M
-    cdef Compressed hessian
+    cdef Compressed hessian  # only after `scale_hessian`
     cdef double* scale
     cdef double cost_scale
     cdef double* c
@@ -31,5 +31,7 @@ cdef class Scaled(Arena):
     cpdef bint load(self, Model model)
     # Convert x and the multipliers of the rows, either of which may be NULL, to the caller's scale.
     cdef void export(self, const double* v, const double* multiplier, Solution solution) noexcept nogil
-    cdef int scale_matrices(self) except -1 nogil
+    # A full Q is better used as it stands, so the sparse scaled copy is made only for those who ask.
+    cdef int scale_hessian(self) except -1
+    cdef int scale_rows(self) except -1 nogil
     cdef void scale_vectors(self) noexcept nogil

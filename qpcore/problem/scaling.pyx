@@ -14,7 +14,6 @@ cdef double DRIFT = 10  # bits by which typical data may move before the scale f
 cdef class Scaled(Arena):
     def __cinit__(self, Model model not None):
         model.A.compress()
-        model.Q.compress()
         self.model = model
         self.n = model.n
         self.m = model.m
@@ -24,18 +23,16 @@ cdef class Scaled(Arena):
         self.lower, self.upper = self.doubles(self.total), self.doubles(self.total)
         self.cost_scale = equilibrate(model, self.scale)
         with nogil:
-            self.scale_matrices()
+            self.scale_rows()
             self.scale_vectors()
         self.first_levels = self.levels
 
     def scale_factors(self):
         return (<char*>self.scale)[:self.total * sizeof(double)]
 
-    cdef int scale_matrices(self) except -1 nogil:
+    cdef int scale_rows(self) except -1 nogil:
         cdef const Compressed* A = &self.model.A.columns
-        cdef const Compressed* Q = &self.model.Q.columns
         cdef int i, j, e, n = self.n
-        cdef double factor
         new_compressed(self, &self.columns, self.total, entries(A) + self.m)
         memcpy(self.columns.start, A.start, (n + 1) * sizeof(int))
         memcpy(self.columns.index, A.index, entries(A) * sizeof(int))
@@ -48,8 +45,17 @@ cdef class Scaled(Arena):
             self.columns.value[e] = -1
             self.columns.start[n + i + 1] = e + 1
         transpose(self, &self.columns, self.m, &self.rows)
-        self.hessian = Compressed(n, Q.start, Q.index, self.doubles(entries(Q)))
-        for j in range(n):
+        return 0
+
+    cdef int scale_hessian(self) except -1:
+        cdef const Compressed* Q = &self.model.Q.columns
+        cdef int j, e
+        cdef double factor
+        if self.hessian.value != NULL:
+            return 0
+        self.model.Q.compress()
+        self.hessian = Compressed(self.n, Q.start, Q.index, self.doubles(entries(Q)))
+        for j in range(self.n):
             factor = self.scale[j] / self.cost_scale
             for e in range(Q.start[j], Q.start[j + 1]):
                 self.hessian.value[e] = Q.value[e] * factor * self.scale[Q.index[e]]

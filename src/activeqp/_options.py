@@ -4,6 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
+from functools import lru_cache
 from math import nan
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -134,13 +135,29 @@ def check_count(name: str, value: Any, least: int) -> None:
 
 DEFAULTS = Options()
 PLAIN_RULE = Options(pricing="dantzig").rule  # for a second try, since it has no weights to go wrong
+_PLAIN_TYPES = frozenset({str, int, float, bool, type(None)})
 NAMES = tuple(option.name for option in fields(Options) if option.init and not option.metadata)
 
 
 def parse(given: dict[str, Any]) -> Options:
+    """Checking options takes as long as a tiny solve, so plain values are checked once. Nothing else is kept."""
+    if _PLAIN_TYPES.issuperset(map(type, given.values())):
+        return _remembered(**given)
+    return _checked(**given)
+
+
+def _checked(**given: Any) -> Options:
     for name in given:
         if name not in NAMES:
             near = get_close_matches(name, NAMES, 1)
             advice = f"did you mean {near[0]!r}?" if near else f"the options are {', '.join(NAMES)}"
             raise TypeError(f"unknown option {name!r}; {advice}")
-    return Options(**given) if given else DEFAULTS
+    return Options(**given)
+
+
+_remembered = lru_cache(maxsize=64, typed=True)(_checked)
+
+
+@lru_cache(maxsize=64)
+def with_method(method: str, backend: str) -> Options:
+    return Options(method, backend)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from activeqp._derivatives import Derivatives, Gradients, Tangent
-from activeqp._options import DEFAULTS, NAMES, parse
+from activeqp._options import DEFAULTS, NAMES, parse, with_method
 from activeqp._pipeline import WARM, Pipeline
 from activeqp._problem import Problem
 from activeqp._result import Result
@@ -62,11 +62,11 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise not_a_problem(problem)
-    if options or verbose or not (method == backend == "auto" and time_limit is iteration_limit is None):
+    if options or verbose or not (time_limit is iteration_limit is None and type(method) is type(backend) is str):
         named = {"method": method, "backend": backend, "time_limit": time_limit, "iteration_limit": iteration_limit}
         settings = parse({**named, "verbose": verbose, **options})
     else:
-        settings = DEFAULTS
+        settings = with_method(method, backend)
     model = problem._model
     return Pipeline(settings).solve(
         problem, model, None if warm_start is x0 is None else make_start(model, warm_start, x0)

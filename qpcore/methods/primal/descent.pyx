@@ -25,9 +25,8 @@ cdef double HOPELESS = 1.2
 cdef double NEARLY_DONE = 0.5
 cdef double OVERTIME = 2
 
-# The work of a step, beyond one unit for each entry of its direction.
+# The work of a step, beyond one unit for each entry of its direction and that of its product with Q.
 cdef double STEP_WORK = 30
-cdef double PRODUCT_WORK = 0.2  # for each entry of Qp
 cdef double HESSIAN_WORK = 0.02  # for each entry of the reduced Hessian
 
 cdef enum:
@@ -84,7 +83,7 @@ cdef class Descent(ActiveSet):
             if not (self.add_constraint(&stop) if stop.index >= 0 else self.arrive()):
                 return BROKEN
             self.watch_progress(&stop)
-            self.space.work += (STEP_WORK + self.direction.count + PRODUCT_WORK * self.objective.product.count
+            self.space.work += (STEP_WORK + self.direction.count + self.objective.work
                                 + HESSIAN_WORK * self.space.dimension * self.space.dimension)
             if self.steps >= self.next_review and self.is_cycling():
                 return CYCLING

@@ -1,3 +1,5 @@
+cimport cython
+
 from qpcore.factors.null_space cimport NullSpace
 from qpcore.factors.reduced_hessian cimport ReducedHessian
 from qpcore.matrix.sparse cimport Vector
@@ -22,15 +24,21 @@ cdef class Objective(Arena):
     cdef double curvature_size  # a bound on its terms
     cdef double direction_error  # the squared relative error to expect in a direction, over FLAT
     cdef double noise  # the rounding error to expect in the gradient last evaluated
+    cdef double work  # of the last product, in the unit of a method's budget
     cdef double* diagonal_size
     cdef double* column
     cdef double[<int>LARGEST_BATCH] staged_sizes
 
+    cdef int reserve(self, Scaled problem) except -1
     # A start that is likely to beat a cold one, or None.
     cdef Solution guess(self)
     # Write the gradient, set `noise`, and return the value.
     cdef double evaluate(self, const double* x, double* gradient) noexcept nogil
     cdef void apply(self, const Vector* p) noexcept nogil
+    # product = Q p
+    cdef void multiply(self, const Vector* p) noexcept nogil
+    # out += Q x
+    cdef void add_product(self, const double* x, double* out) noexcept nogil
     # Whether `curvature` stands out from rounding: -1, 0 or 1.
     cdef int curvature_sign(self) noexcept nogil
     # Border the reduced Hessian for the edge just released, and leave that edge applied.
@@ -45,3 +53,12 @@ cdef class Objective(Arena):
     cdef void project_gradient(self, NullSpace space, const double* x, double* gradient) noexcept nogil
     # Reduced costs below this are not worth a step, given the one that the method asks for.
     cdef double dual_tolerance(self, double wanted) noexcept nogil
+
+
+@cython.final
+cdef class FullObjective(Objective):
+    # The same for a semidefinite Q with few zeros. It reads the model's own Q, and only the columns of the nonzero
+    # entries of a vector. The scale factors are powers of two, so applying them on the way rounds nothing.
+    cdef double* buffer
+    cdef double* total
+    cdef double* size

@@ -1,8 +1,10 @@
 """A quadratic objective, as the primal method sees it."""
 
+cimport cython
 from libc.math cimport fabs
 
-from qpcore.matrix.sparse cimport Compressed, clear, entries, new_vector, scatter_sparse
+from qpcore.matrix.kernels cimport axpy, measure_axpy
+from qpcore.matrix.sparse cimport Compressed, clear, entries, new_vector, reindex, scatter, scatter_sparse
 from qpcore.matrix.triangular cimport row_of
 from qpcore.support.memory cimport zero
 
@@ -11,22 +13,28 @@ from qpcore.support.memory cimport zero
 cdef double LEAST_PIVOT = 1e-10
 cdef double FLAT = 1e-15
 cdef double GRADIENT_ROUNDING = 1e-15
+cdef double PRODUCT_WORK = 0.2  # for each entry of Qp ...
+cdef double FULL_WORK = 0.02  # ... and, where Q is full, for each of its terms
 
 
 cdef class Objective(Arena):
     def __init__(self, Scaled problem not None, bint convex):
         cdef const Compressed* Q = &problem.hessian
         cdef int j, e
-        self.problem = problem
+        problem.scale_hessian()
+        self.reserve(problem)
         self.linear = entries(Q) == 0
-        self.hessian = ReducedHessian(problem.n, 0, LEAST_PIVOT)
-        self.diagonal_size = self.doubles(problem.n)
-        self.column = self.doubles(problem.n)
-        new_vector(self, &self.product, problem.total)
         for j in range(problem.n):  # the diagonal of a semidefinite matrix bounds the rest
             for e in range(Q.start[j], Q.start[j + 1]):
                 if Q.index[e] == j or not convex:
                     self.diagonal_size[j] = max(self.diagonal_size[j], fabs(Q.value[e]))
+
+    cdef int reserve(self, Scaled problem) except -1:
+        self.problem = problem
+        self.hessian = ReducedHessian(problem.n, 0, LEAST_PIVOT)
+        self.diagonal_size = self.doubles(problem.n)
+        self.column = self.doubles(problem.n)
+        return new_vector(self, &self.product, problem.total)
 
     cdef Solution guess(self):
         return None
@@ -47,12 +55,19 @@ cdef class Objective(Arena):
         self.noise = GRADIENT_ROUNDING * most
         return value
 
-    cdef void apply(self, const Vector* p) noexcept nogil:
-        cdef double curvature = 0, size = 0, length = 0, steepest = 0, square
-        cdef int j, k
+    cdef void multiply(self, const Vector* p) noexcept nogil:
         clear(&self.product)
         if not self.linear:
             scatter_sparse(&self.problem.hessian, p, &self.product)
+        self.work = PRODUCT_WORK * self.product.count
+
+    cdef void add_product(self, const double* x, double* out) noexcept nogil:
+        scatter(&self.problem.hessian, x, 1, out)
+
+    cdef void apply(self, const Vector* p) noexcept nogil:
+        cdef double curvature = 0, size = 0, length = 0, steepest = 0, square
+        cdef int j, k
+        self.multiply(p)
         if self.product.count:
             for k in range(p.count):
                 j = p.index[k]
@@ -102,3 +117,56 @@ cdef class Objective(Arena):
 
     cdef double dual_tolerance(self, double wanted) noexcept nogil:
         return max(wanted, self.noise)
+
+
+@cython.final
+cdef class FullObjective(Objective):
+    def __init__(self, Scaled problem not None):
+        cdef int j
+        self.reserve(problem)
+        self.buffer = self.doubles(3 * <Py_ssize_t>problem.n)
+        self.total = self.buffer + problem.n
+        self.size = self.total + problem.n
+        for j in range(problem.n):
+            self.diagonal_size[j] = fabs(problem.model.Q.diagonal_entry(j)) * problem.scale[j] ** 2 / problem.cost_scale
+
+    cdef double evaluate(self, const double* x, double* gradient) noexcept nogil:
+        cdef const double* scale = self.problem.scale
+        cdef double value = 0, most = 0
+        cdef int j, n = self.problem.n
+        zero(self.problem.total, gradient)
+        zero(n, self.size)
+        for j in range(n):
+            if x[j] != 0:
+                measure_axpy(n, x[j] * scale[j] / self.problem.cost_scale,
+                             self.problem.model.Q.full_column(j, self.buffer), gradient, self.size)
+        for j in range(n):
+            value += x[j] * (self.problem.c[j] + 0.5 * scale[j] * gradient[j])
+            gradient[j] = self.problem.c[j] + scale[j] * gradient[j]
+            most = max(most, scale[j] * self.size[j])
+        self.noise = GRADIENT_ROUNDING * most
+        return value
+
+    cdef void multiply(self, const Vector* p) noexcept nogil:
+        cdef const double* scale = self.problem.scale
+        cdef double* product = self.product.value
+        cdef int j, k, n = self.problem.n
+        zero(n, product)
+        for k in range(p.count):
+            j = p.index[k]
+            if j < n:
+                axpy(n, p.value[j] * scale[j] / self.problem.cost_scale,
+                     self.problem.model.Q.full_column(j, self.buffer), product)
+        for j in range(n):
+            product[j] *= scale[j]
+        reindex(&self.product)
+        self.work = n * (PRODUCT_WORK + FULL_WORK * p.count)
+
+    cdef void add_product(self, const double* x, double* out) noexcept nogil:
+        cdef const double* scale = self.problem.scale
+        cdef int j
+        for j in range(self.problem.n):
+            self.size[j] = x[j] * scale[j] / self.problem.cost_scale
+        self.problem.model.Q.multiply(self.size, self.total)
+        for j in range(self.problem.n):
+            out[j] += scale[j] * self.total[j]

@@ -8,7 +8,7 @@ from qpcore.factors.prices cimport AT_LOWER, AT_UPPER, EQUALITY, Prices, Rule
 from qpcore.matrix.kernels cimport all_finite
 from qpcore.methods.primal.crash cimport choose_start
 from qpcore.methods.primal.descent cimport BELOW_CUTOFF, BROKEN, BUDGET_SPENT, CYCLING, EXPIRED, UNBLOCKED
-from qpcore.methods.primal.objective cimport Objective
+from qpcore.methods.primal.objective cimport FullObjective, Objective
 from qpcore.methods.primal.second_order cimport DOWNHILL_RAY, ESCAPED, MINIMIZER
 from qpcore.problem.solution cimport (
     CONVEX,
@@ -52,7 +52,7 @@ cdef enum:
 cdef class Primal(Method):
     def __cinit__(self, Scaled problem not None, bint dense, Rule rule, bint convex, Objective objective=None):
         if objective is None:
-            objective = Objective(problem, convex)
+            objective = FullObjective(problem) if convex and problem.model.Q.is_full else Objective(problem, convex)
         cdef NullSpace space = (DenseSpace if dense else SparseSpace)(
             problem, Prices(problem.total, rule), objective.hessian)
         self.route = "primal", "dense" if dense else "sparse"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from activeqp._options import Options
-from activeqp._pipeline.plan import FEW, TINY, suits_dual
+from activeqp._pipeline.plan import is_large, suits_dual
 from activeqp._pipeline.traits import Traits
 from qpcore.forms.convexity import penalized
 from qpcore.forms.form import Form, SameVariables
@@ -23,14 +23,16 @@ def choose_forms(
             yield "normal equations", normal
         yield "residuals as variables", sparse_fit.with_residuals(model)
         return
-    large = model.n + model.m > TINY and model.n > FEW and not suits_dual(Traits(model, control), options)
+    large = is_large(model.n, model.m) and not suits_dual(Traits(model, control), options)
     convex = model
     if (options.method == "block" or (large and options.method == "auto" and options.backend != "dense")) and not (
         options.convex or is_semidefinite(model.Q, control) or is_nearly_semidefinite(model.Q, control)
     ):
         convex = penalized(model, control) or model
-    reducible = large and may_presolve and model.m and (options.convex or is_semidefinite(convex.Q, control))
-    if reducible and (reduced := presolve(convex)):
+    reducible = large and may_presolve and model.m
+    if model.Q.is_full and model.Q.nonzeros > model.A.nonzeros:  # a reduced copy of it would cost more than it saves
+        reducible = False
+    if reducible and (options.convex or is_semidefinite(convex.Q, control)) and (reduced := presolve(convex)):
         yield "presolved", reduced
     if convex is not model:
         yield "convex by a penalty on the equalities", SameVariables(convex)

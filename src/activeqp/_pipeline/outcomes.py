@@ -36,4 +36,5 @@ REASONS: dict[int, str] = {
     DIVERGED: "its iterates behave as if there were no solution",
     STALLED: "it cannot pass the check",
     REFUTED: "its answer fails the check on the problem as given",
+    UNFINISHED: "it has predicted a working set",
 }

@@ -15,6 +15,8 @@ MEDIUM = 600  # variables: they still win on dense data ...
 DENSE_SHARE = 0.2  # ... which has this share of nonzeros
 LONGEST_DENSE_ROW = 1500  # the dense backend's first factorization still ends within a second
 MOST_DENSE_ENTRIES = 4_000_000
+LARGEST_DUAL = 15_000  # variables
+FEW_CONSTRAINTS = 4  # variables for each: the dual method can then add them all in the time of a block solve
 TINY = 400  # variables and rows: the primal method ends before an ordering would pay
 FEW = 30  # variables: nor does presolve pay, however many rows there are
 LARGE = 25_000  # variables and rows: too many steps for one constraint at a time
@@ -38,7 +40,7 @@ VERTEX_BUDGET = 0.4  # in case 0 is a vertex near the solution
 
 
 class Attempt(NamedTuple):
-    method: str  # "dual", "primal", "block", or "certificate" for a search for one alone
+    method: str  # "dual", "pairs", "primal", "block", or "certificate" for a search for one alone
     backend: str = ""  # of the primal method
     budget: float = inf
     convex: bool = True  # the method may take the problem to be convex
@@ -51,7 +53,8 @@ class Attempt(NamedTuple):
         return f"{self.method} ({', '.join(filter(None, details))})" if any(details) else self.method
 
 
-DUAL, BLOCK, CERTIFICATE = Attempt("dual"), Attempt("block"), Attempt("certificate")
+DUAL, PAIRS, BLOCK, CERTIFICATE = map(Attempt, ("dual", "pairs", "block", "certificate"))
+_UNLIMITED, _AMPLE = ({name: Attempt("primal", name, budget) for name in ("dense", "sparse")} for budget in (inf, AMPLE))
 
 
 class History(NamedTuple):
@@ -74,7 +77,7 @@ def plan(traits: Traits, options: Options, history: History) -> Iterator[Attempt
         yield DUAL
 
     convex = bool(options.convex) or traits.convex
-    primal = Attempt("primal", _backend(traits, options), convex=convex)
+    primal = Attempt("primal", _backend(traits.n, traits.m, traits.entries_in_A, options), convex=convex)
     if (
         options.method in ("primal", "dual")
         or options.backend == "dense"
@@ -85,6 +88,8 @@ def plan(traits: Traits, options: Options, history: History) -> Iterator[Attempt
             yield BLOCK
         yield CERTIFICATE
     else:
+        if suits_pairs(traits, options) and not history.warm and (convex or traits.nearly_convex):
+            yield PAIRS
         if options.method == "auto" and (budget := _first_budget(traits, history, convex)):
             yield primal._replace(budget=budget)
             # It goes on if the factors would be costly. An ordering is too costly to make before that is asked.
@@ -106,34 +111,65 @@ def begins_with_dual(n: int, m: int, options: Options) -> bool:
     return n <= SMALL and n * m <= MOST_DENSE_ENTRIES
 
 
+def opening_primal(n: int, m: int, entries_in_A: int, options: Options, history: History) -> Attempt | None:
+    """The attempt that follows any dual one on a convex problem, where it is a primal one that sizes settle."""
+    if options.method == "primal" and not is_large(n, m):
+        return _UNLIMITED[_backend(n, m, entries_in_A, options)]
+    if options.method == options.backend == "auto" and n + m <= SMALL and history.method != "block":
+        return _AMPLE[_backend(n, m, entries_in_A, options)]
+    return None
+
+
+def is_large(n: int, m: int) -> bool:
+    """Enough so for presolve and the other forms to pay."""
+    return n + m > TINY and n > FEW
+
+
 def suits_dual(traits: Traits, options: Options) -> bool:
     n, m = traits.n, traits.m
     if begins_with_dual(n, m, options):
         return options.method == "dual" or traits.may_be_definite
+    if not options.method == options.backend == "auto":
+        return False
+    if traits.full_Q and n <= LARGEST_DUAL and FEW_CONSTRAINTS * (traits.inequalities[0] + m) <= n:
+        return traits.may_be_definite  # the Cholesky factor that tests Q then does most of the work
     return (
-        options.method == options.backend == "auto"
-        and n <= MEDIUM
+        n <= MEDIUM
+        and not suits_pairs(traits, options)
         and n * m <= MOST_DENSE_ENTRIES
         and traits.entries_in_Q + traits.entries_in_A > DENSE_SHARE * n * (n + m)
         and traits.may_be_definite
     )
 
 
-def _backend(traits: Traits, options: Options) -> str:
+def suits_pairs(traits: Traits, options: Options) -> bool:
+    """A full Q, bounds on most variables, and at most one row, which has no zeros."""
+    n, m = traits.n, traits.m
+    return (
+        options.method == "auto"
+        and n > SMALL
+        and m <= 1
+        and traits.full_Q
+        and traits.entries_in_A == n * m
+        and FEW_CONSTRAINTS * (traits.inequalities[0] + m) > n
+    )
+
+
+def _backend(n: int, m: int, entries_in_A: int, options: Options) -> str:
     """Dense if a basis would be so large and full that QR factors cost less than its LU."""
     if options.backend != "auto":
         return options.backend
-    n, m = traits.n, traits.m
-    return "dense" if n <= min(3 * m, LONGEST_DENSE_ROW) and 2 * traits.entries_in_A >= n * m else "sparse"
+    return "dense" if n <= min(3 * m, LONGEST_DENSE_ROW) and 2 * entries_in_A >= n * m else "sparse"
 
 
 def _block_cost(traits: Traits) -> float:
-    return LINE_COST * (traits.n + traits.m) + ENTRY_COST * (traits.entries_in_A + traits.entries_in_Q / 2)
+    cost = LINE_COST * (traits.n + traits.m) + ENTRY_COST * (traits.entries_in_A + traits.entries_in_Q / 2)
+    return cost + OPERATION_COST * traits.n**3 / 3 if traits.full_Q else cost  # its fill is known without an ordering
 
 
 def _first_budget(traits: Traits, history: History, convex: bool) -> float:
     """The work that the primal method may do before the block method takes over."""
-    if convex or traits.n <= SMALL:
+    if convex or traits.n <= SMALL or (traits.full_Q and traits.nearly_convex):
         return _convex_budget(traits, history)
     if traits.nearly_convex or history.method == "block":
         return 0
@@ -152,6 +188,8 @@ def _convex_budget(traits: Traits, history: History) -> float:
     inequalities, homogeneous = traits.inequalities
     if inequalities == 0:  # one factorization solves it
         return 0
+    if traits.full_Q and LOPSIDED * m <= n:  # a step reads only the columns of the free variables
+        return block_cost + BLOCK_SETUP
     if OPENING_COST * (traits.free_variables - m) ** 3 > block_cost:  # no working set has a smaller null space
         return 0
     linear = 2 * traits.curved_variables < n

@@ -20,9 +20,7 @@ class Traits:
 
     @property
     def may_be_definite(self) -> bool:
-        """False if Q is known not to be, or plainly is not. The dual method's factorization is the real test."""
-        Q = self._model.Q
-        return Q.definite is not False and Q.semidefinite is not False and self.curved_variables == self.n
+        return self._model.Q.may_be_definite
 
     @property
     def convex(self) -> bool:
@@ -33,15 +31,19 @@ class Traits:
         """Convex but for the rounding of its data."""
         return is_nearly_semidefinite(self._model.Q, self._control)
 
+    @property
+    def full_Q(self) -> bool:
+        return self._model.Q.is_full
+
     @cached_property
     def curved_variables(self) -> int:
         return self._model.Q.nonempty_columns
 
-    @cached_property
+    @property
     def entries_in_Q(self) -> int:
         return self._model.Q.nonzeros
 
-    @cached_property
+    @property
     def entries_in_A(self) -> int:
         return self._model.A.nonzeros
 

@@ -6,6 +6,7 @@ from qpcore.matrix import cholmod
 from qpcore.methods.block.block import Block
 from qpcore.methods.dual.dual import Dual
 from qpcore.methods.method import Method
+from qpcore.methods.pairs.pairs import Pairs
 from qpcore.methods.primal.least_squares import DenseFit
 from qpcore.methods.primal.primal import Primal
 from qpcore.problem.model import Model
@@ -28,8 +29,10 @@ class Workspace:
     def method_for(self, attempt: Attempt, model: Model, control: Control) -> Method:
         if attempt.method == "dual":
             return self.dual_for(model)
+        if attempt.method == "pairs":
+            return Pairs(model)
         if attempt.method == "primal":
-            return self._primal_for(attempt, model, control)
+            return self.primal_for(attempt, model, control)
         return self._block_for(model, attempt.convex)
 
     def factor_operations(self, model: Model, control: Control) -> float:
@@ -45,7 +48,7 @@ class Workspace:
             self.dual = Dual(model)
         return self.dual
 
-    def _primal_for(self, attempt: Attempt, model: Model, control: Control) -> Primal:
+    def primal_for(self, attempt: Attempt, model: Model, control: Control) -> Primal:
         kind = attempt.backend, attempt.convex, attempt.last_resort
         if self.primal is None or kind != self._primal_kind or model.C is not None or not self.primal.fits(model):
             problem = self._scaled(model) if model.C is None else Scaled(model)

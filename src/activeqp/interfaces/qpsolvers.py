@@ -49,6 +49,7 @@ def _solve_problem(problem: Any, initvals: Any = None, verbose: bool = False, **
     solution.build_time, solution.solve_time = built - started, time.perf_counter() - built
     solution.extras = {"status": str(result.status), "result": result}
     solution.found, solution.x, solution.obj = result.success, result.x, result.objective
-    solution.z, solution.y = np.split(result.y, [0 if h is None else np.size(h)])
+    multipliers, inequalities = result.y, 0 if h is None else np.size(h)
+    solution.z, solution.y = multipliers[:inequalities], multipliers[inequalities:]
     solution.z_box = np.empty(0) if lb is None and ub is None else result.z
     return solution

@@ -28,9 +28,7 @@ cdef class Face(Arena):
     cdef double primal_regularization, dual_regularization
     cdef bint softened  # variables with curvature have next to no regularization
     cdef double* weight  # dual / slack of each constraint, or 0 for none
-    cdef bint rows_weighed
-    cdef double* row_softness  # a factor of each row's regularization, if so
-    cdef bint precise  # sum the gradient in twice the precision
+    cdef bint precise  # sum the residuals in twice the precision
     cdef double* point  # (x, y)
     cdef double* product  # (Qx + A'y, Ax) at that point
     cdef double* residual
@@ -43,9 +41,6 @@ cdef class Face(Arena):
     cdef void reset(self) noexcept nogil
     # Raise the regularizations, after rounding has spoiled a pivot. False if they are at their most.
     cdef bint stiffen(self) noexcept nogil
-    # Dependent rows share the rounding that makes them inconsistent in proportion to their regularization. Make
-    # that proportional to their terms, which are what can excuse it. False if it is so already.
-    cdef int weigh_rows(self) except -1 nogil
     # Put the point on its bounds, and factorize if the working set has changed. False if the control expires.
     cdef int prepare(self, Control control) except -1 nogil
     # Refine for so many steps, or until the error is below `wanted` or falls slowly.
@@ -57,8 +52,7 @@ cdef class Face(Arena):
     cdef bint is_solved_to_rounding(self, double error) noexcept nogil
 
     cdef int factorize(self, Control control) except -1 nogil
-    cdef void drop_row_rounding(self) noexcept nogil
-    cdef double row_terms(self, int i) noexcept nogil
+    cdef void sum_rows_precisely(self) noexcept nogil
     cdef void measure(self) noexcept nogil
     cdef int correct(self, double* vector) except -1 nogil
     cdef void sum_precisely(self) noexcept nogil

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
 from qpcore.matrix.kernels cimport axpy, dot, largest
-from qpcore.matrix.sparse cimport Compressed, Precise, add_line_dot
+from qpcore.matrix.sparse cimport Compressed, Precise, add_line_dot, add_product
 from qpcore.support.memory cimport copy, zero
 from qpcore.support.tolerances cimport MOST_LEVERAGE, SUM_ROUNDING
 
@@ -15,7 +15,6 @@ cdef double MOST_DUAL_REGULARIZATION = 1e-5  # a row that is eliminated first ad
 cdef double RANGE_SPACE_REGULARIZATION = 1e-12  # no pivot is ever this small in that order
 cdef double SHARPENING = 1e-3  # of the weights: about the factor by which a step of refinement cuts the error
 cdef double STIFFENING = 1e3  # of the regularizations, after a pivot has been lost
-cdef double LEAST_SOFTNESS = 1e-5  # of a row with small terms, beside that of one with the largest
 cdef double SOFT = 1e-14  # beside the diagonal of Q
 # The equations have no solution if a direction's image is this small beside the residual, or this little of it is new.
 cdef double LEAST_EFFECT = 1e-7
@@ -40,7 +39,7 @@ cdef class Face(Arena):
     cdef void reset(self) noexcept nogil:
         self.primal_regularization = PRIMAL_REGULARIZATION
         self.dual_regularization = RANGE_SPACE_REGULARIZATION if self.kkt.range_space else DUAL_REGULARIZATION
-        self.has_factors = self.rows_weighed = False
+        self.has_factors = False
         self.softened = self.kkt.indefinite  # a shift could cancel a negative eigenvalue
         zero(self.problem.total, self.weight)
 
@@ -52,18 +51,6 @@ cdef class Face(Arena):
             self.dual_regularization = max(dual, min(STIFFENING * dual, most))
         if self.primal_regularization == primal and self.dual_regularization == dual:
             return False
-        self.has_factors = False
-        return True
-
-    cdef int weigh_rows(self) except -1 nogil:
-        cdef int i
-        if self.rows_weighed:
-            return False
-        if self.row_softness == NULL:
-            self.row_softness = self.doubles(self.problem.m)
-        for i in range(self.problem.m):
-            self.row_softness[i] = min(max(self.row_terms(i) / self.primal_size, LEAST_SOFTNESS), 1)
-        self.rows_weighed = True
         self.has_factors = False
         return True
 
@@ -98,8 +85,7 @@ cdef class Face(Arena):
                 least = SOFT * fabs(self.kkt.hessian_diagonal[j]) if self.softened else 0
                 shift[j] = weight + (least or self.primal_regularization) if weight or not self.side[j] else -1
             else:
-                least = self.dual_regularization * (self.row_softness[j - n] if self.rows_weighed else 1)
-                shift[j] = (1 / weight if weight else 0) + least if weight or self.side[j] else -1
+                shift[j] = (1 / weight if weight else 0) + self.dual_regularization if weight or self.side[j] else -1
         self.kkt.convexifier = 0
         self.has_factors = self.kkt.factorize(control)
         return self.has_factors
@@ -123,21 +109,17 @@ cdef class Face(Arena):
             add_line_dot(&total, &self.problem.columns, j, self.point + self.problem.n)
             self.product[j] = total.total + total.error
 
-    cdef void drop_row_rounding(self) noexcept nogil:
-        """Large entries of x cannot take up the rounding that they leave in a row. Refinement would push it into
-        the small entries, and so into rows whose terms are too small to excuse it."""
-        cdef int i
-        for i in range(self.problem.m):
-            if fabs(self.residual[self.problem.n + i]) <= SUM_ROUNDING * self.row_terms(i):
-                self.residual[self.problem.n + i] = 0
-
-    cdef double row_terms(self, int i) noexcept nogil:
+    cdef void sum_rows_precisely(self) noexcept nogil:
+        """Rounding in these sums would make dependent rows inconsistent."""
         cdef const Compressed* rows = &self.problem.rows
-        cdef double terms = 0
-        cdef int e
-        for e in range(rows.start[i], rows.start[i + 1] - 1):
-            terms += fabs(rows.value[e] * self.point[rows.index[e]])
-        return terms
+        cdef Precise total
+        cdef int i, e, n = self.problem.n
+        for i in range(self.problem.m):
+            if self.side[n + i]:
+                total = Precise(self.lower[n + i] if self.side[n + i] < 0 else self.upper[n + i], 0)
+                for e in range(rows.start[i], rows.start[i + 1] - 1):
+                    add_product(&total, -rows.value[e], self.point[rows.index[e]])
+                self.residual[n + i] = total.total + total.error
 
     cdef void measure(self) noexcept nogil:
         cdef int j, n = self.problem.n, m = self.problem.m
@@ -150,7 +132,7 @@ cdef class Face(Arena):
             self.residual[j] = (self.lower[j] - self.product[j] if self.side[j] < 0
                                 else self.upper[j] - self.product[j] if self.side[j] else 0)
         if self.precise:
-            self.drop_row_rounding()
+            self.sum_rows_precisely()
         self.primal_size = min(max(largest(n, self.point), LEAST_SIZE), self.most_size)
         self.dual_size = max(largest(n, self.c), curved, LEAST_SIZE)
         self.dual_size = min(max(self.dual_size, largest(m, self.point + n)), MOST_LEVERAGE * self.dual_size)
@@ -174,6 +156,8 @@ cdef class Face(Arena):
         cdef double* image
         cdef double overlap, before, length
         cdef double balance = self.dual_size / self.primal_size
+        if self.precise and largest(self.problem.m, self.residual + n):  # both parts are at their rounding
+            balance = max(balance, largest(n, self.residual) / largest(self.problem.m, self.residual + n))
         for j in range(n, total):
             self.residual[j] *= balance
         cdef double size = sqrt(dot(total, self.residual, self.residual))

@@ -30,8 +30,8 @@ cdef class Crossover(Arena):
     cdef int measure(self, Solution solution) except -1 nogil
 
     cdef int soften(self) except -1 nogil
-    cdef int weigh_rows(self) except -1 nogil
     cdef int solve_face(self) except -1 nogil
+    cdef int solve_precisely(self) except -1 nogil
     cdef int confirm(self, Solution solution) except -1 nogil
     cdef void repair_sides(self) noexcept nogil
     cdef int find_wrong(self, double tolerance) noexcept nogil

@@ -21,6 +21,7 @@ cdef double STRICTER = 1e-4  # after a failed check
 cdef double SOLVED = 1e-14  # the error of a working set's equations at which refinement stops, ...
 cdef double GOOD_ENOUGH = 1e-13  # ... at which it needs no acceleration, ...
 cdef double CONSISTENT = 1e-11  # ... and above which they may have no solution
+cdef double CORRECTION_ERROR = 1e-8  # of a last correction, beside the residual that it removes
 cdef double CLEARLY = 1e3  # times that error: a violation that further refinement would not remove
 cdef double RUNAWAY = 1e5  # multipliers this far beyond the terms that are allowed for belong to dependent rows
 cdef double NEAR_MISS = 0.01  # if nothing goes wrong before this share of the way, the point is not far off
@@ -31,7 +32,7 @@ cdef enum:
     MOST_ROUNDS = 30
     FIRST_REFINEMENTS = 2
     MOST_REFINEMENTS = 10
-    LAST_REFINEMENTS = 3
+    LAST_CORRECTIONS = 3
     LAST_PATIENCE = 6
 
 
@@ -94,7 +95,9 @@ cdef class Crossover(Arena):
                     return False
                 self.face.refine(FIRST_REFINEMENTS, SOLVED, self.control)
             wrong = self.find_wrong(max(tolerance, CLEARLY * self.face.error))
-            if wrong == 0:
+            if wrong == 0 and tolerance < VIOLATION:
+                self.solve_precisely()
+            elif wrong == 0:
                 self.solve_face()
             wrong = self.find_wrong(tolerance)
             if wrong == 0:
@@ -105,7 +108,7 @@ cdef class Crossover(Arena):
                 tolerance *= STRICTER
                 wrong = self.find_wrong(tolerance)
                 if wrong == 0:
-                    if not (self.soften() or self.weigh_rows()):
+                    if not self.soften():
                         return False
                     tolerance = VIOLATION
                     continue
@@ -126,14 +129,21 @@ cdef class Crossover(Arena):
         self.face.has_factors = False
         return True
 
-    cdef int weigh_rows(self) except -1 nogil:
-        """For equations that are solved in norm, while the check refuses a row with small terms."""
-        return self.face.error <= CONSISTENT and not self.checker.feasible and self.face.weigh_rows()
-
     cdef int solve_face(self) except -1 nogil:
         self.face.refine(MOST_REFINEMENTS, SOLVED, self.control)
         if self.face.error > GOOD_ENOUGH:
             self.face.accelerate(SOLVED, self.control)
+        return 0
+
+    cdef int solve_precisely(self) except -1 nogil:
+        """Refine until x is the rounded solution. The norm of the residual stops falling at the rounding of the
+        largest entries, but small entries go on gaining. So each correction is solved for far below that."""
+        cdef int _
+        self.face.precise = True
+        self.face.measure()
+        self.solve_face()
+        for _ in range(LAST_CORRECTIONS):
+            self.face.accelerate(CORRECTION_ERROR * self.face.error, self.control)
         return 0
 
     cdef int confirm(self, Solution solution) except -1 nogil:
@@ -144,13 +154,9 @@ cdef class Crossover(Arena):
         if self.face.error <= CONSISTENT and self.measure(solution):
             return True
 
-        # Where Q is stiff or the multipliers are large, the gradient is mostly rounding. Sum it precisely,
-        # and refine until x is the rounded solution.
+        # Where Q is stiff or the multipliers are large, the gradient is mostly rounding. Sum it precisely.
         self.control.enter(OPTIMALITY)
-        self.face.precise = True
-        self.face.measure()
-        self.solve_face()
-        self.face.refine(LAST_REFINEMENTS, 0, self.control)  # rows with small terms gain though the norm does not
+        self.solve_precisely()
         solution.refined = True
         return self.face.is_solved_to_rounding(CONSISTENT) and self.measure(solution)
 

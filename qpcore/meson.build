@@ -40,7 +40,7 @@ compiled = {
     'active_set', 'crash', 'descent', 'iterate', 'least_squares', 'objective', 'primal', 'ratio_test', 'second_order',
   ],
   'parametric': ['homotopy', 'linearization'],
-  'search': ['admm', 'cuts'],
+  'search': ['admm', 'convex_bounds', 'cuts', 'lifting'],
   'files': ['lp', 'mps', 'record'],
   'probes': ['allocation', 'handles'],
 }

@@ -118,7 +118,7 @@ cdef class Admm(Arena):
         cdef double before, gain = INFINITY, last = -INFINITY, now
         cdef int done, _
         cdef Py_ssize_t square = <Py_ssize_t>self.order * self.order
-        cdef bint promising = True
+        cdef bint slow, promising = True
         with nogil:
             for done in range(1, most_rounds + 1):
                 copy(square, &self.Y[0, 0], self.earlier)
@@ -134,7 +134,9 @@ cdef class Admm(Arena):
                 gain = fabs(now - last) if gain == INFINITY else 0.5 * (gain + fabs(now - last))
                 last = now
                 self.value = self.inner(&self.C[0, 0], &self.Y[0, 0])
-                if self.bound >= cutoff or done >= LEAST_ROUNDS and max(self.value, now) + HORIZON * gain < cutoff:
+                # A point that is better than the cutoff is not yet feasible, and branching would not change that.
+                slow = max(self.value, now) + HORIZON * gain < cutoff <= self.value_of_point()
+                if self.bound >= cutoff or done >= LEAST_ROUNDS and slow:
                     promising = False
                 if not promising:
                     break
@@ -144,6 +146,15 @@ cdef class Admm(Arena):
                 self.adapt_penalty()
                 self.cuts.rescale(before / self.penalty)
         return promising
+
+    cdef double value_of_point(self) noexcept nogil:
+        """s'Cs, for the s in the first column of Y."""
+        cdef const double* s = &self.Y[0, 0]
+        cdef double total = 0
+        cdef int j
+        for j in range(self.order):
+            total += s[j] * dot(self.order, &self.C[j, 0], s)
+        return total
 
     cdef double inner(self, const double* one, const double* other) noexcept nogil:
         cdef Py_ssize_t j, first

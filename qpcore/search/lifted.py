@@ -1,7 +1,7 @@
 """Bounds from the semidefinite relaxation, for problems of modest size whose variables are all bounded.
 
 Each inequality gets a slack, so that all constraints are equalities and bounds, and all products of pairs of
-constraints are entries of Y. A node scales its box to [-1, 1] and drops its fixed variables.
+constraints are entries of Y.
 """
 
 from typing import Any, NamedTuple
@@ -11,20 +11,19 @@ import numpy as np
 from qpcore.problem.arrays import Vector, by_rows, vectors
 from qpcore.problem.model import Model
 from qpcore.search.admm import Admm
+from qpcore.search.lifting import Lifting, propagate
 from qpcore.search.node import EPSILON, Node, Surroundings
 
-INDEPENDENT = 1e-6  # an equality with a smaller singular value is left out, which only relaxes
 ROUNDS_BETWEEN_SEARCHES = 10  # for an incumbent
 MOST_SEARCHES = 12
-PROPAGATIONS = 3
+SIMPLEX_TRACE = 2 + 1e-9  # |s|^2 there, with room for rounding
+VECTORS_KEPT = 5  # by a Lifting
 
 
 class Warm(NamedTuple):
-    """A node's relaxation, in its own scale: a variable is origin + unit * s."""
+    """A node's relaxation, as it was left."""
 
-    free: Any
-    origin: Vector
-    unit: Vector
+    lifting: Lifting
     Y: Any
     dual: Any
     cuts: Any
@@ -37,12 +36,12 @@ class Lifted:
     def __init__(self, model: Model, lower: Vector, upper: Vector) -> None:
         (c, given_lower, given_upper), n = vectors(model), model.n
         self.n, self.offset, self.c = n, model.offset, c
-        self.Q, A = by_rows(model.Q).toarray(), by_rows(model.A).toarray()
+        self.Q, A = by_rows(model.Q).toarray(order="C"), by_rows(model.A).toarray()
         equal = (given_lower == given_upper)[n:]
         slacks = ~equal & ((given_lower >= lower) | (given_upper <= upper))[n:]  # the other rows never bind
         kept = np.r_[np.ones(n, bool), slacks]
         self.lower, self.upper = lower[kept], upper[kept]
-        self.rows = np.c_[A, -np.eye(model.m)[:, slacks]][equal | slacks]
+        self.rows = np.ascontiguousarray(np.c_[A, -np.eye(model.m)[:, slacks]][equal | slacks])
         self.sides = np.where(equal, given_lower[n:], 0)[equal | slacks]
         # Some minimizer has such a variable at a bound, since the objective is concave in it and no row objects.
         self.at_ends = np.r_[(self.Q.diagonal() <= 0) & ~self.rows[:, :n].any(axis=0), np.zeros(slacks.sum(), bool)]
@@ -72,119 +71,43 @@ class Lifted:
             and not node.lower.any()
             and bool(np.all((node.upper == 0) | (node.upper == self.upper)))
         )
-        if not (node.upper.any() if on_simplex else self._propagate(node)):
+        if not (node.upper.any() if on_simplex else propagate(self.rows, self.sides, node.lower, node.upper)):
             node.bound = np.inf
             return []
-        free = np.flatnonzero(node.lower < node.upper)
-        origin = node.lower.copy() if on_simplex else (node.lower + node.upper) / 2
-        unit = node.upper - origin
-        C, constant = self._objective(free, origin, unit)
-        V, leak = self._face(free, origin, unit)
+        lifting = Lifting(node.lower, node.upper, on_simplex)
+        C, constant = lifting.objective(self.Q, self.c, self.offset)
+        V, leak = lifting.face(self.rows, self.sides)
         if V is not None and not V.size:
             node.bound = np.inf
             return []
 
-        tight = np.diag(np.r_[True, self.at_ends[free]])
+        tight = np.diag(np.append(True, self.at_ends[lifting.free]))
         if on_simplex:
-            tight[1:, 1:] = self.exclusive[np.ix_(free, free)]
-        Y, dual, *cuts = _carry(node.warm, free, origin, unit, on_simplex)
-        admm = Admm(C, V, Y, dual, tight, on_simplex, 2 + 1e-9 if on_simplex else len(C), leak)
-        admm.add_cuts(*cuts)
-        point = origin.copy()
+            tight[1:, 1:] = self.exclusive[np.ix_(lifting.free, lifting.free)]
+        warm: Warm | None = node.warm
+        Y, dual, *cuts = lifting.carry(warm.lifting, warm.Y, warm.dual, warm.cuts) if warm else lifting.first_iterate()
+        admm = Admm(C, V, Y, dual, tight, on_simplex, SIMPLEX_TRACE if on_simplex else len(C), leak)
+        if warm:
+            admm.add_cuts(cuts[0], warm.multipliers)
         for _ in range(MOST_SEARCHES):
             promising = admm.improve(search.cutoff - constant, ROUNDS_BETWEEN_SEARCHES, search.control)
             node.bound = max(node.bound, admm.bound + constant)
-            point[free] = origin[free] + unit[free] * np.nan_to_num(Y[0, 1:]).clip(-1, 1)
             if node.bound < search.cutoff:
-                search.try_point(point[: self.n])
+                search.try_point(lifting.point(Y)[: self.n])
             if node.bound >= search.cutoff:
                 return []
             if not promising:
                 break
 
-        Y, dual = (np.nan_to_num(np.triu(M) + np.triu(M, 1).T) for M in (Y, dual))
-        node.warm = Warm(free, origin, unit, Y.astype(np.float32), dual, *admm.active_cuts())
-        node.warm_bytes = sum(part.nbytes for part in node.warm)
-        return self._branch(node, free, point, C, Y, on_simplex)
+        node.warm = Warm(lifting, Y.astype(np.float32), dual, *admm.active_cuts())
+        node.warm_bytes = sum(part.nbytes for part in node.warm[1:]) + VECTORS_KEPT * node.lower.nbytes
+        return self._branch(node, lifting, C, Y, on_simplex)
 
-    def _propagate(self, node: Node) -> bool:
-        """Tighten the box by each equality in turn. False if that leaves nothing."""
-        A, size = self.rows, abs(self.rows)
-        for _ in range(PROPAGATIONS if len(A) else 0):
-            middle, radius = (node.lower + node.upper) / 2, (node.upper - node.lower) / 2
-            excess = A @ middle - self.sides
-            spare = size @ radius + 1e-12 * (size @ (abs(middle) + radius) + abs(self.sides))
-            if np.any(abs(excess) > spare):
-                return False
-            with np.errstate(divide="ignore", invalid="ignore"):
-                center, reach = middle - excess[:, None] / A, spare[:, None] / size - radius
-                lower = np.where(size > 0, center - reach, -np.inf).max(axis=0)
-                upper = np.where(size > 0, center + reach, np.inf).min(axis=0)
-            node.upper = np.clip(upper, node.lower, node.upper)
-            node.lower = np.clip(lower, node.lower, node.upper)
-        return True
-
-    def _objective(self, free: Any, origin: Vector, unit: Vector) -> tuple[Any, float]:
-        """s'Cs + constant is the objective, or by rounding just below it."""
-        x, own = origin[: self.n], free[free < self.n]
-        curved, count = self.Q @ x, own.size + 1
-        C = np.zeros((free.size + 1, free.size + 1))
-        C[0, 1:count] = C[1:count, 0] = (self.c + curved)[own] * unit[own] / 2
-        C[1:count, 1:count] = self.Q[np.ix_(own, own)] * np.outer(unit[own], unit[own]) / 2
-        reach = abs(x) + unit[: self.n]
-        terms = abs(self.offset) + reach @ (abs(self.c) + abs(self.Q) @ reach)
-        return C, float(self.offset + x @ (self.c + curved / 2) - 4 * EPSILON * (self.n + 4) * terms)
-
-    def _face(self, free: Any, origin: Vector, unit: Vector) -> tuple[Any, float]:
-        """Orthonormal rows that span the s which keep the equalities, and how far outside rounding may leave one."""
-        E = np.c_[self.rows @ origin - self.sides, self.rows[:, free] * unit[free]]
-        errors = 4 * EPSILON * (len(origin) + 4) * (abs(self.rows) @ (abs(origin) + unit) + abs(self.sides))
-        lengths = np.linalg.norm(E, axis=1)
-        clear = INDEPENDENT * lengths > errors
-        if not clear.any():
-            return None, 0.0
-        _, singular, basis = np.linalg.svd(E[clear] / lengths[clear, None])
-        error = np.linalg.norm(errors[clear] / lengths[clear]) + 8 * EPSILON * E.shape[1] ** 1.5
-        rank = int(np.sum(singular > max(INDEPENDENT, 1e2 * error)))
-        return np.ascontiguousarray(basis[rank:]), float(error / singular[rank - 1])
-
-    def _branch(self, node: Node, free: Any, point: Vector, C: Any, Y: Any, on_simplex: bool) -> list[Node]:
-        """On the variable that accounts for most of what the relaxation gains by Y differing from ss'."""
-        spread = Y[1:, 1:] - np.outer(Y[0, 1:], Y[0, 1:])
-        if not free.size:
+    def _branch(self, node: Node, lifting: Lifting, C: Any, Y: Any, on_simplex: bool) -> list[Node]:
+        if on_simplex and (j := lifting.worst_conflict(self.exclusive, Y)) >= 0:
+            return [node.within(j, 0, 0), node.within(self.exclusive[j], 0, 0)]
+        if (j := lifting.most_spread(C, Y)) < 0:
             return []
-        if on_simplex:
-            partners = self.exclusive[np.ix_(free, free)]
-            conflict = Y[0, 1:] * (partners @ Y[0, 1:])
-            if conflict[k := int(conflict.argmax())] > 1e-6:
-                return [node.within(free[k], 0, 0), node.within(free[partners[k]], 0, 0)]
-        scores = abs(C[1:, 1:] * spread).sum(axis=1) + 1e-4 * abs(C[1:]).sum(axis=1)
-        j = int(free[scores.argmax()])
         if self.at_ends[j]:
             return [node.within(j, end, end) for end in (node.lower[j], node.upper[j])]
-        return node.split(j, point[j])
-
-
-def _carry(warm: Warm | None, free: Any, origin: Vector, unit: Vector, on_simplex: bool) -> tuple[Any, ...]:
-    """Y, S and the cuts to start from: the parent's, in this node's scale."""
-    order = free.size + 1
-    if warm is None:
-        Y = np.diag(np.r_[1, np.full(free.size, 0.0 if on_simplex else 1.0)])
-        return Y, np.zeros((order, order)), np.zeros((0, 4), np.intc), np.zeros(0, np.float32)
-    old, kept = warm.free, np.r_[0, 1 + np.searchsorted(warm.free, free)]
-    shift, ratio = (origin - warm.origin)[old] / warm.unit[old], unit[old] / warm.unit[old]
-    to_parent = np.diag(np.r_[1, ratio])  # its s is this matrix times ours
-    to_parent[1:, 0] = shift
-    to_parent = to_parent[:, kept]
-    to_child = np.linalg.inv(to_parent[kept])
-    Y = to_child @ warm.Y[np.ix_(kept, kept)] @ to_child.T
-    shrink = 1 / np.sqrt(np.maximum(Y.diagonal(), 1))
-    renumbered = np.full(old.size + 1, -1, np.intc)
-    renumbered[kept] = np.arange(order)
-    cuts = np.c_[renumbered[warm.cuts[:, :3]], warm.cuts[:, 3]]
-    return (
-        Y * np.outer(shrink, shrink),
-        to_parent.T @ warm.dual @ to_parent,
-        np.ascontiguousarray(cuts),
-        warm.multipliers,
-    )
+        return node.split(j, lifting.point(Y)[j])

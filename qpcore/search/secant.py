@@ -13,10 +13,11 @@ from scipy.sparse.csgraph import connected_components
 
 from qpcore.problem.arrays import Vector, by_rows, vectors
 from qpcore.problem.model import Model, new_model
+from qpcore.search.convex_bounds import dual_bound, secant_errors, with_secants
 from qpcore.search.node import EPSILON, Node, Surroundings
-from qpcore.search.ranges import DualBound
 
 LARGEST_BLOCK = 1000  # of Q, for eigenvectors; a larger one is made diagonally dominant
+ALWAYS_SEARCHED = 3  # levels of the tree; below them, only a point that beats the incumbent starts a local search
 SEMIDEFINITE = 1e-11  # a block with no eigenvalue further below 0, once it has a unit diagonal, is convex
 
 
@@ -66,42 +67,28 @@ class Secant:
     """`lower` and `upper` bound the variables, and `least` and `most` the entries of Wx."""
 
     def __init__(self, model: Model, concave: Concavity, lower: Vector, upper: Vector, least: Vector, most: Vector):
-        (self.c, all_lower, all_upper), n = vectors(model), model.n
-        self.W, self.depth, self.least, self.most = concave.W, concave.depth, least, most
-        self.row_lower, self.row_upper = all_lower[n:], all_upper[n:]
-        self.offset = model.offset - concave.error[concave.variables] @ (upper - lower)[concave.variables] ** 2
-        P = by_rows(model.Q) + self.W.T @ sp.diags_array(self.depth) @ self.W
-        A = sp.vstack([by_rows(model.A), self.W])
-        self.convex = new_model((P + P.T) / 2, self.c, A, None, None, lower, upper, 0.0)
-        self.convex.Q.semidefinite = True
-        self.dual = DualBound(self.convex)
+        (c, all_lower, all_upper), n = vectors(model), model.n
+        W, self.depth, self.least, self.most = concave.W, concave.depth, least, most
         reach = np.maximum(abs(lower), abs(upper))[concave.variables]
-        sizes = abs(self.W[:, concave.variables]) @ reach
-        self.offset -= (
-            16 * EPSILON * (1 + reach.size) * (self.depth @ sizes**2)
-        )  # for the rounding in P and the secants
+        # The objective is lowered by what the eigenvalues' errors could take, and by the rounding in P and the secants.
+        offset = model.offset - concave.error[concave.variables] @ (upper - lower)[concave.variables] ** 2
+        offset -= 16 * EPSILON * (1 + reach.size) * (self.depth @ (abs(W[:, concave.variables]) @ reach) ** 2)
+        P = by_rows(model.Q) + W.T @ sp.diags_array(self.depth) @ W
+        rows = sp.vstack([by_rows(model.A), W]), np.r_[all_lower[n:], least], np.r_[all_upper[n:], most]
+        self.convex = new_model((P + P.T) / 2, c, *rows, lower, upper, offset)
+        self.convex.Q.semidefinite = True
 
     def root(self) -> Node:
         return Node(self.least.copy(), self.most.copy())
 
     def evaluate(self, node: Node, search: Surroundings) -> list[Node]:
-        model = self.convex.updated(
-            self.c - self.W.T @ (self.depth * (node.lower + node.upper) / 2),
-            np.r_[self.row_lower, node.lower],
-            np.r_[self.row_upper, node.upper],
-            offset=self.offset + self.depth @ (node.lower * node.upper) / 2,
-        )
-        found, w = search.solve_convex(model), (node.lower + node.upper) / 2
+        model = with_secants(self.convex, self.depth, node.lower, node.upper)
+        found = search.solve_convex(model)
+        error, worst, w = secant_errors(model, self.depth, found if found.is_solved else None)
         if found.is_infeasible:
             node.bound = np.inf
         elif found.is_solved:
-            node.bound, w = max(node.bound, self.dual.at(model, found)), self.W @ found.x
-        errors = self.depth * (w - node.lower) * (node.upper - w) / 2
-        if node.bound < search.cutoff and found.is_solved:
-            promising = found.objective + errors.sum() < search.cutoff
-            if promising or node.depth < 3:
+            node.bound = max(node.bound, dual_bound(model, found))
+            if node.bound < search.cutoff and (found.objective + error < search.cutoff or node.depth < ALWAYS_SEARCHED):
                 search.try_point(found.x)
-        if node.bound >= search.cutoff or not errors.size:
-            return []
-        k = int((errors + 1e-6 * self.depth * (node.upper - node.lower) ** 2).argmax())
-        return node.split(k, w[k])
+        return [] if node.bound >= search.cutoff or worst < 0 else node.split(worst, w)

@@ -1,11 +1,16 @@
 """Watching a solve: its limits, its log, and the caller's callback."""
 
 import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TypeVar
 
 from activeqp._options import Options, Progress, SearchProgress, Watch
 from activeqp._problem import Problem
 from activeqp._result import Result, relative_gap
 from qpcore.support.control import Control
+
+Found = TypeVar("Found")
 
 SECONDS_BETWEEN_LOOKS = 0.05  # of a thread that waits for others, at signals and at their progress
 _HEADER = f"{'phase':12} {'iteration':>10} {'objective':>20} {'infeasibility':>14} {'seconds':>9}"
@@ -57,6 +62,19 @@ def begin(problem: Problem, options: Options) -> Control:
     if isinstance(options.callback, Watch) and not options.verbose:
         control.muffle()
     return control
+
+
+def watch_threads(jobs: Sequence[Callable[[], Found]], control: Control, look: Callable[[], object]) -> list[Found]:
+    """Run each job on a thread. This one only looks on, so that it alone sees signals and calls the callback.
+    The jobs have to stop when the control does."""
+    with ThreadPoolExecutor(len(jobs)) as pool:
+        futures = [pool.submit(job) for job in jobs]
+        try:
+            while wait(futures, SECONDS_BETWEEN_LOOKS).not_done:
+                look()
+        except BaseException as error:
+            control.interrupt(error)
+    return [future.result() for future in futures]
 
 
 def log(control: Control, line: str) -> None:

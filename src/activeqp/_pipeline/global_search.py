@@ -2,9 +2,9 @@
 
 import os
 import time
-from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import replace
+from functools import partial
 from math import inf
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from activeqp._pipeline.outcomes import RAY, STOPPED
 from activeqp._pipeline.searcher import Searcher
 from activeqp._pipeline.tree import Tree
 from activeqp._types import Vector
-from activeqp._watching import SECONDS_BETWEEN_LOOKS, log
+from activeqp._watching import SECONDS_BETWEEN_LOOKS, log, watch_threads
 from qpcore.forms.starts import random_corner
 from qpcore.matrix.definite import is_nearly_semidefinite
 from qpcore.problem.evidence import verify
@@ -45,13 +45,14 @@ class GlobalSearch:
     def run(self) -> Solution:
         control = self.control
         control.begin_phase("search")
-        self._on_threads([self._prepare])
+        watch_threads([self._prepare], control, self._report)
         if (bounding := self.bounding) is not None:
             log(control, f"bounds: {type(bounding).__name__.lower()} relaxation")
             if self.options.executor is None:
-                self._on_threads([lambda one=one: one.work(bounding) for one in self.searchers])  # type: ignore[misc]
+                jobs = [partial(searcher.work, bounding) for searcher in self.searchers]
             else:
-                self._on_threads([lambda: self._spread(bounding, self.options.executor)])  # type: ignore[arg-type]
+                jobs = [partial(self._spread, bounding, self.options.executor)]
+            watch_threads(jobs, control, self._report)
         for searcher in self.searchers:
             control.absorb(searcher.control)
         self._report()
@@ -61,18 +62,6 @@ class GlobalSearch:
             best.outcome = STOPPED
         best.route = "global", best.route[1]
         return best
-
-    def _on_threads(self, jobs: list[Callable[[], None]]) -> None:
-        """This thread only watches, so that it alone sees signals and calls the callback."""
-        with ThreadPoolExecutor(len(jobs)) as pool:
-            futures = [pool.submit(job) for job in jobs]
-            try:
-                while wait(futures, SECONDS_BETWEEN_LOOKS).not_done:
-                    self._report()
-            except BaseException as error:
-                self.control.interrupt(error)
-        for future in futures:
-            future.result()
 
     def _report(self) -> None:
         control, tree = self.control, self.tree
@@ -117,11 +106,8 @@ class GlobalSearch:
             while not searcher.control.stopped() and tree.incumbent > -inf:
                 while len(jobs) < SUBTREES_AT_ONCE and (node := tree.take(wait=False)):
                     seconds = min(SUBTREE_SECONDS, searcher.control.seconds_left) if jobs else 0
-                    jobs[
-                        executor.submit(
-                            _search_subtree, model, bounding, replace(node), tree.incumbent, tree.gap, seconds
-                        )
-                    ] = node
+                    task = model, bounding, replace(node), tree.incumbent, tree.gap, seconds
+                    jobs[executor.submit(_search_subtree, *task)] = node
                 if not jobs:
                     break
                 for job in wait(jobs, SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:

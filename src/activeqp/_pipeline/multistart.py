@@ -1,8 +1,8 @@
 """More local searches on a nonconvex problem, each through the same plan as the first."""
 
 import os
-from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from activeqp._pipeline.attempts import solve_by_plan
 from activeqp._pipeline.outcomes import RAY, SOLVED
 from activeqp._pipeline.plan import History
 from activeqp._pipeline.workspace import Workspace
-from activeqp._watching import SECONDS_BETWEEN_LOOKS
+from activeqp._watching import watch_threads
 from qpcore.forms.starts import random_corner
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution
@@ -39,13 +39,7 @@ def best_of_many(model: Model, control: Control, options: Options, first: Soluti
                 best = (found.objective, number), found
         return best
 
-    with ThreadPoolExecutor(len(parts)) as pool:
-        searches = [pool.submit(search, worker) for worker in range(len(parts))]
-        try:
-            while wait(searches, timeout=SECONDS_BETWEEN_LOOKS).not_done:
-                control.stopped()  # calls the observer, and so lets it stop the searches
-        except BaseException as error:
-            control.interrupt(error)
+    winners = watch_threads([partial(search, worker) for worker in range(len(parts))], control, control.stopped)
     for part in parts:
         control.absorb(part)
-    return min((future.result() for future in searches), key=lambda found: found[0])[1]
+    return min(winners, key=lambda winner: winner[0])[1]

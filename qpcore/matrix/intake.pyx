@@ -1,12 +1,11 @@
 """Validation and copying of a caller's vectors and matrices."""
 
 import numpy as np
-from scipy.sparse import coo_array, issparse, tril, triu
+from scipy.sparse import coo_array, csc_array, csc_matrix, csr_array, csr_matrix, issparse, tril, triu
 
 cimport numpy as cnp
 from libc.math cimport fabs, isfinite, sqrt
 from libc.stdint cimport int32_t, int64_t
-from libc.string cimport memcmp
 
 from qpcore.matrix.kernels cimport all_finite, count_nonzeros, largest, transpose_dense
 from qpcore.matrix.sparse cimport Compressed, discard_compressed, entries, new_compressed, transpose
@@ -17,6 +16,8 @@ cnp.import_array()
 # Both leave room, in 32-bit indices, for the sums of sizes that the solvers form.
 MOST_LINES = 2**28
 MOST_ENTRIES = 2**29
+
+cdef frozenset USUAL_SPARSE = frozenset({csc_array, csc_matrix, csr_array, csr_matrix})  # known faster by type
 
 # Asymmetry up to this, relative to the entries and their diagonal, is rounding and is averaged out.
 cdef double ASYMMETRY = 1e-8
@@ -31,7 +32,7 @@ cdef object as_sparse(object given):
     """A SciPy matrix if `given` is one or is cvxopt's spmatrix, else None."""
     if cnp.PyArray_CheckExact(given) or type(given) in (float, int, list, tuple):
         return None
-    if issparse(given):
+    if type(given) in USUAL_SPARSE or issparse(given):
         return given
     if type(given).__name__ != "spmatrix":
         return None
@@ -219,7 +220,7 @@ cdef object corrupt(str name, str cause):
 cdef int read_indices(object given, Py_ssize_t count, Py_ssize_t limit, int* out, str name,
                       str part) except -1:
     """Copy the first `count` indices, each of which must lie in [0, limit)."""
-    cdef cnp.ndarray array = np.ascontiguousarray(given)
+    cdef cnp.ndarray array = cnp.PyArray_FROM_OF(given, cnp.NPY_ARRAY_C_CONTIGUOUS | cnp.NPY_ARRAY_ENSUREARRAY)
     if not cnp.PyArray_ISINTEGER(array) or cnp.PyArray_NDIM(array) != 1 or cnp.PyArray_SIZE(array) < count:
         raise corrupt(name, f"its {part} are not a vector of {count} integers")
     cdef bint narrow = cnp.PyArray_TYPE(array) == cnp.NPY_INT32 and cnp.PyArray_ISCARRAY_RO(array)
@@ -237,9 +238,10 @@ cdef int read_indices(object given, Py_ssize_t count, Py_ssize_t limit, int* out
 
 
 cdef Matrix read_sparse(object given, str name, int width):
-    if len(given.shape) != 2:
-        given = given.reshape(1, -1)
-    cdef Matrix matrix = shaped(name, given.shape[0], given.shape[1], width)
+    shape = given.shape
+    if len(shape) != 2:
+        return read_sparse(given.reshape(1, -1), name, width)
+    cdef Matrix matrix = shaped(name, shape[0], shape[1], width)
     cdef Compressed rows
     layout = given.format
     if layout == "csc":
@@ -284,8 +286,8 @@ cdef bint read_compressed(Matrix matrix, object given, str name, int lines, int 
         raise corrupt(name, f"its indptr has {len(given.indptr)} entries instead of {lines + 1}")
     out.lines = lines
     out.start = matrix.ints(lines + 1)
-    read_indices(given.indptr, lines + 1, min(cnp.PyArray_SIZE(values), MOST_ENTRIES) + 1, out.start,
-                 name, "indptr entries")
+    read_indices(given.indptr, lines + 1, min(cnp.PyArray_SIZE(values), <Py_ssize_t>MOST_ENTRIES) + 1,
+                 out.start, name, "indptr entries")
     for k in range(lines):
         if out.start[k] > out.start[k + 1]:
             raise corrupt(name, f"its indptr decreases at position {k + 1}")
@@ -346,14 +348,19 @@ cdef int sort_into_columns(Matrix matrix, Compressed* rows) except -1:
 
 
 cdef bint is_sparse_symmetric(Matrix matrix) except -1:
-    cdef Py_ssize_t n = matrix.width
-    cdef Compressed rows
-    cdef bint same
-    transpose(matrix, &matrix.columns, matrix.height, &rows)
-    same = (memcmp(rows.start, matrix.columns.start, (n + 1) * sizeof(int)) == 0
-            and memcmp(rows.index, matrix.columns.index, entries(&rows) * sizeof(int)) == 0
-            and memcmp(rows.value, matrix.columns.value, entries(&rows) * sizeof(double)) == 0)
-    discard_compressed(matrix, &rows)
+    """Taken by columns, the entries of each row come in order, and so can be matched with those of its column."""
+    cdef const Compressed* columns = &matrix.columns
+    cdef int* matched = matrix.ints(matrix.width)
+    cdef int i, j, e, mirror
+    cdef bint same = True
+    for j in range(matrix.width):
+        for e in range(columns.start[j], columns.start[j + 1]):
+            i = columns.index[e]
+            mirror = columns.start[i] + matched[i]
+            matched[i] += 1
+            same = (same and mirror < columns.start[i + 1] and columns.index[mirror] == j
+                    and columns.value[mirror] == columns.value[e])
+    matrix.discard(matched)
     return same
 
 

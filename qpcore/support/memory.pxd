@@ -1,6 +1,10 @@
 from libc.string cimport memcpy, memset
 
 
+cdef enum:
+    OWN_SLAB = 1024  # bytes
+
+
 cdef struct Block:
     Block* previous
     Block* next
@@ -9,11 +13,13 @@ cdef struct Block:
 
 
 cdef class Arena:
-    # Base of every class that owns C arrays. They come zeroed, start on a cache line and
-    # live as long as the object. A failed allocation raises MemoryError and changes nothing.
+    # Base of every class that owns C arrays. They come zeroed, start on a cache line unless
+    # they are tiny, and live as long as the object.
+    # A failed allocation raises MemoryError and changes nothing.
     cdef Block* blocks
     cdef char* slab  # what is left of the latest
     cdef size_t slab_room, requests
+    cdef char[<int>OWN_SLAB] own_slab  # the first, which needs no allocation
 
     cdef void* allocate(self, size_t size) except NULL nogil
     cdef double* doubles(self, Py_ssize_t count) except NULL nogil

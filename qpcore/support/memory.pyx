@@ -8,9 +8,10 @@ cdef extern from "Python.h" nogil:  # the C library's, but seen by tracemalloc a
     void free "PyMem_RawFree"(void* base) noexcept
 
 
-# On a small problem, calloc would take a third of the time. So an object's small arrays, but for
-# its first, are cut from slabs. Those are never reused, which is why only its early ones are.
+# On a small problem, calloc would take a third of the time. So an object's small arrays are cut from slabs.
+# Those are never reused, which is why only its early ones are.
 cdef enum:
+    TINY = 256  # bytes: too short for alignment to matter
     SMALL = 1024  # bytes
     SLAB = 8  # times the array that it is opened for
     MOST_SHARING = 48
@@ -30,17 +31,22 @@ cdef class Arena:
             free(block.base)
 
     cdef void* allocate(self, size_t size) except NULL nogil:
+        if self.requests == 0:
+            self.slab = self.own_slab
+            self.slab_room = OWN_SLAB
         self.requests += 1
-        if size > SMALL or not 1 < self.requests <= MOST_SHARING or SANITIZED:
+        if size > SMALL or self.requests > MOST_SHARING or SANITIZED:
             return self.allocate_alone(size)
-        cdef size_t span = (size + sizeof(Block) + ALIGNMENT - 1) // ALIGNMENT * ALIGNMENT
+        cdef size_t alignment = sizeof(double) if size <= TINY else ALIGNMENT
+        cdef size_t span = sizeof(Block) + alignment + size
         if span > self.slab_room:
-            self.slab = <char*>self.allocate_alone(ALIGNMENT + SLAB * span) + ALIGNMENT
+            self.slab = <char*>self.allocate_alone(SLAB * span)
             self.slab_room = SLAB * span
-        cdef char* array = self.slab
+        cdef char* array = self.slab + sizeof(Block)
+        array += -<size_t>array & (alignment - 1)
         (<Block*>array - 1).size = size
-        self.slab += span
-        self.slab_room -= span
+        self.slab_room -= array + size - self.slab
+        self.slab = array + size
         return array
 
     cdef void* allocate_alone(self, size_t size) except NULL nogil:

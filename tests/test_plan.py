@@ -41,6 +41,12 @@ TABLE = {
     "vertex at 0": (traits(3000, 3000, inequalities=(3000, 3000)), {}, f"primal* {AFTER_BLOCK}"),
     "heavy fill": (traits(3000, 1000, factor_operations=1e9), {}, f"primal* {AFTER_BLOCK}"),
     "rounded": (traits(3000, 10, **INDEFINITE | {"nearly_convex": True}), {}, AFTER_BLOCK),
+    "indefinite": (traits(3000, 1000, **INDEFINITE), {}, f"primal* {AFTER_BLOCK}"),
+    "indefinite, with heavy fill": (
+        traits(3000, 1000, **INDEFINITE, factor_operations=1e9),
+        {},
+        f"primal* primal* block* primal* {AFTER_BLOCK}",
+    ),
     "small and indefinite": (traits(20, 10, **INDEFINITE), {}, "primal certificate primal"),
     "fit": (traits(20, 10, is_fit=True), {}, "primal certificate"),
     "primal": (traits(3000, 10), {"method": "primal"}, "primal certificate"),

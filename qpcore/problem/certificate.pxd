@@ -17,9 +17,13 @@ cdef class Certifier(Checker):
     # If so it is scaled to a largest entry near 1, and z = -A'y. Entry i times scale[i] must be
     # comparable across rows.
     cdef bint proves_infeasible(self, Model model, Solution solution, const double* scale) noexcept nogil
+    # The same, after the residuals of its point have been filled in.
+    cdef int confirms_infeasible(self, Model model, Solution solution, const double* scale) except -1 nogil
     # Whether x is feasible and the objective falls without limit along the solution's ray,
-    # whose entry j over scale[j] must be comparable across variables.
-    cdef int proves_unbounded(self, Model model, Solution solution, const double* scale) except -1 nogil
+    # whose entry j over scale[j] must be comparable across variables. An x that may have `run_off` can seem
+    # feasible by its size alone, so only the size that its constraints force then counts.
+    cdef int proves_unbounded(self, Model model, Solution solution, const double* scale,
+                              bint run_off=*) except -1 nogil
 
     cdef bint is_farkas(self, Model model, Solution solution) noexcept nogil
     cdef bint is_descent_ray(self, Model model, Solution solution) noexcept nogil

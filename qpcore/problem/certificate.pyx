@@ -5,6 +5,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, ilogb, isfinite, ldexp
 
 from qpcore.matrix.kernels cimport all_finite, largest
+from qpcore.support.memory cimport copy
 from qpcore.support.tolerances cimport DATA_ROUNDING, REMOTE_BOUND
 
 # In a certificate, a sum counts as zero if it is this small beside its terms ...
@@ -57,6 +58,14 @@ cdef class Certifier(Checker):
                 return True
         return False
 
+    cdef int confirms_infeasible(self, Model model, Solution solution, const double* scale) except -1 nogil:
+        cdef double* farkas = self.doubles(model.m)
+        copy(model.m, solution.multiplier + model.n, farkas)
+        self.is_stationary(model, solution)  # which tidies the multipliers away
+        copy(model.m, farkas, solution.multiplier + model.n)
+        self.discard(farkas)
+        return self.proves_infeasible(model, solution, scale)
+
     cdef bint is_farkas(self, Model model, Solution solution) noexcept nogil:
         """With z = -A'y, any feasible x has 0 = y'Ax + z'x <= the sum of each weight times its bound."""
         cdef double* weight = solution.multiplier
@@ -79,11 +88,12 @@ cdef class Certifier(Checker):
             size += fabs(bound) * (self.term_size[j] if j < n else fabs(weight[j]))
         return total < -MARGIN * size
 
-    cdef int proves_unbounded(self, Model model, Solution solution, const double* scale) except -1 nogil:
+    cdef int proves_unbounded(self, Model model, Solution solution, const double* scale,
+                              bint run_off=False) except -1 nogil:
         cdef double* ray = solution.ray
         cdef double most = 0
         cdef int j, level
-        self.is_stationary(model, solution)
+        self.check(model, solution, run_off)
         if not (self.feasible and all_finite(model.n, ray)):
             return False
         for j in range(model.n):

@@ -31,6 +31,7 @@ cdef class Checker(Arena):
     # The most by which that solution may violate constraint j, a row, with rounding allowed for.
     cdef double possible_violation(self, Model model, int j) noexcept nogil
 
+    cdef int check(self, Model model, Solution solution, bint only_feasible) except -1 nogil
     cdef void tidy(self, Model model, Solution solution) noexcept nogil
     cdef int measure_objective(self, Model model, Solution solution) except -1 nogil
     cdef int add_least_squares(self, Model model, Solution solution) except -1 nogil

@@ -43,6 +43,10 @@ cdef class Checker(Arena):
                     multiplier[j] = 0
 
     cdef int is_stationary(self, Model model, Solution solution) except -1 nogil:
+        return self.check(model, solution, False)
+
+    cdef int check(self, Model model, Solution solution, bint only_feasible) except -1 nogil:
+        self.only_feasible = only_feasible
         self.traced = False
         self.tidy(model, solution)
         self.measure_objective(model, solution)

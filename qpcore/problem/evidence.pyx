@@ -4,7 +4,6 @@ from qpcore.problem.certificate cimport Certifier
 from qpcore.problem.model cimport Model
 from qpcore.problem.scaling cimport Scaled
 from qpcore.problem.solution cimport FARKAS, RAY, REFUTED, SOLVED, Solution, new_solution
-from qpcore.support.memory cimport copy
 
 
 def verify(Model model not None, Solution solution not None, bint lenient=True, bint flagging=False):
@@ -20,13 +19,9 @@ def verify(Model model not None, Solution solution not None, bint lenient=True, 
     checker.set_lenient(lenient)
     if flagging or solution.outcome in (RAY, FARKAS):
         scaled = Scaled(model)
-    cdef double* farkas = checker.doubles(model.m if solution.outcome == FARKAS else 0)
     with nogil:
         if solution.outcome == FARKAS:
-            copy(model.m, solution.multiplier + model.n, farkas)
-            checker.is_stationary(model, solution)  # for the residuals; it tidies the multipliers away
-            copy(model.m, farkas, solution.multiplier + model.n)
-            holds = checker.proves_infeasible(model, solution, scaled.scale + model.n)
+            holds = checker.confirms_infeasible(model, solution, scaled.scale + model.n)
         elif solution.outcome == RAY:
             holds = solution.ray != NULL and checker.proves_unbounded(model, solution, scaled.scale)
         else:

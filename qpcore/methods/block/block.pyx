@@ -7,6 +7,7 @@ from libc.string cimport memset
 from qpcore.matrix.kernels cimport largest
 from qpcore.matrix.ldl cimport SparseLDL, SymmetricSolver
 from qpcore.methods.block.curvature cimport MINIMIZER, SADDLE
+from qpcore.methods.block.progress cimport FAR_OFF, Progress, has_stalled, is_time_to_finish, new_progress, record
 from qpcore.problem.model cimport Model
 from qpcore.problem.solution cimport (
     CONVEX,
@@ -26,17 +27,6 @@ from qpcore.support.tolerances cimport KKT_TOLERANCE
 
 from qpcore.matrix.definite import is_nearly_semidefinite
 
-# The crossover is tried once the prediction is sure at a modest error, or else at a small one.
-cdef double SURE_TARGET = 1e-3
-cdef double FIRST_TARGET = 1e-7
-cdef double UNSURE = 0.003  # the share of the sides that may be unsure
-cdef double CLOSER = 0.03  # from one try to the next
-cdef double LAST_TARGET = 1e-15
-cdef double FAR_OFF = 1e-4  # a pass that stalls above this error may have no solution to find
-cdef double NEAR_ROUNDING = 1e-9  # an error from which little more progress is expected
-cdef double ROUNDED_VIOLATION = 1e-14
-cdef double PROGRESS = 0.9  # of the least error so far
-cdef double DESCENT = 1e-7  # of a nonconvex objective, which is progress too
 cdef double SUSPICIOUS = 1e5  # beside the scale of the data: a step in x that may be along a ray
 cdef double DIVERGENCE = 1e18
 cdef double NEARLY_SOLVED = 1e-4  # the error of another method's iterate whose working set is worth a try
@@ -47,8 +37,6 @@ cdef enum:
     MOST_ITERATIONS = 300
     MOST_NONCONVEX_ITERATIONS = 2000
     MOST_ESCAPES = 5  # from saddle points
-    PATIENCE = 25  # iterations without progress
-    LAST_PATIENCE = 4  # the same, near rounding
     WARM_PATIENCE = 3  # rounds of the crossover that do not gain, from a warm start ...
     FINAL_PATIENCE = 6  # ... and when the pass can get no closer
 
@@ -84,8 +72,8 @@ cdef class Block(Method):
         return self.problem.load(model)
 
     cdef int iterate(self, Model model, Control control, Solution start, bint resume, Solution solution) except -1:
-        resume = resume and self.resumable
-        cdef bint warm = resume or self.is_promising(start)
+        cdef bint hot = resume and self.resumable
+        cdef bint warm = hot or self.is_promising(start)
         cdef Outcome outcome = STOPPED
         cdef int j
         self.control = self.interior.control = self.crossover.control = control
@@ -96,22 +84,21 @@ cdef class Block(Method):
         if model.Q.semidefinite is False:
             self.kkt.test_definiteness(control)
         self.follows_curvature = self.kkt.indefinite and not (self.convex or is_nearly_semidefinite(model.Q, control))
-        self.has_origin = self.follows_curvature and start is not None and start.outcome != OUT_OF_BUDGET
+        # A vertex at which the primal method gave up is a poorer origin than none.
+        self.has_origin = self.follows_curvature and start is not None and (start.outcome != OUT_OF_BUDGET or resume)
         for j in range(model.n if self.has_origin else 0):
             self.origin[j] = start.point[j] / self.problem.scale[j]
         solution.curvature = CONVEX if self.convex else UNDECIDED
         if self.analyze(control):
             with nogil:
-                if warm and not resume:
+                if warm and not hot:
                     self.crossover.start_from(start)
                 outcome = self.find_minimizer(solution, warm)
         if outcome == SOLVED:
             self.checker.flag_hidden_certificates(model, self.problem, solution)
         elif outcome == FARKAS:
-            farkas = solution.y.copy()
-            self.checker.is_stationary(model, solution)  # for the residuals; it tidies the multipliers away
-            solution.y[:] = farkas
-            self.checker.proves_infeasible(model, solution, self.problem.scale + model.n)
+            if not self.checker.confirms_infeasible(model, solution, self.problem.scale + model.n):
+                outcome = DIVERGED
         elif outcome != RAY:
             self.crossover.measure(solution)
         solution.outcome = STOPPED if outcome > STOPPED and control.expired() else outcome
@@ -159,11 +146,11 @@ cdef class Block(Method):
         return self.interior.begin() and (not self.notice_indefiniteness() or self.interior.begin())
 
     cdef Outcome predict_and_finish(self, Solution solution) except? STALLED nogil:
-        """Leaves the crossover at the best iterate of the pass, whatever the outcome."""
-        cdef double least = INFINITY, least_violation = INFINITY, least_mu = INFINITY
-        cdef double tried = INFINITY, target, lowest = INFINITY
+        """Leaves the crossover at a good iterate of the pass, whatever the outcome."""
+        cdef Progress progress = new_progress()
         cdef Outcome outcome = UNFINISHED
-        cdef int idle = 0, most = MOST_NONCONVEX_ITERATIONS if self.follows_curvature else MOST_ITERATIONS
+        cdef int most = MOST_NONCONVEX_ITERATIONS if self.follows_curvature else MOST_ITERATIONS
+        cdef bint descending
         if self.control.expired():
             return STOPPED
         self.control.enter(PREDICTION)
@@ -179,36 +166,18 @@ cdef class Block(Method):
             if not self.control.proceed() or not self.interior.advance():
                 return STOPPED
             self.notice_indefiniteness()
-            idle += 1
-            if self.interior.error < PROGRESS * least or (least > NEAR_ROUNDING and
-                                                          self.interior.primal_error < PROGRESS * least_violation):
-                idle = 0
-            if self.follows_curvature and self.kkt.convexifier and self.interior.objective < (
-                    lowest - DESCENT * self.problem.cost_scale * self.interior.objective_size):
-                lowest = self.interior.objective
-                least = tried = INFINITY  # what came before was near another stationary point
-                idle = 0
-            if self.interior.mu < PROGRESS * least_mu and self.interior.gap == self.interior.error > FAR_OFF:
-                least_mu = self.interior.mu  # the relative gap stays near 1 while the objective falls with it
-                idle = 0
-            least_violation = min(least_violation, self.interior.primal_error)
-            least_violation *= least_violation > ROUNDED_VIOLATION
-            if self.interior.error < least:
-                least = self.interior.error
+            descending = self.follows_curvature and self.kkt.convexifier != 0
+            if record(&progress, self.interior, descending):
                 self.crossover.start_from_interior(self.interior)
-                target = SURE_TARGET if self.interior.unsure <= UNSURE * self.interior.sides.count else FIRST_TARGET
-                if least <= min(target, CLOSER * tried) and not (
-                        self.follows_curvature and self.kkt.convexifier and least > FIRST_TARGET):
-                    tried = least
+                if is_time_to_finish(&progress, self.interior, descending):
                     if self.try_to_finish(solution):
                         return SOLVED
                     self.control.enter(PREDICTION)
                     self.crossover.start_from_interior(self.interior)
             outcome = self.review(solution)
-            if outcome == UNFINISHED and (idle > (LAST_PATIENCE if least < NEAR_ROUNDING else PATIENCE)
-                                          or least < LAST_TARGET or self.interior.iterations >= most):
+            if outcome == UNFINISHED and (has_stalled(&progress) or self.interior.iterations >= most):
                 outcome = DIVERGED
-        if outcome == DIVERGED and least <= FAR_OFF:
+        if outcome == DIVERGED and progress.least_error <= FAR_OFF:
             if self.crossover.finish(solution, FINAL_PATIENCE):
                 return SOLVED
             if self.interior.error <= FAR_OFF:  # failed rounds can end far off, and the next method starts there
@@ -268,10 +237,7 @@ cdef class Block(Method):
         memset(solution.side, 0, self.problem.total)
         for j in range(self.problem.n):
             solution.ray[j] = direction[j] * self.problem.scale[j]
-        self.checker.only_feasible = True  # an iterate that has run off can seem feasible by its size alone
-        cdef bint proven = self.checker.proves_unbounded(self.problem.model, solution, self.problem.scale)
-        self.checker.only_feasible = False
-        return proven
+        return self.checker.proves_unbounded(self.problem.model, solution, self.problem.scale, run_off=True)
 
     cdef bint is_farkas(self, Solution solution, const double* y) noexcept nogil:
         cdef int j

@@ -22,6 +22,7 @@ cdef class Curvature(Arena):
     cdef Control control
     cdef signed char* held  # the constraints on whose null space Q is examined
     cdef double* direction  # (p, multipliers)
+    cdef double* vectors  # of inverse iteration
     cdef double* image  # (Qp, Ap)
     cdef double length
 
@@ -33,7 +34,7 @@ cdef class Curvature(Arena):
     cdef int has_right_inertia(self) except -1 nogil
     cdef int iterate_inverse(self, int steps) except -1 nogil
     cdef int project(self) except -1 nogil
-    cdef double rayleigh_quotient(self) noexcept nogil
+    cdef double rayleigh_quotient(self, double* vector) noexcept nogil
     cdef int finds_way_down(self) except -1 nogil
     cdef double room(self, double sign) noexcept nogil
 

@@ -8,8 +8,8 @@ constraints with a nonzero multiplier are held, so that null space contains ever
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from qpcore.matrix.kernels cimport axpy, largest
-from qpcore.support.memory cimport zero
+from qpcore.matrix.kernels cimport axpy, largest, scale
+from qpcore.support.memory cimport copy, zero
 
 cdef double ZERO_MULTIPLIER = 1e-9  # beside the terms of the gradient
 cdef double ZERO_CURVATURE = 1e-10  # eps, beside the largest entry in each column of Q
@@ -19,6 +19,7 @@ cdef double ZERO_RATE = 1e-10  # of a constraint along the direction, whose larg
 cdef double LEAST_LENGTH = 1e-7  # of a step that is worth taking
 
 cdef enum:
+    STARTS = 2  # of inverse iteration, since one may have next to no part in the eigenvector that is sought
     CONFIRMING_STEPS = 4
     SEARCHING_STEPS = 25
     MOST_SEARCHES = 4
@@ -32,6 +33,7 @@ cdef class Curvature(Arena):
         self.problem = face.problem
         self.held = self.flags(self.problem.total)
         self.direction = self.doubles(self.problem.total)
+        self.vectors = self.doubles(STARTS * <Py_ssize_t>self.problem.total)
         self.image = self.doubles(self.problem.total)
 
     cdef int examine(self, bint searching) except -1 nogil:
@@ -102,23 +104,33 @@ cdef class Curvature(Arena):
 
     cdef int iterate_inverse(self, int steps) except -1 nogil:
         """Whether it ends at a direction in the null space with negative curvature."""
-        cdef int j, _, n = self.problem.n
-        cdef double size
-        for j in range(n):
-            self.direction[j] = scatter(j)
+        cdef int j, k, _, n = self.problem.n
+        cdef Py_ssize_t total = self.problem.total
+        cdef double size, quotient, least = INFINITY
+        cdef double* vector
+        for k in range(STARTS):
+            for j in range(n):
+                self.vectors[k * total + j] = scatter(j + k * (n + 1))
         for _ in range(steps):
-            for j in range(n):
-                self.direction[j] *= self.kkt.curvature_size[j]
-            zero(self.problem.m, self.direction + n)
-            self.kkt.solver.solve(self.direction)
-            size = largest(n, self.direction)
-            if not 0 < size < INFINITY or self.control.expired():
-                return False
-            for j in range(n):
-                self.direction[j] /= size
+            for k in range(STARTS):
+                vector = self.vectors + k * total
+                for j in range(n):
+                    vector[j] *= self.kkt.curvature_size[j]
+                zero(self.problem.m, vector + n)
+            self.kkt.solver.solve_several(STARTS, total, self.vectors)
+            for k in range(STARTS):
+                size = largest(n, self.vectors + k * total)
+                if not 0 < size < INFINITY or self.control.expired():
+                    return False
+                scale(n, 1 / size, self.vectors + k * total)
+        for k in range(STARTS):
+            quotient = self.rayleigh_quotient(self.vectors + k * total)
+            if k == 0 or quotient < least:
+                least = quotient
+                copy(total, self.vectors + k * total, self.direction)
         self.project()
         self.project()
-        cdef double quotient = self.rayleigh_quotient()
+        quotient = self.rayleigh_quotient(self.direction)
         size = largest(n, self.direction)
         for j in range(n, self.problem.total):
             if self.held[j] and fabs(self.image[j]) > ZERO_RATE * size:
@@ -128,20 +140,21 @@ cdef class Curvature(Arena):
     cdef int project(self) except -1 nogil:
         """Take out what delta has let into A p."""
         cdef int n = self.problem.n
-        self.rayleigh_quotient()
+        self.rayleigh_quotient(self.direction)
         zero(n, self.image)
         self.kkt.solver.solve(self.image)
         axpy(n, -1, self.image, self.direction)
         return 0
 
-    cdef double rayleigh_quotient(self) noexcept nogil:
+    cdef double rayleigh_quotient(self, double* vector) noexcept nogil:
+        """Leaves (Qp, Ap) in `image`."""
         cdef double curvature = 0, size = 0
         cdef int j
-        zero(self.problem.m, self.direction + self.problem.n)
-        self.kkt.multiply(self.direction, self.image)
+        zero(self.problem.m, vector + self.problem.n)
+        self.kkt.multiply(vector, self.image)
         for j in range(self.problem.n):
-            curvature += self.direction[j] * self.image[j]
-            size += self.kkt.curvature_size[j] * self.direction[j] ** 2
+            curvature += vector[j] * self.image[j]
+            size += self.kkt.curvature_size[j] * vector[j] ** 2
         return curvature / size if size else 0
 
     cdef double room(self, double sign) noexcept nogil:

@@ -92,9 +92,12 @@ def plan(traits: Traits, options: Options, history: History) -> Iterator[Attempt
             yield PAIRS
         if options.method == "auto" and (budget := _first_budget(traits, history, convex)):
             yield primal._replace(budget=budget)
-            # It goes on if the factors would be costly. An ordering is too costly to make before that is asked.
-            if not convex and (more := NONCONVEX_BUDGET * OPERATION_COST * traits.factor_operations) > budget:
-                yield primal._replace(budget=more)
+            # An ordering is too costly to make before that has failed.
+            if not convex and (block_solve := OPERATION_COST * traits.factor_operations) > budget:
+                # A whole nonconvex pass takes a hundred factorizations, but the first few bring it near a vertex.
+                yield primal._replace(budget=block_solve)
+                yield Attempt("block", budget=NONCONVEX_BUDGET * block_solve, convex=False)
+                yield primal._replace(budget=NONCONVEX_BUDGET * block_solve)
         yield BLOCK._replace(convex=convex)
         if traits.n + traits.m > TINY:
             yield CERTIFICATE._replace(only_if_diverged=True)

@@ -41,6 +41,7 @@ cdef double NEGLIGIBLE = 1e-15  # an entry of a pivot row
 cdef double LEAST_WEIGHT = 1e-6
 cdef double LARGE_CORRECTION = 1e-8  # of the point; a larger one has a rounding error that matters
 cdef double REFINED = 1e-4  # of the pricing tolerance, for what is left on the basic columns
+cdef double FACTORIZATION_SHARE = 0.3  # of the budget that is left, beyond which the first factorization is given up
 cdef double UPDATE_WORK = 0.03  # for each entry that an elimination or a solve updates
 
 cdef enum:
@@ -107,9 +108,11 @@ cdef class SparseSpace(NullSpace):
     cdef int factorize_chosen(self, int count, double threshold, double budget) except -1 nogil:
         """Returns the rank."""
         self.lu.elimination.threshold = threshold
-        self.lu.elimination.most_updates = (budget - self.work) / UPDATE_WORK
+        self.lu.elimination.most_updates = FACTORIZATION_SHARE * (budget - self.work) / UPDATE_WORK
         cdef int rank = self.lu.factorize(self.chosen, count, self.control)
         self.work += UPDATE_WORK * self.lu.elimination.updates
+        if self.lu.elimination.updates > self.lu.elimination.most_updates:
+            self.work = INFINITY  # its steps would cost as much again and again
         return rank
 
     cdef double probe_growth(self, int count) noexcept nogil:

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from qpcore.matrix.definite import is_semidefinite
 from qpcore.matrix.intake import read_matrix
+from qpcore.matrix.storage import Matrix
 from qpcore.problem.arrays import by_rows, scale_factors, to_scipy, vectors
 from qpcore.problem.model import Model
 from qpcore.support.control import Control
@@ -77,23 +78,38 @@ def penalized(model: Model, control: Control) -> Model | None:
 
 def is_convex_on_equalities(model: Model, control: Control) -> bool:
     """Whether Q is shown to be semidefinite on the null space of the equalities and fixed variables."""
-    if not _could_be_convex(model):
-        return False
     _, lower, upper = vectors(model)
     n, equal = model.n, lower == upper
+    if not equal.any():
+        return False
     free, rows = np.flatnonzero(~equal[:n]), np.flatnonzero(equal[n:])
     if max(free.size, rows.size) > DENSE_ORDER:
         return penalized(model, control) is not None
-    scale = sp.diags_array(scale_factors(model)[free])
-    Q = scale @ by_rows(model.Q)[free][:, free] @ scale
-    A = by_rows(model.A)[rows][:, free] @ scale
-    if not Q.nnz or _semidefinite(Q, control):
+    scale = scale_factors(model)[free]
+    Q, A = _dense_part(model.Q, free, free) * np.outer(scale, scale), _dense_part(model.A, rows, free) * scale
+    if not Q.any() or _semidefinite(Q, control):
         return True
-    if not A.nnz:
+    if not A.any():
         return False
-    Z, Q = scipy.linalg.null_space((_normalized(A) @ A).toarray()), Q.toarray()
+    A /= abs(A).max(axis=1, keepdims=True).clip(min=np.finfo(float).tiny)
+
+    # Most problems fail by far, as a Cholesky factorization of PQP shows. P = I - YY' projects on the null space.
+    Y = scipy.linalg.orth(A.T)
+    coupling = Q @ Y
+    coupling = (coupling - Y @ (Y.T @ coupling) / 2) @ Y.T
+    margin = 2 * ZERO_EIGENVALUE * free.size * abs(Q).max()
+    if scipy.linalg.lapack.dpotrf(Q - coupling - coupling.T + margin * np.eye(free.size), overwrite_a=True)[1]:
+        return False
+    Z = scipy.linalg.null_space(A)
     size = np.sqrt(np.einsum("ij,ij->j", abs(Z), abs(Q) @ abs(Z)) + ZERO_EIGENVALUE * abs(Q).max())
     return bool(np.all(np.linalg.eigvalsh(Z.T @ Q @ Z / np.outer(size, size)) >= -ZERO_EIGENVALUE))
+
+
+def _dense_part(matrix: Matrix, rows: Any, columns: Any) -> Any:
+    whole = to_scipy(matrix)
+    if not matrix.is_dense and matrix.height * matrix.width > DENSE_ORDER**2:
+        return whole[:, columns][rows].toarray()
+    return (whole if matrix.is_dense else whole.toarray())[rows][:, columns]
 
 
 def convexified(model: Model, control: Control) -> tuple[Model, float]:

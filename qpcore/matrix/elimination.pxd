@@ -43,7 +43,6 @@ cdef class Eliminator(Arena):
 
     cdef bint must_stop(self) noexcept nogil
     cdef bint wait_for(self, int source) noexcept nogil
-    cdef double choose_pivot(self, int j, double value, double size) noexcept nogil
     cdef const unsigned int* eliminate_short(self, const Supernode* node, const unsigned int* target) noexcept nogil
     cdef void update_by_columns(self, const Update* update, const Supernode* node) noexcept nogil
     cdef void update_by_block(self, const Update* update, const Supernode* node) noexcept nogil

@@ -22,6 +22,24 @@ cdef enum:
     ENTRIES_BETWEEN_LOOKS = 50000  # ... and else after this much of L
 
 
+cdef inline double choose_pivot(Eliminator own, int j, double value, double size) noexcept nogil:
+    """Set pivot j from its computed value and the size of its terms, and return its inverse. One that has the
+    wrong sign, or is lost in the rounding of its terms, is replaced by a small one of the right sign."""
+    cdef double sign = own.shared.sign[j]
+    own.negatives_left -= sign < 0
+    if own.shared.counts_inertia and -sign * value > OTHER_SIGN * size:
+        own.surplus += <int>sign
+    elif not sign * value > LOST_PIVOT * size:
+        if sign == 0:
+            own.factor.pivot[j] = own.factor.inverse_pivot[j] = 0
+            return 0
+        value = sign * max(REPLACED_PIVOT * size, fabs(value))
+        own.replaced += 1
+    own.factor.pivot[j] = value
+    own.factor.inverse_pivot[j] = 1 / value
+    return own.factor.inverse_pivot[j]
+
+
 @cython.final
 cdef class Eliminator(Arena):
     def __cinit__(self, Schedule schedule not None, Factor factor not None):
@@ -94,36 +112,20 @@ cdef class Eliminator(Arena):
             yield_processor()
         return True
 
-    cdef inline double choose_pivot(self, int j, double value, double size) noexcept nogil:
-        """Set pivot j from its computed value and the size of its terms, and return its inverse. One that has the
-        wrong sign, or is lost in the rounding of its terms, is replaced by a small one of the right sign."""
-        cdef double sign = self.shared.sign[j]
-        self.negatives_left -= sign < 0
-        if self.shared.counts_inertia and -sign * value > OTHER_SIGN * size:
-            self.surplus += <int>sign
-        elif not sign * value > LOST_PIVOT * size:
-            if sign == 0:
-                self.factor.pivot[j] = self.factor.inverse_pivot[j] = 0
-                return 0
-            value = sign * max(REPLACED_PIVOT * size, fabs(value))
-            self.replaced += 1
-        self.factor.pivot[j] = value
-        self.factor.inverse_pivot[j] = 1 / value
-        return self.factor.inverse_pivot[j]
-
     cdef const unsigned int* eliminate_short(self, const Supernode* node, const unsigned int* target) noexcept nogil:
         """Returns the destinations of the next short column."""
         cdef const int* rows = self.pattern.rows + node.rows
         cdef double* values = self.factor.values
         cdef double* column = values + node.values
-        cdef double factor, inverse = self.choose_pivot(node.first, column[0], self.shared.magnitude[node.first])
+        cdef double* magnitude = self.shared.magnitude
+        cdef double factor, inverse = choose_pivot(self, node.first, column[0], magnitude[node.first])
         cdef int i, j, height = node.height
         if inverse == 0:
             zero(height, column)
             return target + height * (height - 1) // 2
         for j in range(1, height):
             factor = column[j] * inverse
-            self.shared.magnitude[rows[j]] += fabs(factor * column[j])
+            magnitude[rows[j]] += fabs(factor * column[j])
             for i in range(j, height):
                 values[target[0]] -= factor * column[i]
                 target += 1
@@ -212,5 +214,5 @@ cdef class Eliminator(Arena):
                     size += fabs(self.weights[k - strip] * panel[k * height + j])
                 combine_rows(j - strip, node.height - j, panel + strip * height + j, height, self.weights, -1,
                              column + j)
-            scale(node.height - j - 1, self.choose_pivot(node.first + j, column[j], size), column + j + 1)
+            scale(node.height - j - 1, choose_pivot(self, node.first + j, column[j], size), column + j + 1)
             column[j] = 1

@@ -34,6 +34,7 @@ cdef class SparseLDL(SymmetricSolver):
     cdef readonly Symbolic pattern
     cdef Schedule schedule
     cdef Factor factor
+    cdef bint has_values  # from an earlier factorization; a new factor is all zeros
     cdef Shared shared
     cdef Eliminator own  # the calling thread's
     cdef list helpers  # those of the other threads

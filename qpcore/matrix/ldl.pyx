@@ -114,7 +114,8 @@ cdef class SparseLDL(SymmetricSolver):
         cdef signed char* sign = self.shared.sign
         cdef int _, j, e, negatives = 0
         cdef double value
-        zero(self.pattern.storage, values)
+        zero(self.pattern.storage if self.has_values else 0, values)
+        self.has_values = True
         for e in range(entries(&self.pattern.lower)):
             values[destination[e]] = entry[e]
         for _ in range(self.pattern.supernodes):

@@ -33,7 +33,7 @@ compiled = {
   ],
   'factors': ['dense_space', 'face', 'kkt', 'null_space', 'prices', 'range_space', 'reduced_hessian', 'sparse_space'],
   'methods': ['method'],
-  'methods/block': ['block', 'crossover', 'curvature', 'interior', 'progress'],
+  'methods/block': ['block', 'crossover', 'curvature', 'interior', 'newton', 'progress'],
   'methods/dual': ['dual'],
   'methods/pairs': ['pairs'],
   'methods/primal': [

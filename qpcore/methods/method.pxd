@@ -5,7 +5,7 @@ from qpcore.support.memory cimport Arena
 
 
 cdef class Method(Arena):
-    # What the primal, dual and block methods have in common. A method calls no other and claims nothing.
+    # What all methods have in common. A method calls no other and claims nothing.
     cdef readonly tuple route  # its name and backend
     cdef long long ticket  # of the iterate that it stands at, or 0
     cdef double budget, cutoff  # of the current run

@@ -1,9 +1,6 @@
 cimport cython
 
-from qpcore.factors.kkt cimport KKT
-from qpcore.problem.scaling cimport Scaled
-from qpcore.support.control cimport Control
-from qpcore.support.memory cimport Arena
+from qpcore.methods.block.newton cimport Newton
 
 
 cdef struct Sides:
@@ -27,32 +24,21 @@ cdef struct Step:
 
 
 @cython.final
-cdef class Interior(Arena):
+cdef class Interior(Newton):
     # An infeasible primal-dual interior-point method on the scaled problem. Its caller decides when to stop.
-    cdef Scaled problem
-    cdef KKT kkt
-    cdef Control control
     cdef Sides sides
     cdef Step step, trial
-    cdef signed char* kind
-    cdef double* point  # (x, y)
     cdef double* product  # (Qx + A'y, Ax)
     cdef double* multiplier  # of the inequalities: the sum of -sign * dual
-    cdef double* weight  # the sum of dual / slack
-    cdef double* right  # of the Newton equations
     cdef double* move  # the step in v = (x, Ax)
-    cdef double* work
     cdef signed char* guess  # the predicted side of each constraint
     cdef readonly int iterations
     cdef int short_steps  # in a row
     cdef int inflations
     cdef int unsure  # sides whose last prediction was ambiguous, or another than the one before
     cdef double mu, objective, dual_objective
-    cdef double primal_size, dual_size, objective_size  # of the terms that the next three are relative to
     cdef double gradient_size, drift_limit
-    cdef double primal_error, dual_error, gap
-    cdef readonly double error  # the largest of those three
-    cdef double primal_regularization, dual_regularization
+    cdef double primal_error, dual_error, gap  # `error` is the largest
 
     # Choose the first iterate. This and `advance` return False if the control expires.
     cdef int begin(self) except -1 nogil
@@ -67,12 +53,8 @@ cdef class Interior(Arena):
     cdef int shrink_multipliers(self) except -1 nogil
     cdef void inflate(self) noexcept nogil
     cdef void evaluate(self) noexcept nogil
-    cdef int factorize(self) except -1 nogil
     cdef int find_step(self) except -1 nogil
     cdef int newton(self, Step* step, bint refined) except -1 nogil
-    cdef int refine(self, double* solution) except -1 nogil
-    cdef double step_error(self, const double* solution) noexcept nogil
-    cdef double relative(self, const double* residual, int first, int end) noexcept nogil
     cdef double predict(self) noexcept nogil
     cdef int recenter(self, double mu) except -1 nogil
     cdef void take_step(self) noexcept nogil

@@ -3,15 +3,6 @@
 With v = (x, Ax), and z the multipliers of the variables' sides, it follows the central path of
 
     Qx + c + A'y + z = 0,    Ax = b on the equalities,    sign (v - bound) = slack,    slack * dual = mu.
-
-Eliminating the steps in the slacks and duals leaves, with W the sum of dual / slack,
-
-    [ Q + W + rho I    A'                ] [dx]
-    [ A                -W^-1 - delta I   ] [dy]  =  right.
-
-rho and delta make that matrix quasi-definite, so that any order of pivots will do. They damp the step and
-leave the solution where it is (Friedlander and Orban, 2012). Too large, they hold the iterates back; too small,
-they let rounding ruin the factors. Each step measures both effects and adjusts them.
 """
 
 cimport cython
@@ -19,28 +10,16 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from qpcore.matrix.kernels cimport axpy, dot, largest
 from qpcore.methods.block.curvature cimport scatter
+from qpcore.methods.block.newton cimport BOUNDED, EQUAL, FREE
 from qpcore.support.memory cimport copy, zero
 
-cdef enum:  # kinds of constraint
-    FREE
-    BOUNDED
-    EQUAL
-
 cdef enum:
-    MOST_REFINEMENTS = 3
     MOST_FACTORIZATIONS = 3  # in one iteration
     MOST_CORRECTORS = 2
     MOST_SHORT_STEPS = 3  # in a row, before the iterate is moved back inside
     MOST_INFLATIONS = 4
 
-# Regularization, and the accuracy of a step
-cdef double FIRST_REGULARIZATION = 1e-10
-cdef double LEAST_REGULARIZATION = 1e-18
-cdef double MOST_REGULARIZATION = 1e-5
-cdef double REGULARIZATION_STEP = 30
-cdef double INEXACTNESS = 1e-2  # beside the error of the iterate: what a step may leave unsolved
-cdef double TOLERATED = 100  # times that: rounding that may be left to refinement
-cdef double LEAST_ERROR = 1e-14
+cdef double LEAST_GRADIENT = 1e-14
 cdef double SLACK_ROUNDING = 1e-15
 cdef double LEAST_OBJECTIVE = 1e-3  # for the relative gap; scaling makes a typical term 1
 cdef double FIRST_DRIFT_LIMIT = 1e4  # of y, beside the terms of the gradient
@@ -72,11 +51,7 @@ cdef inline double length(const Step* step) noexcept nogil:
 
 
 @cython.final
-cdef class Interior(Arena):
-    def __cinit__(self, KKT kkt not None):
-        self.kkt = kkt
-        self.problem = kkt.problem
-
+cdef class Interior(Newton):
     cdef int list_sides(self) except -1 nogil:
         """Allocation waits until now, since a hot start never comes here."""
         cdef const double* lower = self.problem.lower
@@ -130,7 +105,7 @@ cdef class Interior(Arena):
     cdef int reset(self) except -1 nogil:
         self.drift_limit = FIRST_DRIFT_LIMIT
         self.iterations = self.short_steps = self.inflations = 0
-        self.primal_regularization = self.dual_regularization = FIRST_REGULARIZATION
+        self.reset_regularization()
         return self.list_sides()
 
     cdef int begin_near(self, const double* x) except -1 nogil:
@@ -169,13 +144,8 @@ cdef class Interior(Arena):
         if self.sides.count == 0:
             self.error = 0
             return True
-        if not self.factorize():
+        if not self.factorize_roughly():
             return False
-        if self.kkt.solver.replaced:  # this solve is not refined, and need not be accurate
-            self.primal_regularization = self.dual_regularization = MOST_REGULARIZATION
-            if not self.factorize():
-                return False
-            self.primal_regularization = self.dual_regularization = REGULARIZATION_STEP * FIRST_REGULARIZATION
         self.kkt.multiply(self.point, self.product)
         for j in range(total):
             self.work[j] = -self.problem.c[j] - self.product[j] if j < n else nearest[j] - self.product[j]
@@ -296,7 +266,7 @@ cdef class Interior(Arena):
         cdef double linear = dot(n, c, point), gap = dot(sides.count, sides.slack, sides.dual)
         cdef double quadratic = dot(n, product, point) - dot(m, product + n, point + n)
         self.primal_size = 1 + largest(n + m, value)
-        self.gradient_size = max(curved, largest(n, product), largest(n, c), LEAST_ERROR)
+        self.gradient_size = max(curved, largest(n, product), largest(n, c), LEAST_GRADIENT)
         self.dual_size = 1 + self.gradient_size
         self.objective_size = LEAST_OBJECTIVE + fabs(linear) + fabs(quadratic)
         self.mu = gap / sides.count
@@ -308,16 +278,6 @@ cdef class Interior(Arena):
         self.dual_objective = self.objective - self.problem.cost_scale * (gap + leak)
         self.control.objective = self.objective
         self.control.infeasibility = self.primal_error
-
-    cdef int factorize(self) except -1 nogil:
-        cdef double* shift = self.kkt.shift
-        cdef int j, n = self.problem.n
-        for j in range(n):
-            shift[j] = self.weight[j] + self.primal_regularization if self.kind[j] != EQUAL else -1
-        for j in range(n, self.problem.total):
-            shift[j] = (self.dual_regularization if self.kind[j] == EQUAL else -1 if self.kind[j] == FREE
-                        else 1 / self.weight[j] + self.dual_regularization)
-        return self.kkt.factorize_convexified(self.control)
 
     cdef int find_step(self) except -1 nogil:
         """Returns False if rounding has ruined the step, and a new factorization would do better."""
@@ -369,7 +329,7 @@ cdef class Interior(Arena):
         if refined:
             copy(total, right, step.point)
         self.kkt.solver.solve(step.point)
-        cdef bint usable = not refined or self.refine(step.point)
+        cdef bint usable = not refined or self.refine(step.point, self.trial.point)
 
         # A row's dv comes from its dy, not from A dx, whose error W would magnify.
         copy(n, step.point, move)
@@ -385,72 +345,6 @@ cdef class Interior(Arena):
         found.primal_length = 1 / primal
         found.dual_length = 1 / dual
         return usable
-
-    cdef int refine(self, double* solution) except -1 nogil:
-        """Refine toward the unregularized equations, and adjust the regularization for the next factorization."""
-        cdef int j, _, n = self.problem.n, total = self.problem.total
-        cdef double allowed = max(INEXACTNESS * min(self.error, 1), LEAST_ERROR)
-        cdef double error = self.step_error(solution), before
-        if error <= 0.1 * allowed:
-            return True
-
-        # With exact factors the residual would be (rho dx, -delta dy). The rest is rounding.
-        cdef double primal_drag = self.primal_regularization * self.relative(solution, 0, n)
-        cdef double dual_drag = self.dual_regularization * self.relative(solution, n, total)
-        cdef double* rest = self.trial.point
-        for j in range(total):
-            rest[j] = self.work[j] - solution[j] * (self.primal_regularization if j < n else -self.dual_regularization)
-        cdef double rounding = error
-        if isfinite(error):
-            rounding = max(self.relative(rest, 0, n), self.relative(rest, n, total))
-        if primal_drag > max(0.1 * allowed, 10 * rounding):
-            self.primal_regularization = max(self.primal_regularization / REGULARIZATION_STEP, LEAST_REGULARIZATION)
-        if dual_drag > max(0.1 * allowed, 10 * rounding):
-            self.dual_regularization = max(self.dual_regularization / REGULARIZATION_STEP, LEAST_REGULARIZATION)
-
-        for _ in range(MOST_REFINEMENTS):
-            if error <= allowed:
-                break
-            copy(total, solution, rest)
-            self.kkt.solver.solve(self.work)
-            axpy(total, 1, self.work, solution)
-            before = error
-            error = self.step_error(solution)
-            if not error < before:
-                copy(total, rest, solution)
-                error = before
-            if not error < 0.3 * before:
-                break
-        if rounding <= max(primal_drag, dual_drag, allowed) or error <= allowed and rounding <= TOLERATED * allowed:
-            return True
-
-        # Rounding dominates. Raise whichever regularization can rise without taking its place, or both if the
-        # step is so poor that it says nothing of that.
-        cdef bint usable = error <= allowed / INEXACTNESS
-        if not usable or primal_drag < max(allowed / REGULARIZATION_STEP, dual_drag):
-            self.primal_regularization = min(REGULARIZATION_STEP * self.primal_regularization, MOST_REGULARIZATION)
-        if not usable or dual_drag < max(allowed / REGULARIZATION_STEP, primal_drag):
-            self.dual_regularization = min(REGULARIZATION_STEP * self.dual_regularization, MOST_REGULARIZATION)
-        return usable
-
-    cdef double step_error(self, const double* solution) noexcept nogil:
-        """Leave the residual of the unregularized equations in `work`, and return its relative size."""
-        cdef double* residual = self.work
-        cdef int j, n = self.problem.n, total = self.problem.total
-        self.kkt.multiply(solution, residual)
-        self.kkt.add_convexifier(solution, residual)
-        for j in range(n):
-            residual[j] = self.right[j] - residual[j] - self.weight[j] * solution[j] if self.kind[j] != EQUAL else 0
-        for j in range(n, total):
-            residual[j] = (self.right[j] - residual[j] if self.kind[j] == EQUAL else 0 if self.kind[j] == FREE
-                           else self.right[j] - residual[j] + solution[j] / self.weight[j])
-        cdef double dual = self.relative(residual, 0, n), primal = self.relative(residual, n, total)
-        return max(dual, primal) if isfinite(dual + primal) else INFINITY
-
-    cdef double relative(self, const double* residual, int first, int end) noexcept nogil:
-        """What this part of a residual would add to the error: in itself, or through the duality gap."""
-        return max(largest(end - first, residual + first) / (self.primal_size if first else self.dual_size),
-                   fabs(dot(end - first, residual + first, self.point + first)) / self.objective_size)
 
     cdef double predict(self) noexcept nogil:
         """From the predictor step: guess the working set, and return Mehrotra's centering parameter.

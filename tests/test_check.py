@@ -43,6 +43,15 @@ def test_the_kkt_conditions(problem, x, side, y, failing):
     assert failed == [failing] * bool(failing)
 
 
+@pytest.mark.parametrize("spoiled", ["x", "y"])
+@pytest.mark.parametrize("value", [np.nan, inf])
+def test_a_number_that_is_not_finite_passes_no_comparison_by_default(spoiled, value):
+    problem = Problem(None, [0, 0], [[0, 0]], 0, 0) if spoiled == "y" else Problem(None, [0, 0], [[0, 0]])
+    found = candidate(problem, SOLVED, [0, 0], [0, 0, spoiled == "y"], 0)
+    getattr(found, spoiled)[0] = value
+    assert not verify(problem._model, found) and np.isnan(found.primal_residual)
+
+
 @pytest.mark.parametrize(("upper", "y", "proves"), [(2, -1, True), (2.5, -1, False), (2, 1, False), (inf, -1, False)])
 def test_a_farkas_vector(upper, y, proves):
     problem = Problem(None, [1, 1], [[1, 1]], 5, None, upper=upper)

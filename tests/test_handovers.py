@@ -8,8 +8,10 @@ import scipy.sparse as sp
 
 from activeqp import Problem, Solver, solve
 from activeqp._options import DEFAULTS, NAMES
-from activeqp._pipeline import forms
+from activeqp._pipeline import certificates, forms
+from activeqp._pipeline.attempts import make_attempts
 from activeqp._pipeline.outcomes import CUT_OFF, DIVERGED, OUT_OF_BUDGET, SOLVED, STALLED
+from activeqp._pipeline.plan import Attempt
 from activeqp._pipeline.workspace import Workspace
 from benchmarks import families
 from qpcore.methods.block.block import Block
@@ -127,6 +129,49 @@ def test_a_presolved_answer_that_fails_the_check_starts_the_whole_problem(monkey
     result, reasons = handovers(capsys, problem, method="block")
     assert_exact(problem, result)
     assert reasons == ["the form is given up: its answer fails the check on the problem as given"]
+    assert result.iterations < 1.5 * solve(problem, "block", presolve=False).iterations  # no second interior pass
+
+
+def scripted(monkeypatch, *iterates):
+    """Makes attempts that end with these (method, error, freedom) in turn. Returns the result and their starts."""
+    found = [SimpleNamespace(outcome=STALLED, route=(name, ""), error=e, freedom=k) for name, e, k in iterates]
+    queue, starts = iter(found), []
+
+    def run(model, control, start, budget=inf):
+        starts.append(start and start.error)
+        return next(queue)
+
+    monkeypatch.setattr(certificates, "search", run)
+    workspace = SimpleNamespace(method_for=lambda *_: SimpleNamespace(run=run))
+    return make_attempts([Attempt(name) for name, _, _ in iterates], None, Control(), None, workspace).error, starts
+
+
+def test_each_attempt_starts_from_the_best_iterate_so_far(monkeypatch):
+    iterates = ("primal", 3, 0), ("block", 5, 0), ("primal", 1, 0), ("primal", 2, 0)
+    assert scripted(monkeypatch, *iterates) == (1, [None, 3, 3, 1])
+
+
+def test_primal_is_spared_a_null_space_that_it_cannot_hold(monkeypatch):
+    assert scripted(monkeypatch, ("block", 5, 10**6), ("primal", 1, 0)) == (5, [None])
+
+
+def test_a_certificate_is_searched_for_only_once(monkeypatch):
+    assert scripted(monkeypatch, ("block", 5, 0), ("certificate", 4, 0), ("certificate", 3, 0)) == (4, [None, 5])
+
+
+def test_a_full_hessian_goes_from_pairs_to_primal(capsys):
+    root = np.random.default_rng(0).normal(size=(300, 200))
+    result, reasons = handovers(capsys, Problem(root.T @ root, 20 * root[0], np.ones((1, 200)), 1, 1, 0))
+    assert reasons == ["pairs hands over: it has predicted a working set"] and result.method == "primal"
+
+
+def test_a_short_nonconvex_pass_brings_primal_near_a_vertex(capsys):
+    random, n = np.random.default_rng(0), 2500
+    half, A = scattered(random, n, n, 2), scattered(random, 1500, n, 5)
+    problem = Problem(half + half.T + sp.eye(n), None, A, A @ np.ones(n), A @ np.ones(n), 0, 10)
+    result, reasons = handovers(capsys, problem)
+    assert_exact(problem, result)
+    assert "block hands over: it has spent its budget" in reasons and result.method == "primal"
 
 
 METHODS = {

@@ -70,7 +70,7 @@ def test_every_kind_of_matrix_gives_the_same_answer_and_stays_as_it_was(form):
         ({"c": np.ma.array([1, 2, 3], mask=[0, 1, 0])}, "c has masked entries"),
         ({"Q": np.eye(2)}, r"Q must have shape \(3, 3\)"),
         ({"Q": np.triu(Q)}, "Q holds only one triangle"),
-        ({"Q": sp.tril(Q)}, "Q holds only one triangle"),
+        ({"Q": sp.tril(sp.coo_array(Q))}, "Q holds only one triangle"),
         ({"Q": Q + np.eye(3, k=1)}, r"Q is not symmetric.*\(Q \+ Q.T\) / 2"),
         ({"Q": sp.csr_array(Q + np.eye(3, k=1))}, "Q is not symmetric"),
         ({"Q": np.diag([1, inf, 1])}, r"Q\[1, 1\] is inf"),

@@ -212,8 +212,8 @@ cdef class Model(Arena):
 
     @property
     def is_regular(self):
-        """An ordinary QP whose bounds need no attention first, and whose Q may be semidefinite."""
-        return self.crossed < 0 and not self.has_remote_bounds and self.C is None and self.Q.semidefinite is not False
+        """An ordinary QP whose bounds need no attention first."""
+        return self.crossed < 0 and not self.has_remote_bounds and self.C is None
 
     def __reduce__(self):
         """For the workers of an executor. Not a stored format."""

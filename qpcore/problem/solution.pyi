@@ -25,6 +25,7 @@ class Solution:
     residual_norm: float
     has_point: bool
     has_sides: bool
+    is_beyond_doubt: bool
     may_be_infeasible: bool
     may_be_unbounded: bool
     x: NDArray[np.float64]

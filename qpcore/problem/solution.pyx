@@ -56,6 +56,12 @@ cdef class Solution(Arena):
             self.ray = self.doubles(self.n)
         return 0
 
+    @property
+    def is_beyond_doubt(self):
+        """A certificate, or a solution whose residuals could hide none."""
+        return self.outcome in (RAY, FARKAS) or (
+            self.outcome == SOLVED and not (self.may_be_infeasible or self.may_be_unbounded))
+
     cpdef inherit(self, Solution other):
         self.outcome = other.outcome
         self.curvature = other.curvature

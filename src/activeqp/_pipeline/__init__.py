@@ -10,6 +10,7 @@ from activeqp._pipeline.global_search import GlobalSearch
 from activeqp._pipeline.multistart import best_of_many
 from activeqp._pipeline.outcomes import CONVEX, FINAL, NOT_APPLICABLE, REASONS, SOLVED
 from activeqp._pipeline.plan import History, begins_with_dual, opening_primal
+from activeqp._pipeline.traits import Traits
 from activeqp._pipeline.workspace import Workspace
 from activeqp._problem import Problem
 from activeqp._result import Result
@@ -17,7 +18,6 @@ from activeqp._watching import begin, log
 from qpcore.forms.convexity import convexified, is_convex_on_equalities
 from qpcore.forms.remote import rests_on_remote_bounds, with_needed_bounds, without_remote_bounds
 from qpcore.forms.sparse_fit import SparseFit
-from qpcore.matrix.definite import is_semidefinite
 from qpcore.problem.evidence import crossed_bounds, verify
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution
@@ -30,7 +30,7 @@ MOST_RELAXATIONS = 20  # rounds of putting remote bounds back, before all that a
 HOT_OPERATIONS, HOT_ENTRIES = 0.05, 20
 
 COLD, WARM = History(), History(warm=True)
-AFTER_DUAL, AFTER_PRIMAL = History(True, "dual", True), History(True, "primal", True)
+AFTER_DUAL = History(True, "dual", True)
 
 
 class Pipeline(Workspace):
@@ -65,22 +65,22 @@ class Pipeline(Workspace):
 
     def _solve_at_once(self, problem: Problem, model: Model) -> Result | None:
         """The plan's opening without the steps around it, for problems so small that those would cost more.
-        None, and nothing is remembered, unless that solves a convex problem beyond doubt."""
+        None, and nothing is remembered, unless that leaves nothing to do."""
         if not model.is_regular:
             return None
-        n, m, options, control = model.n, model.m, self.options, Control()
-        answer, history = None, AFTER_DUAL
-        if begins_with_dual(n, m, options) and model.Q.may_be_definite:
+        options, control, answer = self.options, Control(), None
+        if begins_with_dual(model.n, model.m, options) and model.Q.may_be_definite:
             answer = self.dual_for(model).run(model, control, self.previous)
         if answer is None or answer.outcome == NOT_APPLICABLE:
-            attempt, history = opening_primal(n, m, model.A.nonzeros, options, self.history), AFTER_PRIMAL
-            if attempt is None or not (options.convex or is_semidefinite(model.Q, control)):
+            if (attempt := opening_primal(Traits(model, control), options, self.history)) is None:
                 return None
             answer = self.primal_for(attempt, model, control).run(model, control, self.previous, attempt.budget)
-        if (answer.outcome != SOLVED or answer.may_be_infeasible or answer.may_be_unbounded) and control.error is None:
+        if not answer.is_beyond_doubt and control.error is None:
             return None
-        if self.repeated:
-            self.previous, self.history = answer.copy(), history
+        if self.repeated and answer.outcome == SOLVED and answer.route[0] == "dual":
+            self.previous, self.history = answer.copy(), AFTER_DUAL  # as below, in a third of the time
+        elif self.repeated:
+            self._remember(answer, self.history)
         return conclude(problem, model, answer, control)
 
     def find_answer(self, model: Model, control: Control) -> Solution:

@@ -4,6 +4,7 @@ docs/methods.md gives the reasons for the thresholds. Budgets are in the unit of
 """
 
 from collections.abc import Iterator
+from functools import cache
 from math import inf
 from typing import NamedTuple
 
@@ -54,7 +55,6 @@ class Attempt(NamedTuple):
 
 
 DUAL, PAIRS, BLOCK, CERTIFICATE = map(Attempt, ("dual", "pairs", "block", "certificate"))
-_UNLIMITED, _AMPLE = ({name: Attempt("primal", name, budget) for name in ("dense", "sparse")} for budget in (inf, AMPLE))
 
 
 class History(NamedTuple):
@@ -114,13 +114,26 @@ def begins_with_dual(n: int, m: int, options: Options) -> bool:
     return n <= SMALL and n * m <= MOST_DENSE_ENTRIES
 
 
-def opening_primal(n: int, m: int, entries_in_A: int, options: Options, history: History) -> Attempt | None:
-    """The attempt that follows any dual one on a convex problem, where it is a primal one that sizes settle."""
-    if options.method == "primal" and not is_large(n, m):
-        return _UNLIMITED[_backend(n, m, entries_in_A, options)]
-    if options.method == options.backend == "auto" and n + m <= SMALL and history.method != "block":
-        return _AMPLE[_backend(n, m, entries_in_A, options)]
-    return None
+def opening_primal(traits: Traits, options: Options, history: History) -> Attempt | None:
+    """The attempt that follows any dual one, where it is a primal one that takes no forms and no costs to choose,
+    and no search is to follow it."""
+    n, m = traits.n, traits.m
+    if is_large(n, m) or options.method == "block" or (options.method == "auto" and options.backend != "auto"):
+        return None
+    backend = _backend(n, m, traits.entries_in_A, options)
+    if not (options.convex or traits.convex):
+        searches = options.starts > 1 or options.gap_to_prove is not None
+        if searches or (options.method == "auto" and traits.nearly_convex):
+            return None
+        return _primal(backend, inf, False)
+    if options.method != "auto":
+        return _primal(backend, inf, True)
+    return _primal(backend, AMPLE, True) if n + m <= SMALL and history.method != "block" else None
+
+
+@cache
+def _primal(backend: str, budget: float, convex: bool) -> Attempt:
+    return Attempt("primal", backend, budget, convex)
 
 
 def is_large(n: int, m: int) -> bool:

@@ -7,7 +7,7 @@ cimport numpy as cnp
 from libc.math cimport fabs, isfinite, sqrt
 from libc.stdint cimport int32_t, int64_t
 
-from qpcore.matrix.kernels cimport all_finite, count_nonzeros, largest, transpose_dense
+from qpcore.matrix.kernels cimport all_finite, copy_and_survey, largest, transpose_dense
 from qpcore.matrix.sparse cimport Compressed, discard_compressed, entries, new_compressed, transpose
 from qpcore.support.memory cimport copy
 
@@ -24,7 +24,6 @@ cdef double ASYMMETRY = 1e-8
 cdef double SINGLE_PRECISION_ASYMMETRY = 1e-5
 
 cdef enum:
-    CHUNK = 2048  # entries that are copied at a time, and looked at while they are in the cache
     TILE = 32  # rows and columns of a dense matrix that are compared with their mirror image at a time
 
 
@@ -115,23 +114,14 @@ cdef inline bint is_stored_by_columns(object given):
 
 cdef bint copy_dense(cnp.ndarray array, Matrix matrix) except -1:
     """Returns whether all entries are finite."""
-    cdef Py_ssize_t count, first = 0, size = cnp.PyArray_SIZE(array)
+    cdef Py_ssize_t size = cnp.PyArray_SIZE(array)
     cdef const double* source = <double*>cnp.PyArray_DATA(array)
-    cdef bint by_rows = cnp.PyArray_IS_C_CONTIGUOUS(array), finite = True
-    cdef double most
     matrix.dense = matrix.doubles(size)
-    if not by_rows:
+    if not cnp.PyArray_IS_C_CONTIGUOUS(array):
         transpose_dense(matrix.width, matrix.height, source, matrix.dense, matrix.width)
-    while first < size:
-        count = min(size - first, <Py_ssize_t>CHUNK)
-        if by_rows:
-            copy(count, source + first, matrix.dense + first)
-        most = largest(count, matrix.dense + first)
-        finite &= isfinite(most) != 0
-        matrix.largest = max(matrix.largest, most)
-        matrix.dense_nonzeros += count_nonzeros(count, matrix.dense + first)
-        first += count
-    return finite
+        source = matrix.dense
+    matrix.largest = copy_and_survey(size, source, matrix.dense, &matrix.dense_nonzeros)
+    return isfinite(matrix.largest)
 
 
 cpdef Matrix read_matrix(object given, str name, int width):

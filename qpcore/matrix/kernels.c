@@ -151,6 +151,22 @@ DISPATCHED double qp_largest(ptrdiff_t n, const double *x) {
     return largest;
 }
 
+DISPATCHED double qp_copy_and_survey(ptrdiff_t n, const double *x, double *out, ptrdiff_t *nonzeros) {
+    int64_t most = 0, count = 0;
+    for (ptrdiff_t j = 0; j < n; j++) {
+        int64_t bits;
+        memcpy(&bits, x + j, sizeof bits);
+        memcpy(out + j, &bits, sizeof bits);
+        bits &= INT64_MAX;
+        count += bits != 0;
+        most = bits > most ? bits : most;
+    }
+    double largest;
+    memcpy(&largest, &most, sizeof largest);
+    *nonzeros = count;
+    return largest;
+}
+
 int qp_all_finite(ptrdiff_t n, const double *x) { return isfinite(qp_largest(n, x)); }
 
 DISPATCHED int qp_best_score(int n, const float *score) {

@@ -7,6 +7,7 @@
 
 double qp_dot(int n, const double *x, const double *y);
 double qp_largest(ptrdiff_t n, const double *x);
+double qp_copy_and_survey(ptrdiff_t n, const double *x, double *out, ptrdiff_t *nonzeros);
 int qp_all_finite(ptrdiff_t n, const double *x);
 ptrdiff_t qp_count_nonzeros(ptrdiff_t n, const double *x);
 int qp_best_score(int n, const float *score);

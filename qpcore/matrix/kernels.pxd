@@ -4,6 +4,9 @@ cdef extern from "qpcore/matrix/kernels.h" nogil:
     double dot "qp_dot"(int n, const double* x, const double* y) noexcept
     # max |x|; NaN if any entry is.
     double largest "qp_largest"(Py_ssize_t n, const double* x) noexcept
+    # The same in one pass with out = x, which may be x itself, and a count of the nonzeros.
+    double copy_and_survey "qp_copy_and_survey"(
+        Py_ssize_t n, const double* x, double* out, Py_ssize_t* nonzeros) noexcept
     bint all_finite "qp_all_finite"(Py_ssize_t n, const double* x) noexcept
     Py_ssize_t count_nonzeros "qp_count_nonzeros"(Py_ssize_t n, const double* x) noexcept
     # The first index of the largest positive score, or -1.

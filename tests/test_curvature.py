@@ -49,3 +49,9 @@ def test_starts_reach_other_minimizers():
     problem = Problem(-sp.diags(np.arange(1.0, 7)), np.full(6, -0.1), lower=-2, upper=1)
     one, many = (solve(problem, method="block", x0=np.ones(6), starts=starts) for starts in (1, 30))
     assert many.method == "block" and many.objective < one.objective - 1
+
+
+def test_a_pass_goes_on_while_an_interface_creeps():
+    """For dozens of iterations the errors hardly fall and Q needs no shift, but the objective does fall."""
+    result = solve(families.generate("laplacian", 160**2).problem(), iteration_limit=3500)
+    assert (result.status, result.method) == ("local_optimal", "block") and result.objective < -160

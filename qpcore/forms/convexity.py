@@ -32,13 +32,8 @@ def _normalized(A: Any) -> Any:
 
 
 def _could_be_convex(model: Model) -> bool:
-    """A variable with negative curvature that no equality holds is a direction in their null space."""
     _, lower, upper = vectors(model)
-    equal = lower == upper
-    if not equal.any():
-        return False
-    held = equal[: model.n] | (abs(to_scipy(model.A)).T @ equal[model.n :] > 0)
-    return bool(np.all(held | (to_scipy(model.Q).diagonal() >= 0)))
+    return bool((lower == upper).any()) and not model.has_free_negative_curvature()
 
 
 def penalized(model: Model, control: Control) -> Model | None:
@@ -78,10 +73,10 @@ def penalized(model: Model, control: Control) -> Model | None:
 
 def is_convex_on_equalities(model: Model, control: Control) -> bool:
     """Whether Q is shown to be semidefinite on the null space of the equalities and fixed variables."""
+    if not _could_be_convex(model):
+        return False
     _, lower, upper = vectors(model)
     n, equal = model.n, lower == upper
-    if not equal.any():
-        return False
     free, rows = np.flatnonzero(~equal[:n]), np.flatnonzero(equal[n:])
     if max(free.size, rows.size) > DENSE_ORDER:
         return penalized(model, control) is not None
@@ -94,13 +89,14 @@ def is_convex_on_equalities(model: Model, control: Control) -> bool:
     A /= abs(A).max(axis=1, keepdims=True).clip(min=np.finfo(float).tiny)
 
     # Most problems fail by far, as a Cholesky factorization of PQP shows. P = I - YY' projects on the null space.
-    Y = scipy.linalg.orth(A.T)
+    _, singular, basis = np.linalg.svd(A)
+    rank = np.sum(singular > max(A.shape) * np.finfo(float).eps * singular[0])
+    Y, Z = basis[:rank].T, basis[rank:].T
     coupling = Q @ Y
     coupling = (coupling - Y @ (Y.T @ coupling) / 2) @ Y.T
     margin = 2 * ZERO_EIGENVALUE * free.size * abs(Q).max()
     if scipy.linalg.lapack.dpotrf(Q - coupling - coupling.T + margin * np.eye(free.size), overwrite_a=True)[1]:
         return False
-    Z = scipy.linalg.null_space(A)
     size = np.sqrt(np.einsum("ij,ij->j", abs(Z), abs(Q) @ abs(Z)) + ZERO_EIGENVALUE * abs(Q).max())
     return bool(np.all(np.linalg.eigvalsh(Z.T @ Q @ Z / np.outer(size, size)) >= -ZERO_EIGENVALUE))
 

@@ -234,6 +234,20 @@ cdef class Model(Arena):
                 homogeneous += j >= self.n and (self.lower[j] == 0 or self.upper[j] == 0)
         return count, homogeneous
 
+    def has_free_negative_curvature(self):
+        """Whether Q is negative on a variable that no equality holds, which is a direction in their null space."""
+        cdef Arena arena = Arena()
+        cdef double* equal = arena.doubles(self.m)
+        cdef double* held = arena.doubles(2 * <Py_ssize_t>self.n)
+        cdef int j
+        for j in range(self.m):
+            equal[j] = self.lower[self.n + j] == self.upper[self.n + j]
+        self.A.measure_transposed(equal, held + self.n, held)
+        for j in range(self.n):
+            if held[j] == 0 and self.lower[j] < self.upper[j] and self.Q.diagonal_entry(j) < 0:
+                return True
+        return False
+
     def count_free(self):
         cdef int j, count = 0
         for j in range(self.n):

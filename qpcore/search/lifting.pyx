@@ -92,7 +92,7 @@ cdef class Lifting:
         matrix = np.zeros((self.order, self.order))
         cdef double[:, ::1] C = matrix
         cdef const double[::1] origin = self._origin, unit = self._unit
-        cdef Py_ssize_t i, j, k, l, n = c.shape[0]
+        cdef Py_ssize_t i, j, k, q, n = c.shape[0]
         cdef double size, constant = offset, terms = fabs(offset)
         with nogil:
             for i in range(n):
@@ -106,9 +106,9 @@ cdef class Lifting:
                 if i >= n:
                     break
                 C[0, k] = C[k, 0] = (c[i] + dot(<int>n, &Q[i, 0], &origin[0])) * unit[i] / 2
-                for l in range(1, k + 1):
-                    j = self._free[l - 1]
-                    C[k, l] = C[l, k] = Q[i, j] * (unit[i] * unit[j]) / 2
+                for q in range(1, k + 1):
+                    j = self._free[q - 1]
+                    C[k, q] = C[q, k] = Q[i, j] * (unit[i] * unit[j]) / 2
         return matrix, constant - 4 * DBL_EPSILON * (n + 4) * terms
 
     def face(self, const double[:, ::1] rows, const double[::1] sides):
@@ -175,7 +175,7 @@ cdef class Lifting:
         carried = np.empty((self.order, self.order)), np.empty((self.order, self.order)), np.array(old_cuts)
         cdef double[:, ::1] Y = carried[0], dual = carried[1]
         cdef int[:, ::1] cuts = carried[2]
-        cdef Py_ssize_t i, j, k = 1, l
+        cdef Py_ssize_t i, j, k = 1, q
         cdef double first, second
         with nogil:
             shift[0] = ratio[0] = 1
@@ -192,21 +192,21 @@ cdef class Lifting:
                 for j in range(parent.order):
                     image[i] += entry(old_dual, i, j) * shift[j]
             for k in range(self.order):
-                for l in range(k + 1):
+                for q in range(k + 1):
                     i = old[k]
-                    j = old[l]
+                    j = old[q]
                     first = shift[i] if k else 0
-                    second = shift[j] if l else 0
-                    Y[k, l] = (entry(old_Y, i, j) - first * entry(old_Y, 0, j) - second * entry(old_Y, 0, i)
-                               + first * second * entry(old_Y, 0, 0)) / (ratio[k] * ratio[l])
-                    dual[k, l] = dual[l, k] = ratio[k] * (ratio[l] * entry(old_dual, i, j) if l else image[i])
+                    second = shift[j] if q else 0
+                    Y[k, q] = (entry(old_Y, i, j) - first * entry(old_Y, 0, j) - second * entry(old_Y, 0, i)
+                               + first * second * entry(old_Y, 0, 0)) / (ratio[k] * ratio[q])
+                    dual[k, q] = dual[q, k] = ratio[k] * (ratio[q] * entry(old_dual, i, j) if q else image[i])
                 shrink[k] = 1 / sqrt(max(Y[k, k], 1))  # back into the smaller box
-                for l in range(k + 1):
-                    Y[k, l] = Y[l, k] = Y[k, l] * shrink[k] * shrink[l]
+                for q in range(k + 1):
+                    Y[k, q] = Y[q, k] = Y[k, q] * shrink[k] * shrink[q]
             dual[0, 0] = dot(<int>parent.order, shift, image)
             for k in range(cuts.shape[0]):
-                for l in range(3):
-                    cuts[k, l] = new[cuts[k, l]]
+                for q in range(3):
+                    cuts[k, q] = new[cuts[k, q]]
         return carried
 
     def point(self, const double[:, ::1] Y):
@@ -220,13 +220,13 @@ cdef class Lifting:
 
     def most_spread(self, const double[:, ::1] C, const double[:, ::1] Y):
         """The variable that accounts for most of what the relaxation gains by Y differing from ss', or -1."""
-        cdef Py_ssize_t k, l, best = -1
+        cdef Py_ssize_t k, q, best = -1
         cdef double score, most = -INFINITY
         with nogil:
             for k in range(1, self.order):
                 score = TIE_BREAK * fabs(C[k, 0])
-                for l in range(1, self.order):
-                    score += fabs(C[k, l]) * (TIE_BREAK + fabs(entry(Y, k, l) - entry(Y, 0, k) * entry(Y, 0, l)))
+                for q in range(1, self.order):
+                    score += fabs(C[k, q]) * (TIE_BREAK + fabs(entry(Y, k, q) - entry(Y, 0, k) * entry(Y, 0, q)))
                 if best < 0 or score > most:
                     most = score
                     best = self._free[k - 1]
@@ -234,13 +234,13 @@ cdef class Lifting:
 
     def worst_conflict(self, const unsigned char[:, ::1] exclusive, const double[:, ::1] Y):
         """The variable that is furthest from 0 together with those that it excludes, or -1."""
-        cdef Py_ssize_t k, l, best = -1
+        cdef Py_ssize_t k, q, best = -1
         cdef double partners, most = LEAST_CONFLICT
         with nogil:
             for k in range(1, self.order):
                 partners = 0
-                for l in range(1, self.order):
-                    partners += exclusive[self._free[k - 1], self._free[l - 1]] * entry(Y, 0, l)
+                for q in range(1, self.order):
+                    partners += exclusive[self._free[k - 1], self._free[q - 1]] * entry(Y, 0, q)
                 if entry(Y, 0, k) * partners > most:
                     most = entry(Y, 0, k) * partners
                     best = self._free[k - 1]

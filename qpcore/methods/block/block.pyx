@@ -84,6 +84,7 @@ cdef class Block(Method):
         if model.Q.semidefinite is False:
             self.kkt.test_definiteness(control)
         self.follows_curvature = self.kkt.indefinite and not (self.convex or is_nearly_semidefinite(model.Q, control))
+        self.interior.nonconvex = self.follows_curvature
         # A vertex at which the primal method gave up is a poorer origin than none.
         self.has_origin = self.follows_curvature and start is not None and (start.outcome != OUT_OF_BUDGET or resume)
         for j in range(model.n if self.has_origin else 0):

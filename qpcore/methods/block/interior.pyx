@@ -18,6 +18,7 @@ cdef enum:
     MOST_CORRECTORS = 2
     MOST_SHORT_STEPS = 3  # in a row, before the iterate is moved back inside
     MOST_INFLATIONS = 4
+    MOST_NONCONVEX_INFLATIONS = 100
 
 cdef double LEAST_GRADIENT = 1e-14
 cdef double SLACK_ROUNDING = 1e-15
@@ -34,6 +35,7 @@ cdef double ASYMMETRY = 1e-4
 cdef double INFLATION = 3  # times Mehrotra's shift
 cdef double DUAL_GROWTH = 6
 cdef double INFLATABLE = 1e-4  # the error below which the iterate is too good to give up
+cdef double NONCONVEX_INFLATABLE = 1e-8
 
 # The step
 cdef double BOUNDARY = 0.9995  # the share of the way to the boundary that a long step takes
@@ -182,7 +184,9 @@ cdef class Interior(Newton):
                 break
         self.take_step()
         self.short_steps = self.short_steps + 1 if length(&self.step) < SHORT_STEP else 0
-        if self.short_steps >= MOST_SHORT_STEPS and self.error > INFLATABLE and self.inflations < MOST_INFLATIONS:
+        if self.short_steps >= MOST_SHORT_STEPS and (
+                self.inflations < MOST_NONCONVEX_INFLATIONS and self.error > NONCONVEX_INFLATABLE if self.nonconvex
+                else self.inflations < MOST_INFLATIONS and self.error > INFLATABLE):
             self.inflate()
         self.iterations += 1
         self.evaluate()

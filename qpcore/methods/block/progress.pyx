@@ -29,11 +29,12 @@ cdef bint record(Progress* progress, Interior interior, bint descending) noexcep
     if interior.error < PROGRESS * progress.least_error or (
             progress.least_error > NEAR_ROUNDING and interior.primal_error < PROGRESS * progress.least_violation):
         progress.idle = 0
-    if descending and interior.objective < (
+    if interior.nonconvex and interior.objective < (
             progress.lowest_objective - DESCENT * interior.problem.cost_scale * interior.objective_size):
         progress.lowest_objective = interior.objective
-        progress.least_error = progress.tried = INFINITY  # what came before was near another stationary point
         progress.idle = 0
+        if descending:  # what came before was near another stationary point
+            progress.least_error = progress.tried = INFINITY
     if interior.mu < PROGRESS * progress.least_mu and interior.gap == interior.error > FAR_OFF:
         progress.least_mu = interior.mu  # the relative gap stays near 1 while the objective falls with it
         progress.idle = 0

@@ -30,6 +30,7 @@ cdef double STEP_WORK = 30
 cdef double HESSIAN_WORK = 0.02  # for each entry of the reduced Hessian
 
 cdef enum:
+    FAR_FROM_VERTEX = 1000  # dimensions of the null space: a nonconvex problem then suits the next method better
     LEAST_SAMPLE = 10  # steps before their mean cost is trusted
     STALL = 25  # steps of length zero before the device against cycling acts
     REVIEW = 200  # steps between reviews of progress, and two more for each constraint
@@ -52,6 +53,8 @@ cdef class Descent(ActiveSet):
         cdef Stop stop
         while True:
             if self.space.work > self.next_forecast and self.is_over_budget():
+                return BUDGET_SPENT
+            if self.space.dimension > FAR_FROM_VERTEX and self.second_order is not None and isfinite(self.space.budget):
                 return BUDGET_SPENT
             if self.feasible and self.control.objective < self.cutoff:
                 return BELOW_CUTOFF

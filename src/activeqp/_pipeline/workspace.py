@@ -1,7 +1,7 @@
 """The methods that have run on one problem or one sequence, kept for their factors."""
 
 from activeqp._options import PLAIN_RULE, Options
-from activeqp._pipeline.plan import Attempt
+from activeqp._pipeline.plan import LARGE, Attempt
 from qpcore.matrix import cholmod
 from qpcore.methods.block.block import Block
 from qpcore.methods.dual.dual import Dual
@@ -33,7 +33,10 @@ class Workspace:
             return Pairs(model)
         if attempt.method == "primal":
             return self.primal_for(attempt, model, control)
-        return self._block_for(model, attempt.convex)
+        block = self._block_for(model, attempt.convex)
+        if model.n + model.m > LARGE:  # its factors are stale now, and on this scale their memory counts
+            self.primal = None
+        return block
 
     def factor_operations(self, model: Model, control: Control) -> float:
         """Of one KKT factorization. The block method then finds the ordering done."""

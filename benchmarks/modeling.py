@@ -16,7 +16,7 @@ Sweep = tuple[cp.Problem, cp.Parameter, Any]
 
 def portfolio(assets: int = 50_000, factors: int = 50) -> Sweep:
     random = np.random.default_rng(0)
-    loadings = sp.random_array((assets, factors), density=0.2, rng=random, data_sampler=random.standard_normal)
+    loadings = sp.random_array((assets, factors), density=0.2, random_state=random, data_sampler=random.standard_normal)
     specific, returns = random.uniform(0.1, 1, assets) * factors**0.5, 0.1 * random.normal(size=assets)
     x, exposure, aversion = cp.Variable(assets), cp.Variable(factors), cp.Parameter(nonneg=True)
     risk = cp.sum_squares(exposure) + cp.quad_form(x, sp.diags_array(specific), assume_PSD=True)
@@ -26,7 +26,7 @@ def portfolio(assets: int = 50_000, factors: int = 50) -> Sweep:
 
 def lasso(rows: int = 10_000, features: int = 1000) -> Sweep:
     random = np.random.default_rng(0)
-    C = sp.random_array((rows, features), density=0.01, rng=random, data_sampler=random.standard_normal)
+    C = sp.random_array((rows, features), density=0.01, random_state=random, data_sampler=random.standard_normal)
     d = C @ (random.normal(size=features) * (random.random(features) < 0.3)) + random.normal(size=rows)
     x, penalty = cp.Variable(features), cp.Parameter(nonneg=True)
     objective = cp.Minimize(cp.sum_squares(C @ x - d) / 2 + penalty * cp.norm1(x))

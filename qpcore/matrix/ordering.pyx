@@ -11,13 +11,18 @@ from libc.math cimport sqrt
 from qpcore.matrix.sparse cimport entries, line_length
 from qpcore.support.memory cimport Arena, fill
 
-# A node is dense if it has more neighbours than DENSE_BASE + DENSE * sqrt(nodes).
-cdef double DENSE = 6
+# A node is dense if its neighbours, beyond DENSE_BASE, number more than DENSE * sqrt(nodes), or less than that if they
+# are also far more than the average. Updating its long list would cost more than the whole ordering otherwise does.
 cdef int DENSE_BASE = 16
+cdef double DENSE = 6
+cdef double OUTSTANDING_DENSE = 2
+cdef double OUTSTANDING = 40  # times the average
 
 
 cdef bint is_dense_node(const Compressed* graph, int i) noexcept nogil:
-    return line_length(graph, i) > DENSE_BASE and line_length(graph, i) > DENSE_BASE + DENSE * sqrt(graph.lines)
+    cdef double excess = line_length(graph, i) - DENSE_BASE
+    cdef bint outstanding = excess * graph.lines > OUTSTANDING * entries(graph)
+    return excess > 0 and excess > (OUTSTANDING_DENSE if outstanding else DENSE) * sqrt(graph.lines)
 
 
 cdef int minimum_degree(const Compressed* graph, const int* group, const int* stage, int* order,

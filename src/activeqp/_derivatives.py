@@ -62,8 +62,11 @@ def _outer_products(like: Matrix, left: list[Vector], right: list[Vector]) -> An
     if like.is_dense:
         return np.transpose(left) @ right
     pattern = to_scipy(like)
-    columns = np.repeat(np.arange(like.width), np.diff(pattern.indptr))
-    values = sum(a[pattern.indices] * b[columns] for a, b in zip(left, right, strict=True))
+    rows, lengths, values = pattern.indices.astype(np.intp), np.diff(pattern.indptr), np.zeros(pattern.nnz)
+    for a, b in zip(left, right, strict=True):
+        term = a.take(rows)
+        term *= np.repeat(b, lengths)
+        values += term
     return sp.csc_array((values, pattern.indices, pattern.indptr), shape=pattern.shape)
 
 

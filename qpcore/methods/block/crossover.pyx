@@ -23,6 +23,7 @@ cdef double GOOD_ENOUGH = 1e-13  # ... at which it needs no acceleration, ...
 cdef double CONSISTENT = 1e-11  # ... and above which they may have no solution
 cdef double CORRECTION_ERROR = 1e-8  # of a last correction, beside the residual that it removes
 cdef double CLEARLY = 1e3  # times that error: a violation that further refinement would not remove
+cdef double HOPELESS = 1e-3  # that error, at a first try: more of the interior pass then costs less than refinement
 cdef double RUNAWAY = 1e5  # multipliers this far beyond the terms that are allowed for belong to dependent rows
 cdef double NEAR_MISS = 0.01  # if nothing goes wrong before this share of the way, the point is not far off
 cdef double FIRST_CROSSINGS = 3  # else: how much later than the first a constraint may go wrong and be changed
@@ -94,6 +95,8 @@ cdef class Crossover(Arena):
                 if not self.face.prepare(self.control):
                     return False
                 self.face.refine(FIRST_REFINEMENTS, SOLVED, self.control)
+            if self.face.error > HOPELESS and self.from_interior and patience == 0 and fewest > self.problem.total:
+                return False
             wrong = self.find_wrong(max(tolerance, CLEARLY * self.face.error))
             if wrong == 0 and tolerance < VIOLATION:
                 self.solve_precisely()

@@ -72,6 +72,8 @@ def _status(model: Model, answer: Solution, control: Control, gap: float | None)
         # A large problem was tested before it went to the block method.
         small_minimizer = model.n <= MEDIUM and answer.curvature == NONNEGATIVE
         untested = not answer.met_negative_curvature and (answer.route[0] == "primal" or small_minimizer)
+        if untested and model.n > MEDIUM and is_nearly_semidefinite(model.Q, control):
+            untested = False  # a penalty on the equalities seldom mends rounding, and costs more than the solve did
         if untested and is_convex_on_equalities(model, control):
             return OPTIMAL
         return LOCAL_OPTIMAL if answer.curvature == NONNEGATIVE else STATIONARY

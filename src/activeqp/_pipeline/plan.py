@@ -147,8 +147,10 @@ def suits_dual(traits: Traits, options: Options) -> bool:
         return options.method == "dual" or traits.may_be_definite
     if not options.method == options.backend == "auto":
         return False
-    if traits.full_Q and n <= LARGEST_DUAL and FEW_CONSTRAINTS * (traits.inequalities[0] + m) <= n:
-        return traits.may_be_definite  # the Cholesky factor that tests Q then does most of the work
+    if traits.full_Q and n <= LARGEST_DUAL:  # the Cholesky factor that tests Q may do most of the work
+        inequalities = traits.inequalities[0]  # without any, the block method needs only one factorization too
+        if (FEW_CONSTRAINTS * (inequalities + m) if inequalities else LOPSIDED * m) <= n:
+            return traits.may_be_definite
     return (
         n <= MEDIUM
         and not suits_pairs(traits, options)

@@ -136,7 +136,7 @@ cdef class Certifier(Checker):
 
     cdef bint slopes_down(self, Model model, Solution solution, double curvature_size) noexcept nogil:
         """Whether (c + Qx)'p < 0 for a flat ray p, with Qp in `term`. A semidefinite Q has (Qp)[j]^2 <= Q[j,j] p'Qp,
-        so an entry of Qp within that bound only shows the error in p, and must not carry the proof."""
+        so an entry of Qp within that bound only shows the error in p, and counts only against the proof."""
         cdef const double* ray = solution.ray
         cdef double slope = 0, size = 0, stray_slope = 0, error = 0, bend
         cdef int j
@@ -150,6 +150,6 @@ cdef class Certifier(Checker):
                 slope += solution.point[j] * bend
                 size += fabs(solution.point[j]) * self.term_size[j]
             else:
-                stray_slope += solution.point[j] * bend
+                stray_slope += max(solution.point[j] * bend, 0)
                 error += fabs(ray[j] * bend) / curvature_size
-        return slope + max(stray_slope, 0) < -max(self.cancellation, ROOM * error) * size
+        return slope + stray_slope < -max(self.cancellation, ROOM * error) * size

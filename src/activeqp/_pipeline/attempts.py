@@ -31,6 +31,7 @@ def make_attempts(
     """Hand each attempt the best iterate so far, until one is conclusive. Returns that one's, or else the best."""
     best: Solution | None = None
     last_outcome: int = UNFINISHED
+    diverged: Solution | None = None
     searched = False
     for attempt in attempts:
         if attempt.method == "certificate":
@@ -42,11 +43,15 @@ def make_attempts(
         elif attempt.method == "primal" and best is not None and _outgrows_primal(best):
             continue
         else:
-            begin = None if attempt.last_resort else start if best is None or best.outcome == NOT_APPLICABLE else best
+            # Far out along a ray, a point can pass for a solution by its size alone.
+            useless = best is None or best.outcome == NOT_APPLICABLE or best is diverged
+            begin = None if attempt.last_resort else start if useless else best
             found = workspace.method_for(attempt, model, control).run(model, control, begin, attempt.budget)
         if found.outcome in FINAL:
             return _stopped_at(better(best, found)) if found.outcome == STOPPED else found
         log(control, f"{attempt.method} hands over: {REASONS[found.outcome]}")
+        if found.outcome == DIVERGED:
+            diverged = found
         best, last_outcome = better(best, found), found.outcome
     assert best is not None
     return best

@@ -123,3 +123,13 @@ def test_netlib_in_a_huge_box(path):
     for huge in (1e10, 1e18):
         result = solve(boxed(p, huge).problem())
         assert result.status == "optimal" and result.objective == pytest.approx(expected, rel=1e-9)
+
+
+@every_way
+def test_a_start_far_along_a_flat_direction_does_not_spoil_the_objective(way):
+    """That start is an exact solution, but x'Qx is all rounding there."""
+    far = [2.0**40 + 3, 3 * 2.0**40 + 2, 2.0**41 + 7]
+    rows = np.array([[3.0, -1, 0], [2, 0, -1]])
+    residuals = rows @ far
+    result = solve(Problem(rows.T @ rows, -rows.T @ residuals), x0=far, warm_start=[0, 0, 0], **way)
+    assert result.status == "optimal" and result.objective == pytest.approx(-residuals @ residuals / 2)

@@ -132,15 +132,18 @@ cdef class Checker(Arena):
         return 0
 
     cdef double needless_rounding(self, Model model, Solution solution) except -1 nogil:
-        """What entries of x that are large without need leave uncertain in c'x, if that could matter."""
+        """What entries of x that are large without need leave uncertain in the objective, if that could matter."""
         cdef double allowed = KKT_TOLERANCE * MOST_LEVERAGE * (1 + self.objective_size), terms = 0
+        cdef const double* x = solution.point
+        cdef double size = largest(model.n, x)
         cdef int j
         if self.only_feasible or not (
-                DBL_EPSILON * model.n * self.gradient_size * largest(model.n, solution.point) > allowed):
+                DBL_EPSILON * model.n * (self.gradient_size + model.Q.largest * size) * size > allowed):
             return 0
         self.trace_necessity(model, solution)
         for j in range(model.n):
-            terms += 0 if self.necessity.necessary[j] else fabs(model.c[j] * solution.point[j])
+            if not self.necessity.necessary[j]:
+                terms += fabs(model.c[j] * x[j]) + fabs(model.Q.diagonal_entry(j)) * x[j] * x[j]
         return DBL_EPSILON * terms / MOST_LEVERAGE
 
     cdef int trace_necessity(self, Model model, Solution solution) except -1 nogil:

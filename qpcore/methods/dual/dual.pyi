@@ -1,5 +1,7 @@
 from qpcore.methods.method import Method
 from qpcore.problem.model import Model
 
+MOST_DUAL_VARIABLES: int
+
 class Dual(Method):
     def __init__(self, model: Model) -> None: ...

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 from activeqp._options import Options
 from activeqp._pipeline.traits import Traits
+from qpcore.methods.dual.dual import MOST_DUAL_VARIABLES
 
 SMALL = 160  # variables: dense factors win whatever the sparsity
 MEDIUM = 600  # variables: they still win on dense data ...
 DENSE_SHARE = 0.2  # ... which has this share of nonzeros
 LONGEST_DENSE_ROW = 1500  # the dense backend's first factorization still ends within a second
 MOST_DENSE_ENTRIES = 4_000_000
-LARGEST_DUAL = 15_000  # variables
 FEW_CONSTRAINTS = 4  # variables for each: the dual method can then add them all in the time of a block solve
 TINY = 400  # variables and rows: the primal method ends before an ordering would pay
 FEW = 30  # variables: nor does presolve pay, however many rows there are
@@ -147,7 +147,7 @@ def suits_dual(traits: Traits, options: Options) -> bool:
         return options.method == "dual" or traits.may_be_definite
     if not options.method == options.backend == "auto":
         return False
-    if traits.full_Q and n <= LARGEST_DUAL:  # the Cholesky factor that tests Q may do most of the work
+    if traits.full_Q and n <= MOST_DUAL_VARIABLES:  # the Cholesky factor that tests Q may do most of the work
         inequalities = traits.inequalities[0]  # without any, the block method needs only one factorization too
         if (FEW_CONSTRAINTS * (inequalities + m) if inequalities else LOPSIDED * m) <= n:
             return traits.may_be_definite

@@ -24,6 +24,7 @@ cdef double DEPENDENT = 1e-20
 
 
 @cython.final
+@cython.no_gc
 cdef class RangeSpace(Arena):
     def __cinit__(self, int n, int m):
         cdef Py_ssize_t square = <Py_ssize_t>n * n

@@ -20,6 +20,7 @@ cdef int MOST_COLUMNS = LARGEST_NULL_SPACE
 
 
 @cython.final
+@cython.no_gc
 cdef class ReducedHessian(Arena):
     def __cinit__(self, int n, int basis_width, double least_pivot):
         self.factor = Triangular(basis_width)

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport fabs
 from libc.string cimport memset
 
-from qpcore.matrix.lines cimport length, put
+from qpcore.matrix.lines cimport length, make_room, new_lines, open_line, put, transpose_lines
 from qpcore.matrix.sparse cimport push, sparse_largest
 from qpcore.support.memory cimport fill
 from qpcore.support.platform cimport highest_bit, lowest_bit
@@ -29,7 +29,7 @@ cdef inline uint64_t bit(int slot) noexcept nogil:
     return (<uint64_t>1) << (slot & 63)
 
 
-cdef inline void subtract_line(Lines lines, int line, double factor, double* work,
+cdef inline void subtract_line(const Lines* lines, int line, double factor, double* work,
                                uint64_t* marks) noexcept nogil:
     """`marks` is NULL if every slot is marked already."""
     cdef const int* index = lines.index
@@ -59,17 +59,17 @@ cdef inline void note(BasisLU lu, Kind kind, int count) noexcept nogil:
 
 
 @cython.final
+@cython.no_gc
 cdef class BasisLU(Arena):
     def __cinit__(self, int height, int width):
         """The caller then points `matrix` at M."""
         cdef int most = height + min(<int>MOST_UPDATES, 20 + height)
         self.height = height
         self.most_slots = most
-        self.elimination = Markowitz(height, width)
-        self.lower_rows = Lines(height)
-        self.upper_columns = Lines(most)
-        self.etas = Lines(most - height)
-        self.elimination.upper = Lines(most)
+        self.elimination = Markowitz(height, width, most)
+        new_lines(self, &self.lower_rows, height)
+        new_lines(self, &self.upper_columns, most)
+        new_lines(self, &self.etas, most - height)
         self.column_in = self.ints(most)
         self.slot_of = self.ints(width)
         self.row_in = self.elimination.pivot_row
@@ -89,7 +89,7 @@ cdef class BasisLU(Arena):
         cdef int rank = self.elimination.rank
         for i in range(self.height):
             if self.slot_of_row[i] < 0:
-                self.elimination.upper.open(self.elimination.rank, 0)
+                open_line(&self.elimination.upper, self.elimination.rank, 0)
                 self.elimination.record(i, first_unit + i, -1, 0)
         fill(self.matrix.lines, self.slot_of, -1)
         for k in range(self.height):
@@ -113,19 +113,19 @@ cdef class BasisLU(Arena):
             for e in range(self.elimination.upper.start[k], end):
                 slot = self.slot_of[self.elimination.upper.index[e]]
                 if slot >= 0:
-                    put(self.elimination.upper, k, slot, self.elimination.upper.value[e])
-            count += length(self.elimination.lower, k) + length(self.elimination.upper, k)
-        self.lower_rows.transpose(self.elimination.lower, self.height, 0)
-        self.upper_columns.transpose(self.elimination.upper, self.height, 0)
+                    put(&self.elimination.upper, k, slot, self.elimination.upper.value[e])
+            count += length(&self.elimination.lower, k) + length(&self.elimination.upper, k)
+        transpose_lines(&self.elimination.lower, self.height, &self.lower_rows)
+        transpose_lines(&self.elimination.upper, self.height, &self.upper_columns)
         memset(self.lower_column_marks, 0, (self.height // 64 + 1) * sizeof(uint64_t))
         memset(self.lower_row_marks, 0, (self.height // 64 + 1) * sizeof(uint64_t))
         self.mean_line = count / max(self.height, 1)
         self.rebuild_work = REBUILD_PER_ENTRY * count + REBUILD_PER_ROW * <double>self.height
         for k in range(self.height):
-            self.rebuild_work += 4.0 * length(self.elimination.lower, k) * length(self.elimination.upper, k)
-            if length(self.elimination.lower, k):
+            self.rebuild_work += 4.0 * length(&self.elimination.lower, k) * length(&self.elimination.upper, k)
+            if length(&self.elimination.lower, k):
                 self.lower_column_marks[k >> 6] |= bit(k)
-            if length(self.lower_rows, k):
+            if length(&self.lower_rows, k):
                 self.lower_row_marks[k >> 6] |= bit(k)
         self.etas.used = 0
         self.wasted_work = 0
@@ -217,7 +217,7 @@ cdef class BasisLU(Arena):
                 slot = 64 * word + lowest_bit(waiting)
                 pending &= ~(waiting ^ (waiting - 1))
                 if fabs(work[slot]) > NEGLIGIBLE:
-                    subtract_line(self.elimination.lower, slot, work[slot], work, self.marking)
+                    subtract_line(&self.elimination.lower, slot, work[slot], work, self.marking)
                 waiting = marks[word] & pending
         for update in range(self.slots - self.height):
             total = work[self.retired[update]]
@@ -244,9 +244,9 @@ cdef class BasisLU(Arena):
                 work[slot] = 0
                 if fabs(value) > NEGLIGIBLE:
                     push(&result, self.column_in[slot], scale * value)
-                    subtract_line(self.upper_columns, slot, value, work, self.marking)
+                    subtract_line(&self.upper_columns, slot, value, work, self.marking)
                     if slot >= self.height:
-                        wasted += length(self.upper_columns, slot)
+                        wasted += length(&self.upper_columns, slot)
         out.count = result.count
         self.wasted_work += 3.0 * wasted
 
@@ -264,7 +264,7 @@ cdef class BasisLU(Arena):
                 value = work[slot] * self.inverse_pivot[slot]
                 if fabs(value) > NEGLIGIBLE:
                     work[slot] = value
-                    subtract_line(self.elimination.upper, slot, value, work, self.marking)
+                    subtract_line(&self.elimination.upper, slot, value, work, self.marking)
                 else:
                     work[slot] = 0
                 waiting = marks[word] & pending
@@ -285,8 +285,8 @@ cdef class BasisLU(Arena):
                 slot = self.retired[update]
                 work[slot] = value
                 marks[slot >> 6] |= bit(slot)
-                subtract_line(self.etas, update, value, work, self.marking)
-                self.wasted_work += 2 * length(self.etas, update)
+                subtract_line(&self.etas, update, value, work, self.marking)
+                self.wasted_work += 2 * length(&self.etas, update)
         for word in range(self.height // 64, -1, -1):
             pending = self.lower_row_marks[word]
             waiting = marks[word] & pending
@@ -294,7 +294,7 @@ cdef class BasisLU(Arena):
                 slot = 64 * word + highest_bit(waiting)
                 pending &= bit(slot) - 1
                 if fabs(work[slot]) > NEGLIGIBLE:
-                    subtract_line(self.lower_rows, slot, work[slot], work, self.marking)
+                    subtract_line(&self.lower_rows, slot, work[slot], work, self.marking)
                 waiting = marks[word] & pending
             waiting = marks[word]
             marks[word] = 0
@@ -321,23 +321,23 @@ cdef class BasisLU(Arena):
         """
         cdef int k, slot, old = self.slot_of[leaving], new = self.slots, update = new - self.height
         cdef double old_pivot = 1 / self.inverse_pivot[old], total = 0
-        self.etas.open(update, self.eta.count)
-        self.upper_columns.open(new, self.spike.count)
-        self.elimination.upper.open(new, 4)
+        open_line(&self.etas, update, self.eta.count)
+        open_line(&self.upper_columns, new, self.spike.count)
+        open_line(&self.elimination.upper, new, 4)
         for k in range(self.spike.count):
             slot = self.spike.index[k]
             if slot != old and fabs(self.spike.value[k]) > NEGLIGIBLE:
-                put(self.upper_columns, new, slot, self.spike.value[k])
+                put(&self.upper_columns, new, slot, self.spike.value[k])
                 if self.elimination.upper.end[slot] == self.elimination.upper.limit[slot]:
-                    self.elimination.upper.make_room(slot, 1)
-                put(self.elimination.upper, slot, new, self.spike.value[k])
+                    make_room(&self.elimination.upper, slot, 1)
+                put(&self.elimination.upper, slot, new, self.spike.value[k])
         for k in range(self.spike.count):
             self.work[self.spike.index[k]] = self.spike.value[k]
         for k in range(self.eta.count):
             slot = self.eta.index[k]
             total += self.eta.value[k] * self.work[slot]
             if slot != old:
-                put(self.etas, update, slot, -old_pivot * self.eta.value[k])
+                put(&self.etas, update, slot, -old_pivot * self.eta.value[k])
         for k in range(self.spike.count):
             self.work[self.spike.index[k]] = 0
         self.retired[update] = old

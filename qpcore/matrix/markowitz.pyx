@@ -5,7 +5,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs
 
 from qpcore.matrix.blas cimport pivoted_lu
-from qpcore.matrix.lines cimport find, length, put, take
+from qpcore.matrix.lines cimport find, length, make_room, new_lines, open_line, put, take
 from qpcore.matrix.sparse cimport line_length
 from qpcore.support.memory cimport fill
 
@@ -51,7 +51,8 @@ cdef inline void relink(Buckets* lists, int item, int count) noexcept nogil:
 
 @cython.final
 cdef class Markowitz(Arena):
-    def __cinit__(self, int height, int width):
+    def __cinit__(self, int height, int width, int upper_lines):
+        """`upper` may have more lines than there are rows, for updates to add."""
         cdef int longest = max(height, width) + 1
         self.height = height
         self.threshold = 0.1
@@ -65,8 +66,10 @@ cdef class Markowitz(Arena):
         self.step_of_column = self.ints(width)
         self.row_count = self.ints(height)
         self.column_count = self.ints(width)
-        self.lower, self.upper = Lines(height), Lines(height)
-        self.rows, self.columns = Lines(height), Lines(width)
+        new_lines(self, &self.lower, height)
+        new_lines(self, &self.upper, upper_lines)
+        new_lines(self, &self.rows, height)
+        new_lines(self, &self.columns, width)
         self.row_lists = Buckets(height, self.ints(height + longest), self.ints(height))
         self.column_lists = Buckets(width, self.ints(width + longest), self.ints(width))
         self.work = self.doubles(width)
@@ -87,7 +90,7 @@ cdef class Markowitz(Arena):
             return 0
         self.load_nucleus(chosen, count)
         while self.rank < min(self.height, count) and self.search(&row, &column):
-            updates = <double>length(self.rows, row) * length(self.columns, column)
+            updates = <double>length(&self.rows, row) * length(&self.columns, column)
             if (may_go_dense and self.height - self.rank >= LEAST_DENSE
                     and updates >= DENSE_UPDATE * (self.height - self.rank) * (count - self.rank)):
                 if self.finish_densely(chosen, count, control):
@@ -113,13 +116,13 @@ cdef class Markowitz(Arena):
                 self.row_count[matrix.index[e]] += 1
         self.rows.used = 0
         for i in range(self.height):
-            self.rows.open(i, self.row_count[i])
+            open_line(&self.rows, i, self.row_count[i])
             self.row_largest[i] = -1
             self.row_terms[i] = 0
         for k in range(count):
             j = chosen[k]
             for e in range(matrix.start[j], matrix.start[j + 1]):
-                put(self.rows, matrix.index[e], j, matrix.value[e])
+                put(&self.rows, matrix.index[e], j, matrix.value[e])
         return 0
 
     cdef int take_column_singletons(self, const Compressed* matrix, const int* chosen,
@@ -146,12 +149,12 @@ cdef class Markowitz(Arena):
                 least = max(0.5 * least, SINGULAR)
             if fabs(matrix.value[e]) < least:
                 continue
-            self.upper.open(self.rank, length(self.rows, i) - 1)
+            open_line(&self.upper, self.rank, length(&self.rows, i) - 1)
             for k in range(self.rows.start[i], self.rows.end[i]):
                 other = self.rows.index[k]
                 self.column_count[other] -= 1
                 if other != j:
-                    put(self.upper, self.rank, other, self.rows.value[k])
+                    put(&self.upper, self.rank, other, self.rows.value[k])
                     if self.column_count[other] == 1:
                         self.queue[tail] = other
                         tail += 1
@@ -177,12 +180,12 @@ cdef class Markowitz(Arena):
             pivot = self.rows.value[e]
             if fabs(pivot) < SINGULAR:
                 continue
-            self.upper.open(self.rank, 0)
+            open_line(&self.upper, self.rank, 0)
             self.record(i, j, pivot, self.column_count[j] - 1)
             for e in range(matrix.start[j], matrix.start[j + 1]):
                 other = matrix.index[e]
                 if self.step_of_row[other] < 0:
-                    put(self.lower, self.rank - 1, other, matrix.value[e] / pivot)
+                    put(&self.lower, self.rank - 1, other, matrix.value[e] / pivot)
                     self.row_count[other] -= 1
                     if self.row_count[other] == 1:
                         self.queue[tail] = other
@@ -198,7 +201,7 @@ cdef class Markowitz(Arena):
         for k in range(count):
             j = chosen[k]
             if self.step_of_column[j] < 0:
-                self.columns.open(j, self.column_count[j] + 4)
+                open_line(&self.columns, j, self.column_count[j] + 4)
                 link(&self.column_lists, j, self.column_count[j])
         for i in range(self.height):
             if self.step_of_row[i] >= 0:
@@ -208,10 +211,10 @@ cdef class Markowitz(Arena):
             for e in range(self.rows.start[i], end):
                 j = self.rows.index[e]
                 if self.step_of_column[j] < 0:
-                    put(self.rows, i, j, self.rows.value[e])
-                    put(self.columns, j, i, 0)
+                    put(&self.rows, i, j, self.rows.value[e])
+                    put(&self.columns, j, i, 0)
             self.row_largest[i] = -1
-            link(&self.row_lists, i, length(self.rows, i))
+            link(&self.row_lists, i, length(&self.rows, i))
         return 0
 
     cdef int finish_densely(self, const int* chosen, int count, Control control) except -1 nogil:
@@ -272,15 +275,15 @@ cdef class Markowitz(Arena):
         cdef int i, j, k
         for k in range(height):
             row = factors + <Py_ssize_t>k * width
-            self.upper.open(self.rank, width - k - 1)
+            open_line(&self.upper, self.rank, width - k - 1)
             for j in range(k + 1, width):
                 if fabs(row[j]) > CANCELLED:
-                    put(self.upper, self.rank, columns[j], row[j] * row[k])
+                    put(&self.upper, self.rank, columns[j], row[j] * row[k])
             self.record(rows[k], columns[k], row[k], height - k - 1)
             for i in range(k + 1, height):
                 multiplier = factors[<Py_ssize_t>i * width + k] / row[k]
                 if multiplier:
-                    put(self.lower, self.rank - 1, rows[i], multiplier)
+                    put(&self.lower, self.rank - 1, rows[i], multiplier)
         return 0
 
     cdef double least_pivot(self, int row) noexcept nogil:
@@ -304,8 +307,8 @@ cdef class Markowitz(Arena):
             while j >= 0:
                 for e in range(self.columns.start[j], self.columns.end[j]):
                     i = self.columns.index[e]
-                    cost = (count - 1.0) * (length(self.rows, i) - 1)
-                    if cost < best and fabs(self.rows.value[find(self.rows, i, j)]) >= self.least_pivot(i):
+                    cost = (count - 1.0) * (length(&self.rows, i) - 1)
+                    if cost < best and fabs(self.rows.value[find(&self.rows, i, j)]) >= self.least_pivot(i):
                         best = cost
                         row[0] = i
                         column[0] = j
@@ -320,7 +323,7 @@ cdef class Markowitz(Arena):
             while i >= 0:
                 for e in range(self.rows.start[i], self.rows.end[i]):
                     j = self.rows.index[e]
-                    cost = (count - 1.0) * (length(self.columns, j) - 1)
+                    cost = (count - 1.0) * (length(&self.columns, j) - 1)
                     if cost < best and fabs(self.rows.value[e]) >= self.least_pivot(i):
                         best = cost
                         row[0] = i
@@ -336,38 +339,38 @@ cdef class Markowitz(Arena):
 
     cdef int eliminate(self, int row, int column) except -1 nogil:
         cdef int i, j, e, k, step = self.rank
-        cdef double multiplier, pivot = take(self.rows, row, column)
-        take(self.columns, column, row)
+        cdef double multiplier, pivot = take(&self.rows, row, column)
+        take(&self.columns, column, row)
         unlink(&self.row_lists, row)
         unlink(&self.column_lists, column)
-        cdef int below = length(self.columns, column)
+        cdef int below = length(&self.columns, column)
         cdef double terms = max(self.row_terms[row], fabs(pivot))
-        self.upper.open(step, length(self.rows, row))
+        open_line(&self.upper, step, length(&self.rows, row))
         self.record(row, column, pivot, below)
         for e in range(self.rows.start[row], self.rows.end[row]):
             j = self.rows.index[e]
-            put(self.upper, step, j, self.rows.value[e])
+            put(&self.upper, step, j, self.rows.value[e])
             self.work[j] = self.rows.value[e]
             self.mark[j] = 1
-            take(self.columns, j, row)
+            take(&self.columns, j, row)
         for k in range(below):
             i = self.columns.index[self.columns.start[column] + k]
-            multiplier = take(self.rows, i, column) / pivot
-            put(self.lower, step, i, multiplier)
+            multiplier = take(&self.rows, i, column) / pivot
+            put(&self.lower, step, i, multiplier)
             self.update_row(i, step, multiplier)
             self.row_largest[i] = -1
             self.row_terms[i] = max(self.row_terms[i], fabs(multiplier) * terms)
-            relink(&self.row_lists, i, length(self.rows, i))
+            relink(&self.row_lists, i, length(&self.rows, i))
         for e in range(self.upper.start[step], self.upper.end[step]):
             j = self.upper.index[e]
             self.work[j] = 0
             self.mark[j] = 0
-            relink(&self.column_lists, j, length(self.columns, j))
+            relink(&self.column_lists, j, length(&self.columns, j))
         return 0
 
     cdef int update_row(self, int row, int step, double multiplier) except -1 nogil:
         """Subtract a multiple of the pivot row, which is spread over `work` and marked 1."""
-        cdef int j, e, missing = length(self.upper, step), end = self.rows.end[row]
+        cdef int j, e, missing = length(&self.upper, step), end = self.rows.end[row]
         cdef int* index = self.rows.index
         cdef double* value = self.rows.value
         cdef double change
@@ -383,16 +386,16 @@ cdef class Markowitz(Arena):
             for e in range(end - 1, self.rows.start[row] - 1, -1):
                 j = index[e]
                 if fabs(value[e]) <= CANCELLED * fabs(multiplier * self.work[j]) and self.mark[j]:
-                    take(self.rows, row, j)
-                    take(self.columns, j, row)
-        self.rows.make_room(row, missing)
+                    take(&self.rows, row, j)
+                    take(&self.columns, j, row)
+        make_room(&self.rows, row, missing)
         for e in range(self.upper.start[step], self.upper.end[step]):
             j = self.upper.index[e]
             if self.mark[j] == 1:
-                put(self.rows, row, j, -multiplier * self.work[j])
+                put(&self.rows, row, j, -multiplier * self.work[j])
                 if self.columns.end[j] == self.columns.limit[j]:
-                    self.columns.make_room(j, 1)
-                put(self.columns, j, row, 0)
+                    make_room(&self.columns, j, 1)
+                put(&self.columns, j, row, 0)
             self.mark[j] = 1
         return 0
 
@@ -402,6 +405,6 @@ cdef class Markowitz(Arena):
         self.pivot_column[step] = column
         self.pivot[step] = pivot
         self.step_of_row[row] = self.step_of_column[column] = step
-        self.lower.open(step, below)
+        open_line(&self.lower, step, below)
         self.rank += 1
         return 0

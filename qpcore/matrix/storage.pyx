@@ -13,6 +13,7 @@ cdef int LEAST_SKIPPING = 100  # columns from which it pays to look for zeros in
 
 
 @cython.final
+@cython.no_gc
 cdef class Matrix(Arena):
     @property
     def is_dense(self):

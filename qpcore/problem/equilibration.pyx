@@ -81,6 +81,7 @@ cdef double median(int count, double* samples, double absent) noexcept nogil:
 
 
 @cython.final
+@cython.no_gc
 cdef class Equilibration(Arena):
     cdef Model model
     cdef const Compressed* A

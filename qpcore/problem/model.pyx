@@ -134,6 +134,7 @@ cpdef Model new_model(Q, c, A, row_lower, row_upper, lower, upper, offset):
 
 
 @cython.final
+@cython.no_gc
 cdef class Model(Arena):
     cdef bint has_bounds_of(self, Model other) noexcept nogil:
         return (self.n == other.n and self.m == other.m

@@ -11,6 +11,7 @@ cdef double DRIFT = 10  # bits by which typical data may move before the scale f
 
 
 @cython.final
+@cython.no_gc
 cdef class Scaled(Arena):
     def __cinit__(self, Model model not None):
         model.A.compress()

@@ -50,6 +50,7 @@ def new_start(int n, int m, x, str x_name, sides, multipliers):
 
 
 @cython.final
+@cython.no_gc
 cdef class Solution(Arena):
     cdef int reserve_ray(self) except -1 nogil:
         if self.ray == NULL:

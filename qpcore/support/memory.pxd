@@ -2,13 +2,14 @@ from libc.string cimport memcpy, memset
 
 
 cdef enum:
-    OWN_SLAB = 1024  # bytes
+    OWN_SLAB = 640  # bytes: most objects then stay under the kilobyte up to which malloc keeps a cache
 
 
 cdef struct Block:
+    # Stands just before its array. One that is part of a slab has room only for the last two fields.
     Block* previous
     Block* next
-    void* base  # NULL for an array that is part of a slab
+    void* base  # NULL in a slab
     size_t size
 
 
@@ -16,6 +17,8 @@ cdef class Arena:
     # Base of every class that owns C arrays. They come zeroed, start on a cache line unless
     # they are tiny, and live as long as the object.
     # A failed allocation raises MemoryError and changes nothing.
+    # A subclass may be `no_gc`, which makes it cheaper to create, if nothing that it holds can lead back to it.
+    # A Control can: through the caller's callback, or an exception.
     cdef Block* blocks
     cdef char* slab  # what is left of the latest
     cdef size_t slab_room, requests

@@ -13,8 +13,10 @@ cdef extern from "Python.h" nogil:  # the C library's, but seen by tracemalloc a
 cdef enum:
     TINY = 256  # bytes: too short for alignment to matter
     SMALL = 1024  # bytes
-    SLAB = 8  # times the array that it is opened for
-    MOST_SHARING = 48
+    SLAB = 8  # times the array that it is opened for, ...
+    LEAST_SLAB = 1536  # ... and at least this many bytes
+    SLAB_HEADER = 16  # bytes: `base` and `size` of a Block
+    MOST_SHARING = 64
     HUGE = 4 << 20  # bytes
 
 
@@ -38,11 +40,11 @@ cdef class Arena:
         if size > SMALL or self.requests > MOST_SHARING or SANITIZED:
             return self.allocate_alone(size)
         cdef size_t alignment = sizeof(double) if size <= TINY else ALIGNMENT
-        cdef size_t span = sizeof(Block) + alignment + size
+        cdef size_t span = SLAB_HEADER + alignment + size, room = max(SLAB * span, <size_t>LEAST_SLAB)
         if span > self.slab_room:
-            self.slab = <char*>self.allocate_alone(SLAB * span)
-            self.slab_room = SLAB * span
-        cdef char* array = self.slab + sizeof(Block)
+            self.slab = <char*>self.allocate_alone(room)
+            self.slab_room = room
+        cdef char* array = self.slab + SLAB_HEADER
         array += -<size_t>array & (alignment - 1)
         (<Block*>array - 1).size = size
         self.slab_room -= array + size - self.slab

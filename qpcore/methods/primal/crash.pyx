@@ -78,6 +78,7 @@ cdef inline signed char given_state(int side, double lower, double upper) noexce
 
 
 @cython.final
+@cython.no_gc
 cdef class Crash(Arena):
     """Puts equality rows into the working set, each freeing one variable, so that the basis stays
     triangular. The row with the fewest candidate columns goes first, and uses them all up."""

@@ -19,6 +19,7 @@ cdef inline double uniform(uint64_t* seed) noexcept nogil:
 
 
 @cython.final
+@cython.no_gc
 cdef class Iterate(Arena):
     def __cinit__(self, Scaled problem not None, Prices prices not None):
         self.problem = problem

@@ -32,6 +32,7 @@ cdef inline void sift_down(Breakpoint* heap, int count, int k) noexcept nogil:
 
 
 @cython.final
+@cython.no_gc
 cdef class RatioTest(Arena):
     def __cinit__(self, Iterate point not None):
         self.point = point

@@ -3,15 +3,8 @@
 cimport cython
 from libc.string cimport memcpy
 
+from qpcore.matrix.sparse cimport find_root
 from qpcore.support.memory cimport fill
-
-
-cdef inline int find_root(int* ancestor, int k) noexcept nogil:
-    """Of a set in a forest whose roots point to themselves. Halves the path on its way."""
-    while ancestor[k] != k:
-        ancestor[k] = ancestor[ancestor[k]]
-        k = ancestor[k]
-    return k
 
 
 @cython.final

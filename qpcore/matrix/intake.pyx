@@ -5,9 +5,10 @@ from scipy.sparse import coo_array, csc_array, csc_matrix, csr_array, csr_matrix
 
 cimport numpy as cnp
 from libc.math cimport fabs, isfinite, sqrt
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
 
-from qpcore.matrix.kernels cimport all_finite, copy_and_survey, largest, transpose_dense
+from qpcore.matrix.kernels cimport all_finite, copy_and_survey, count_nonzeros, largest, transpose_dense
 from qpcore.matrix.sparse cimport Compressed, discard_compressed, entries, new_compressed, transpose
 from qpcore.support.memory cimport copy
 
@@ -17,7 +18,8 @@ cnp.import_array()
 MOST_LINES = 2**28
 MOST_ENTRIES = 2**29
 
-cdef frozenset USUAL_SPARSE = frozenset({csc_array, csc_matrix, csr_array, csr_matrix})  # known faster by type
+# A type is faster to look up than `issparse` and `format` are to call.
+cdef dict USUAL_LAYOUTS = {csc_array: "csc", csc_matrix: "csc", csr_array: "csr", csr_matrix: "csr"}
 
 # Asymmetry up to this, relative to the entries and their diagonal, is rounding and is averaged out.
 cdef double ASYMMETRY = 1e-8
@@ -27,11 +29,16 @@ cdef enum:
     TILE = 32  # rows and columns of a dense matrix that are compared with their mirror image at a time
 
 
+cdef inline bint is_plain(object given) noexcept:
+    kind = type(given)
+    return cnp.PyArray_CheckExact(given) or kind is float or kind is int or kind is list or kind is tuple
+
+
 cdef object as_sparse(object given):
     """A SciPy matrix if `given` is one or is cvxopt's spmatrix, else None."""
-    if cnp.PyArray_CheckExact(given) or type(given) in (float, int, list, tuple):
+    if is_plain(given):
         return None
-    if type(given) in USUAL_SPARSE or issparse(given):
+    if type(given) in USUAL_LAYOUTS or issparse(given):
         return given
     if type(given).__name__ != "spmatrix":
         return None
@@ -43,9 +50,8 @@ cpdef cnp.ndarray real_array(object given, str name):
     if cnp.PyArray_CheckExact(given) and cnp.PyArray_TYPE(given) == cnp.NPY_DOUBLE \
             and cnp.PyArray_ISCARRAY_RO(given):
         return <cnp.ndarray>given
-    cdef bint plain = cnp.PyArray_CheckExact(given) or type(given) in (float, int, list, tuple)
     cdef cnp.ndarray array
-    if not plain and np.ma.is_masked(given):
+    if not is_plain(given) and np.ma.is_masked(given):
         raise ValueError(f"{name} has masked entries; fill them in first")
     sparse = as_sparse(given)
     try:
@@ -210,20 +216,27 @@ cdef object corrupt(str name, str cause):
 cdef int read_indices(object given, Py_ssize_t count, Py_ssize_t limit, int* out, str name,
                       str part) except -1:
     """Copy the first `count` indices, each of which must lie in [0, limit)."""
-    cdef cnp.ndarray array = cnp.PyArray_FROM_OF(given, cnp.NPY_ARRAY_C_CONTIGUOUS | cnp.NPY_ARRAY_ENSUREARRAY)
+    cdef cnp.ndarray array = given if cnp.PyArray_CheckExact(given) else np.asarray(given)
     if not cnp.PyArray_ISINTEGER(array) or cnp.PyArray_NDIM(array) != 1 or cnp.PyArray_SIZE(array) < count:
         raise corrupt(name, f"its {part} are not a vector of {count} integers")
-    cdef bint narrow = cnp.PyArray_TYPE(array) == cnp.NPY_INT32 and cnp.PyArray_ISCARRAY_RO(array)
-    if not narrow:
-        array = np.require(array, np.int64, "CA")
-    cdef const void* data = cnp.PyArray_DATA(array)
+    cdef const int* narrow = <int*>cnp.PyArray_DATA(array)
+    cdef const int64_t* wide
+    cdef unsigned int end = <unsigned int>limit  # without a sign, a negative index is a huge one
+    cdef int strays = 0
     cdef Py_ssize_t k
-    cdef int64_t index
-    for k in range(count):
-        index = (<int32_t*>data)[k] if narrow else (<int64_t*>data)[k]
-        if not 0 <= index < limit:
-            raise corrupt(name, f"its {part} hold {index}, which is out of range")
-        out[k] = <int>index
+    if cnp.PyArray_TYPE(array) == cnp.NPY_INT and cnp.PyArray_ISCARRAY_RO(array):
+        for k in range(count):
+            out[k] = narrow[k]
+            strays += <unsigned int>narrow[k] >= end
+    else:
+        if not (cnp.PyArray_TYPE(array) == cnp.NPY_INT64 and cnp.PyArray_ISCARRAY_RO(array)):
+            array = np.require(array, np.int64, "CA")
+        wide = <int64_t*>cnp.PyArray_DATA(array)
+        for k in range(count):
+            out[k] = <int>wide[k]
+            strays += not 0 <= wide[k] < limit
+    if strays:
+        raise corrupt(name, f"its {part} hold {array[(array < 0) | (array >= limit)][0]}, which is out of range")
     return 0
 
 
@@ -233,7 +246,7 @@ cdef Matrix read_sparse(object given, str name, int width):
         return read_sparse(given.reshape(1, -1), name, width)
     cdef Matrix matrix = shaped(name, shape[0], shape[1], width)
     cdef Compressed rows
-    layout = given.format
+    layout = USUAL_LAYOUTS.get(type(given)) or given.format
     if layout == "csc":
         if not read_compressed(matrix, given, name, matrix.width, matrix.height, &matrix.columns):
             transpose(matrix, &matrix.columns, matrix.height, &rows)
@@ -271,12 +284,13 @@ cdef bint read_compressed(Matrix matrix, object given, str name, int lines, int 
                           Compressed* out) except -1:
     """Returns whether the lines are sorted and free of duplicates and zeros."""
     cdef cnp.ndarray values = real_array(given.data, name)
-    cdef int k, e
-    if len(given.indptr) != lines + 1:
-        raise corrupt(name, f"its indptr has {len(given.indptr)} entries instead of {lines + 1}")
+    cdef int k
+    starts = given.indptr
+    if len(starts) != lines + 1:
+        raise corrupt(name, f"its indptr has {len(starts)} entries instead of {lines + 1}")
     out.lines = lines
     out.start = matrix.ints(lines + 1)
-    read_indices(given.indptr, lines + 1, min(cnp.PyArray_SIZE(values), <Py_ssize_t>MOST_ENTRIES) + 1,
+    read_indices(starts, lines + 1, min(cnp.PyArray_SIZE(values), <Py_ssize_t>MOST_ENTRIES) + 1,
                  out.start, name, "indptr entries")
     for k in range(lines):
         if out.start[k] > out.start[k + 1]:
@@ -287,11 +301,20 @@ cdef bint read_compressed(Matrix matrix, object given, str name, int lines, int 
     out.value = matrix.doubles(entries(out))
     copy(entries(out), <double*>cnp.PyArray_DATA(values), out.value)
     read_indices(given.indices, entries(out), across, out.index, name, "indices")
-    for k in range(lines):
-        for e in range(out.start[k], out.start[k + 1]):
-            if out.value[e] == 0 or e > out.start[k] and out.index[e] <= out.index[e - 1]:
-                return False
-    return True
+    return is_sorted(out) and count_nonzeros(entries(out), out.value) == entries(out)
+
+
+cdef bint is_sorted(const Compressed* matrix) noexcept:
+    """Whether the indices rise within each line: in one pass over all of them, they then fail to only where a
+    line begins."""
+    cdef const int* index = matrix.index
+    cdef int k, e, falls = 0
+    for e in range(1, entries(matrix)):
+        falls += index[e] <= index[e - 1]
+    for k in range(matrix.lines):
+        e = matrix.start[k]
+        falls -= 0 < e < matrix.start[k + 1] and index[e] <= index[e - 1]
+    return falls == 0
 
 
 cdef int read_triplets(Matrix matrix, object given, str name, Compressed* rows) except -1:
@@ -338,19 +361,26 @@ cdef int sort_into_columns(Matrix matrix, Compressed* rows) except -1:
 
 
 cdef bint is_sparse_symmetric(Matrix matrix) except -1:
-    """Taken by columns, the entries of each row come in order, and so can be matched with those of its column."""
-    cdef const Compressed* columns = &matrix.columns
-    cdef int* matched = matrix.ints(matrix.width)
+    """Taken by columns, the entries of row i left of the diagonal come in order, as do those of column i above it.
+    So each is matched with the next of those, and none may be left when the turn of column i comes."""
+    cdef Compressed columns = matrix.columns
+    cdef int* unmatched = matrix.ints(matrix.width)  # the first such entry of each column
     cdef int i, j, e, mirror
     cdef bint same = True
+    memcpy(unmatched, columns.start, matrix.width * sizeof(int))
     for j in range(matrix.width):
-        for e in range(columns.start[j], columns.start[j + 1]):
+        for e in range(unmatched[j], columns.start[j + 1]):
             i = columns.index[e]
-            mirror = columns.start[i] + matched[i]
-            matched[i] += 1
-            same = (same and mirror < columns.start[i + 1] and columns.index[mirror] == j
-                    and columns.value[mirror] == columns.value[e])
-    matrix.discard(matched)
+            if i != j:
+                mirror = unmatched[i]
+                same = (i > j and mirror < columns.start[i + 1] and columns.index[mirror] == j
+                        and columns.value[mirror] == columns.value[e])
+                if not same:
+                    break
+                unmatched[i] = mirror + 1
+        if not same:
+            break
+    matrix.discard(unmatched)
     return same
 
 

@@ -5,7 +5,7 @@ from libc.math cimport fabs
 from libc.string cimport memset
 
 from qpcore.matrix.lines cimport length, make_room, new_lines, open_line, put, transpose_lines
-from qpcore.matrix.sparse cimport push, sparse_largest
+from qpcore.matrix.sparse cimport line_length, push, sparse_largest
 from qpcore.support.memory cimport fill
 from qpcore.support.platform cimport highest_bit, lowest_bit
 
@@ -45,10 +45,11 @@ cdef inline void subtract_line(const Lines* lines, int line, double factor, doub
             marks[slot >> 6] |= bit(slot)
 
 
-cdef inline void begin(BasisLU lu, Kind kind) noexcept nogil:
-    """If solves of this kind have been coming out dense, mark every slot once and for all."""
+cdef inline void begin(BasisLU lu, Kind kind, int count) noexcept nogil:
+    """If the right-hand side with its `count` entries is dense, or solves of this kind have been coming out so,
+    mark every slot once and for all."""
     lu.marking = lu.marks
-    if lu.density[<int>kind] > DENSE * lu.height:
+    if max(lu.density[<int>kind], count) > DENSE * lu.height:
         lu.marking = NULL
         memset(lu.marks, 0xff, lu.slots // 64 * sizeof(uint64_t))
         lu.marks[lu.slots // 64] = bit(lu.slots) - 1
@@ -142,9 +143,9 @@ cdef class BasisLU(Arena):
             self.work[slot] = right.value[right.index[k]] / size
             self.marks[slot >> 6] |= bit(slot)
             right.value[right.index[k]] = 0
-        right.count = 0
         cdef int before = out.count
-        begin(self, GENERAL)
+        begin(self, GENERAL, right.count)
+        right.count = 0
         self.solve_lower()
         self.solve_upper(scale * size, out)
         note(self, GENERAL, out.count - before)
@@ -155,7 +156,7 @@ cdef class BasisLU(Arena):
             slot = self.slot_of_row[self.matrix.index[e]]
             self.work[slot] = self.matrix.value[e]
             self.marks[slot >> 6] |= bit(slot)
-        begin(self, COLUMN)
+        begin(self, COLUMN, line_length(self.matrix, column))
         self.solve_lower()
         self.pack(&self.spike)
         self.solve_upper(-1, out)
@@ -175,7 +176,7 @@ cdef class BasisLU(Arena):
             if slot >= 0:
                 self.work[slot] = right.value[right.index[k]] * inverse
                 self.marks[slot >> 6] |= bit(slot)
-        begin(self, TRANSPOSED)
+        begin(self, TRANSPOSED, 0)
         self.solve_upper_transposed()
         self.solve_lower_transposed(scale * size, out)
         note(self, TRANSPOSED, out.count)
@@ -184,7 +185,7 @@ cdef class BasisLU(Arena):
         cdef int slot = self.slot_of[column]
         self.work[slot] = 1
         self.marks[slot >> 6] |= bit(slot)
-        begin(self, ROW)
+        begin(self, ROW, 1)
         self.solve_upper_transposed()
         self.pack(&self.eta)
         self.solve_lower_transposed(1, out)

@@ -5,6 +5,10 @@ from libc.math cimport fabs, fma
 from qpcore.support.memory cimport Arena, zero
 
 
+cdef enum:
+    LONG_LINE = 32  # entries from which it pays to see whether a line needs its indices
+
+
 cdef struct Vector:
     # Values at full length, and the positions of the nonzeros in any order.
     int size
@@ -39,6 +43,9 @@ cdef void scatter(const Compressed* matrix, const double* weight, double sign, d
 cdef void scatter_sparse(const Compressed* matrix, const Vector* weight, Vector* out) noexcept nogil
 # Rebuild the index from the values.
 cdef void reindex(Vector* vector) noexcept nogil
+# Whether a line is long and its indices are consecutive, so that the dense kernels can take it.
+cdef bint is_long_run(const Compressed* matrix, int line) noexcept nogil
+cdef double long_line_dot(const Compressed* matrix, int line, const double* x) noexcept nogil
 
 
 cdef inline int entries(const Compressed* matrix) noexcept nogil:
@@ -50,6 +57,8 @@ cdef inline int line_length(const Compressed* matrix, int line) noexcept nogil:
 
 
 cdef inline double line_dot(const Compressed* matrix, int line, const double* x) noexcept nogil:
+    if line_length(matrix, line) >= LONG_LINE:
+        return long_line_dot(matrix, line, x)
     cdef double total = 0
     cdef int e
     for e in range(matrix.start[line], matrix.start[line + 1]):
@@ -109,3 +118,11 @@ cdef inline double sparse_largest(const Vector* vector) noexcept nogil:
     for k in range(vector.count):
         most = max(most, fabs(vector.value[vector.index[k]]))
     return most
+
+
+cdef inline int find_root(int* ancestor, int k) noexcept nogil:
+    """Of a set in a forest whose roots point to themselves. Halves the path on its way."""
+    while ancestor[k] != k:
+        ancestor[k] = ancestor[ancestor[k]]
+        k = ancestor[k]
+    return k

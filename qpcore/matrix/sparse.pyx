@@ -1,5 +1,7 @@
 """Sparse vectors and compressed matrices."""
 
+from qpcore.matrix.kernels cimport axpy, dot
+
 
 cdef int new_vector(Arena arena, Vector* vector, int size) except -1 nogil:
     vector.size, vector.count = size, 0
@@ -40,6 +42,38 @@ cdef int transpose(Arena arena, const Compressed* matrix, int lines, Compressed*
     return 0
 
 
+cdef bint is_long_run(const Compressed* matrix, int line) noexcept nogil:
+    cdef const int* index = matrix.index + matrix.start[line]
+    cdef int k, count = line_length(matrix, line), differences = 0
+    if count < LONG_LINE or index[count - 1] - index[0] != count - 1:
+        return False
+    for k in range(count):  # the line may not be sorted
+        differences |= index[k] ^ (index[0] + k)
+    return differences == 0
+
+
+cdef double long_line_dot(const Compressed* matrix, int line, const double* x) noexcept nogil:
+    cdef const int* index = matrix.index + matrix.start[line]
+    cdef const double* value = matrix.value + matrix.start[line]
+    cdef int k, count = line_length(matrix, line)
+    if is_long_run(matrix, line):
+        return dot(count, value, x + index[0])
+    cdef double even = 0, odd = value[count - 1] * x[index[count - 1]] if count % 2 else 0
+    for k in range(0, count - 1, 2):  # two sums, so that neither addition waits for the other
+        even += value[k] * x[index[k]]
+        odd += value[k + 1] * x[index[k + 1]]
+    return even + odd
+
+
+cdef inline void add_line(const Compressed* matrix, int line, double factor, double* out) noexcept nogil:
+    cdef int e, first = matrix.start[line]
+    if line_length(matrix, line) >= LONG_LINE and is_long_run(matrix, line):
+        axpy(line_length(matrix, line), factor, matrix.value + first, out + matrix.index[first])
+        return
+    for e in range(first, matrix.start[line + 1]):
+        out[matrix.index[e]] += factor * matrix.value[e]
+
+
 cdef void gather(const Compressed* matrix, const double* x, double* out) noexcept nogil:
     cdef int k
     for k in range(matrix.lines):
@@ -47,13 +81,10 @@ cdef void gather(const Compressed* matrix, const double* x, double* out) noexcep
 
 
 cdef void scatter(const Compressed* matrix, const double* weight, double sign, double* out) noexcept nogil:
-    cdef int k, e
-    cdef double factor
+    cdef int k
     for k in range(matrix.lines):
         if weight[k] != 0:
-            factor = sign * weight[k]
-            for e in range(matrix.start[k], matrix.start[k + 1]):
-                out[matrix.index[e]] += factor * matrix.value[e]
+            add_line(matrix, k, sign * weight[k], out)
 
 
 cdef void scatter_sparse(const Compressed* matrix, const Vector* weight, Vector* out) noexcept nogil:
@@ -75,8 +106,7 @@ cdef void scatter_sparse(const Compressed* matrix, const Vector* weight, Vector*
             for e in range(lines.start[line], lines.start[line + 1]):
                 accumulate(&total, lines.index[e], factor * lines.value[e])
         else:
-            for e in range(lines.start[line], lines.start[line + 1]):
-                total.value[lines.index[e]] += factor * lines.value[e]
+            add_line(&lines, line, factor, total.value)
     out.count = total.count
     if not indexed:
         reindex(out)

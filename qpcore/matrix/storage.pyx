@@ -4,8 +4,26 @@ cimport cython
 from libc.math cimport fabs
 from libc.string cimport memcmp
 
-from qpcore.matrix.kernels cimport add_squares, axpy, combine_rows, count_nonzeros, largest, measure_rows, multiply_rows
-from qpcore.matrix.sparse cimport add_line_dot, add_product, entries, gather, line_dot, new_compressed, scatter
+from qpcore.matrix.kernels cimport (
+    add_squares,
+    axpy,
+    combine_rows,
+    count_nonzeros,
+    largest,
+    measure_axpy,
+    measure_rows,
+    multiply_rows,
+)
+from qpcore.matrix.sparse cimport (
+    add_line_dot,
+    add_product,
+    entries,
+    gather,
+    line_dot,
+    line_length,
+    new_compressed,
+    scatter,
+)
 from qpcore.support.memory cimport copy, zero
 
 cdef double FULL = 0.5  # of the entries
@@ -131,7 +149,11 @@ cdef class Matrix(Arena):
         zero(self.height, out)
         zero(self.height, size)
         for j in range(self.width):
-            if x[j] != 0:
+            if x[j] == 0:
+                continue
+            if line_length(&self.columns, j) == self.height:
+                measure_axpy(self.height, x[j], self.columns.value + self.columns.start[j], out, size)
+            else:
                 for e in range(self.columns.start[j], self.columns.start[j + 1]):
                     term = self.columns.value[e] * x[j]
                     out[self.columns.index[e]] += term
@@ -183,6 +205,10 @@ cdef class Matrix(Arena):
         if self.dense != NULL:
             for i in range(self.height):
                 copy(self.width, self.dense + <Py_ssize_t>i * self.width, out + i * stride)
+        elif self.symmetric:  # a column is also a row, which is written in one piece
+            for j in range(self.width):
+                for e in range(self.columns.start[j], self.columns.start[j + 1]):
+                    out[j * stride + self.columns.index[e]] = self.columns.value[e]
         else:
             for j in range(self.width):
                 for e in range(self.columns.start[j], self.columns.start[j + 1]):

@@ -8,7 +8,7 @@ medians, because real data holds both rounding dust and huge stand-ins for infin
 cimport cython
 from libc.math cimport isfinite
 
-from qpcore.matrix.sparse cimport Compressed, entries
+from qpcore.matrix.sparse cimport Compressed, entries, find_root
 from qpcore.support.memory cimport Arena
 
 cdef enum:
@@ -164,12 +164,6 @@ cdef class Equilibration(Arena):
                 self.log[j] = size
         return change
 
-    cdef inline int find(self, int j) noexcept nogil:
-        while self.root[j] != j:
-            self.root[j] = self.root[self.root[j]]
-            j = self.root[j]
-        return j
-
     cdef int find_parts(self) noexcept nogil:
         """Leave the number of each variable's and row's part in `root`, and return how many there are."""
         cdef int j, e, one, other, n = self.model.n, parts = 0
@@ -178,7 +172,7 @@ cdef class Equilibration(Arena):
         for j in range(n):
             one = j
             for e in range(self.A.start[j], self.A.start[j + 1]):
-                other = self.find(n + self.A.index[e])
+                other = find_root(self.root, n + self.A.index[e])
                 self.root[max(one, other)] = min(one, other)
                 one = min(one, other)
         for j in range(n + self.model.m):  # a link always points to a smaller index

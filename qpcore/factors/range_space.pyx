@@ -6,6 +6,8 @@ from libc.string cimport memmove
 
 from qpcore.matrix.blas cimport cholesky
 from qpcore.matrix.kernels cimport (
+    all_finite,
+    axpy,
     combine_rows,
     dot,
     multiply_rows,
@@ -17,6 +19,7 @@ from qpcore.matrix.triangular cimport pivot_of, row_of
 from qpcore.support.memory cimport copy, zero
 
 cdef double LEAST_PIVOT = 1e-11  # of Q, beside its diagonal entry
+cdef double LEAST_PENALIZED_PIVOT = 1e-7  # A'A squares the condition of the rows, and has rounding errors of its own
 # A pivot of G is a difference of squares. Below CANCELLED times them it is measured again from the
 # residual vector, and below DEPENDENT it counts as zero.
 cdef double CANCELLED = 1e-7
@@ -41,12 +44,12 @@ cdef class RangeSpace(Arena):
 
     cdef int set_hessian(self, Matrix Q, Control control) except -1:
         cdef bint definite
-        self.Q = self.A = None
+        self.Q = self.A = self.penalized = None
         with nogil:
             if Q.dense == NULL:
                 zero(<Py_ssize_t>self.n * self.n, self.root)
             Q.write_dense(self.root, self.n)
-            definite = self.factor_blocks(control)
+            definite = self.factor_blocks(LEAST_PIVOT, control)
         if definite or not control.expired():
             Q.definite = definite
         if definite:
@@ -55,7 +58,52 @@ cdef class RangeSpace(Arena):
             Q.semidefinite = True
         return definite
 
-    cdef bint factor_blocks(self, Control control) noexcept nogil:
+    cdef int set_penalized_hessian(self, Model model, Control control) except -1:
+        """For a semidefinite Q, the sum is definite exactly if Q is so on the null space of the equalities. Each
+        weight gives its row unit length in the metric of Q's diagonal, so that neither term drowns the other."""
+        cdef Py_ssize_t i, j, n = self.n
+        cdef const double* row
+        cdef double curved, whole
+        cdef double* diagonal = self.column
+        self.Q = self.A = self.penalized = None
+        self.densify(model.A)
+        if self.penalty == NULL:
+            self.penalty = self.doubles(model.m)
+        zero(n * n, self.root)
+        model.Q.write_dense(self.root, n)
+        for j in range(n):
+            diagonal[j] = self.root[j * (n + 1)]
+        for i in range(model.m):
+            self.penalty[i] = 0
+            if model.lower[n + i] != model.upper[n + i]:
+                continue
+            row = self.rows + i * n
+            curved = 0
+            for j in range(n):
+                curved += row[j] * row[j] / diagonal[j] if diagonal[j] > 0 else 0
+            whole = dot(self.n, row, row)
+            self.penalty[i] = 1 / curved if curved else model.Q.largest / whole if whole else 0
+            for j in range(n):
+                if row[j] != 0:
+                    axpy(self.n, self.penalty[i] * row[j], row, self.root + j * n)
+        if not (all_finite(n * n, self.root) and self.factor_blocks(LEAST_PENALIZED_PIVOT, control)):
+            model.Q.resists_penalty = True
+            return False
+        control.factorizations += 1
+        self.Q, self.penalized = model.Q, model.A
+        return True
+
+    cdef bint has_root_for(self, Model model) noexcept:
+        cdef int i
+        if self.penalized is not None:
+            if self.penalized is not model.A:
+                return False
+            for i in range(model.m):
+                if self.penalty[i] and model.lower[self.n + i] != model.upper[self.n + i]:
+                    return False
+        return self.Q is model.Q
+
+    cdef bint factor_blocks(self, double least_pivot, Control control) noexcept nogil:
         cdef Py_ssize_t n = self.n
         cdef int i, j, first = 0, end = 0
         self.diagonal = True
@@ -75,7 +123,7 @@ cdef class RangeSpace(Arena):
                     return False
                 first = end
         for i in range(self.n):
-            if (self.root[i * (n + 1)] * self.inverse_root[i]) ** 2 < LEAST_PIVOT:
+            if (self.root[i * (n + 1)] * self.inverse_root[i]) ** 2 < least_pivot:
                 return False
         return True
 
@@ -85,18 +133,26 @@ cdef class RangeSpace(Arena):
         self.A = None
         self.size = 0
         self.gram.size = 0
-        self.rows = A.dense
-        if A.dense == NULL:
-            self.discard(self.dense_copy)
-            self.dense_copy = NULL
-            self.rows = self.dense_copy = self.doubles(A.height * n)
-            A.write_dense(self.dense_copy, n)
+        self.densify(A)
         for i in range(self.n):
             self.inverse_length[i] = 1 / self.inverse_root[i]
         weighted_squares(A.height, self.n, self.rows, self.inverse_root, self.inverse_length + n)
         for i in range(self.n, self.n + A.height):
             self.inverse_length[i] = 1 / sqrt(self.inverse_length[i]) if self.inverse_length[i] else 0
         self.A = A
+        return 0
+
+    cdef int densify(self, Matrix A) except -1:
+        if A is self.densified:
+            return 0
+        self.densified = None
+        self.rows = A.dense
+        if A.dense == NULL:
+            self.discard(self.dense_copy)
+            self.dense_copy = NULL
+            self.rows = self.dense_copy = self.doubles(A.height * <Py_ssize_t>self.n)
+            A.write_dense(self.dense_copy, self.n)
+        self.densified = A
         return 0
 
     cdef void solve(self, double* x) noexcept nogil:

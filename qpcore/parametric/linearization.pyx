@@ -127,6 +127,8 @@ cdef class RangeSpaceLinearization(Linearization):
     def __cinit__(self, Model model, Solution answer, Dual dual not None):
         self.space = dual.space
         self.weight = self.doubles(model.n + 1)
+        if self.space.penalized is not None:  # the first pass finds dx, but leaves the penalty's pull in dw
+            self.passes += 1
 
     cdef int correct(self) except -1 nogil:
         """N Q^-1 N' dw = N Q^-1 force - move, and Q dx = force - N'dw."""

@@ -85,6 +85,7 @@ class Options:
     executor: Executor | None = None
     # method="global" is "auto" followed by a search, and is stored as that and this:
     gap_to_prove: float | None = field(default=None, kw_only=True, metadata={"private": True})
+    rule: int = field(init=False)  # the kernels' code for `pricing`
     is_plain: bool = field(init=False)  # nothing limits, watches or changes a solve by the dual method
 
     def __post_init__(self) -> None:
@@ -114,13 +115,9 @@ class Options:
         if self.method == "global":
             object.__setattr__(self, "method", "auto")
             object.__setattr__(self, "gap_to_prove", float(self.gap))
+        object.__setattr__(self, "rule", CHOICES["pricing"].index(self.pricing))
         unlimited = self.time_limit is self.iteration_limit is self.callback is None
         object.__setattr__(self, "is_plain", unlimited and not (self.verbose or self.convexify))
-
-    @property
-    def rule(self) -> int:
-        """The kernels' code for `pricing`."""
-        return CHOICES["pricing"].index(self.pricing)
 
 
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:

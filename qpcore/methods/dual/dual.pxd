@@ -11,13 +11,15 @@ from qpcore.support.control cimport Control
 @cython.final
 cdef class Dual(Method):
     # Fits any model of its size, and keeps the factor of an unchanged Q. NOT_APPLICABLE unless Q is safely
-    # positive definite. Steps that return an Outcome give UNFINISHED to go on.
+    # positive definite, or a penalty on the equalities makes it so.
+    # Steps that return an Outcome give UNFINISHED to go on.
     cdef int n, m
     cdef RangeSpace space
     cdef Certifier checker
     cdef Model model
     cdef Control control
     cdef double* shift  # R^-T c
+    cdef double offset  # of the objective
     cdef double* value  # (x, Ax)
     cdef double* priority  # the inverse length of each inactive normal; 0 in the working set
     cdef double* multiplier  # in the order of the members
@@ -30,8 +32,10 @@ cdef class Dual(Method):
     cdef double first_violation
     cdef double steps_left  # of the budget
 
+    cdef int factorize(self, Model model, Control control) except -1
     cdef Outcome conclude(self, Solution solution, bint rebuild) except? STALLED nogil
     cdef int prepare(self, bint rebuild) except -1 nogil
+    cdef void transform_cost(self) noexcept nogil
     cdef int rebuild(self) except -1 nogil
     cdef int enter(self, int j, int side) except -1 nogil
     cdef void drop(self, int position) noexcept nogil

@@ -3,6 +3,9 @@
 With Q = R'R and u = Rx, the minimizer on a working set with multipliers w is u = -(R^-T c + N'w).
 Every iterate is such a minimizer with rightly signed multipliers. The most violated constraint is
 added, and those whose multipliers reach zero on the way are dropped.
+
+A small singular Q gets the penalty rho (a'x - b)^2 / 2 for each equality. That and its gradient vanish on the
+feasible set, so the solution and the multipliers stay exactly the same.
 """
 
 cimport cython
@@ -16,6 +19,8 @@ from qpcore.problem.solution cimport CUT_OFF, FARKAS, NOT_APPLICABLE, OUT_OF_BUD
 from qpcore.support.control cimport OPTIMALITY, RUNNING
 from qpcore.support.memory cimport copy
 from qpcore.support.tolerances cimport HIDING_RESIDUAL, SUM_ROUNDING
+
+from qpcore.matrix.definite import is_semidefinite
 
 MOST_DUAL_VARIABLES = 15_000
 MOST_DUAL_ENTRIES = 2**29
@@ -35,8 +40,26 @@ cdef double TRUSTED_CANCELLATION = 1e4
 cdef enum:
     MOST_REFINEMENTS = 4
     STEPS_PER_CONSTRAINT = 20  # more than this means that rounding has started a cycle
+    MOST_PENALIZED = 50  # variables: with more, the primal method's sparse basis takes equalities as fast
     LEAST_RELEASED = 8000  # entries of Q and A below which a solve is too brief to hand the GIL over
     LEAST_SHORTLISTED = 20000  # entries of A from which a shortlist saves time
+
+
+def may_suit_dual(Model model not None):
+    """False if the method is known not to apply, or plainly does not. Its factorization is the real test."""
+    return model.Q.may_be_definite or may_yield_to_penalty(model)
+
+
+cdef bint may_yield_to_penalty(Model model) except -1:
+    """Each variable that Q leaves out needs an equality of its own."""
+    cdef int j, equalities = 0, curved = 0
+    if model.n > MOST_PENALIZED or model.Q.resists_penalty or model.Q.semidefinite is False:
+        return False
+    for j in range(model.n):
+        curved += model.Q.diagonal_entry(j) > 0
+    for j in range(model.n, model.n + model.m):
+        equalities += model.lower[j] == model.upper[j]
+    return curved > 0 and equalities > 0 and curved + equalities >= model.n
 
 
 @cython.final
@@ -63,7 +86,7 @@ cdef class Dual(Method):
         return model.n == self.n and model.m == self.m
 
     cdef int iterate(self, Model model, Control control, Solution start, bint resume, Solution solution) except -1:
-        if model.Q is not self.space.Q and not self.space.set_hessian(model.Q, control):
+        if not (self.space.has_root_for(model) or self.factorize(model, control)):
             self.checker.is_stationary(model, solution)
             solution.outcome = STOPPED if control.expired() else NOT_APPLICABLE
             return 0
@@ -87,11 +110,30 @@ cdef class Dual(Method):
             self.space.A = None
         return 0
 
+    cdef int factorize(self, Model model, Control control) except -1:
+        if model.Q.definite is not False and self.space.set_hessian(model.Q, control):
+            return True
+        return (may_yield_to_penalty(model) and is_semidefinite(model.Q, control)
+                and self.space.set_penalized_hessian(model, control))
+
+    cdef void transform_cost(self) noexcept nogil:
+        """Set `shift` and `offset`, with the linear and constant terms of any penalty."""
+        cdef Py_ssize_t i, n = self.n
+        cdef double pull
+        copy(n, self.model.c, self.shift)
+        self.offset = self.model.offset
+        if self.space.penalized is not None:
+            for i in range(self.m):
+                if self.space.penalty[i]:
+                    pull = self.space.penalty[i] * self.model.lower[n + i]
+                    axpy(self.n, -pull, self.space.rows + i * n, self.shift)
+                    self.offset += 0.5 * pull * self.model.lower[n + i]
+        self.space.solve_transposed(self.shift)
+
     cdef int prepare(self, bint rebuild) except -1 nogil:
         """Repair the working set, and drop constraints until its multipliers have the right signs."""
         cdef int i, j, size
-        copy(self.n, self.model.c, self.shift)
-        self.space.solve_transposed(self.shift)
+        self.transform_cost()
         if rebuild:
             self.rebuild()
         for i in range(self.space.size - 1, -1, -1):
@@ -174,7 +216,7 @@ cdef class Dual(Method):
         self.size = largest(self.n, u)
         self.cancelled = largest(self.n, self.shift)
         if self.cutoff == self.cutoff:
-            self.control.objective = self.model.offset + dot(self.n, u, self.shift) + 0.5 * dot(self.n, u, u)
+            self.control.objective = self.offset + dot(self.n, u, self.shift) + 0.5 * dot(self.n, u, u)
         self.space.solve(u)
 
     cdef int find_violated(self, double tolerance) noexcept nogil:

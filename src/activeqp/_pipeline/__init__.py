@@ -18,6 +18,7 @@ from activeqp._watching import begin, log
 from qpcore.forms.convexity import convexified, is_convex_on_equalities
 from qpcore.forms.remote import rests_on_remote_bounds, with_needed_bounds, without_remote_bounds
 from qpcore.forms.sparse_fit import SparseFit
+from qpcore.methods.dual.dual import may_suit_dual
 from qpcore.problem.evidence import crossed_bounds, verify
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution
@@ -69,7 +70,7 @@ class Pipeline(Workspace):
         if not model.is_regular:
             return None
         options, control, answer = self.options, Control(), None
-        if begins_with_dual(model.n, model.m, options) and model.Q.may_be_definite:
+        if begins_with_dual(model.n, model.m, options) and may_suit_dual(model):
             answer = self.dual_for(model).run(model, control, self.previous)
         if answer is None or answer.outcome == NOT_APPLICABLE:
             if (attempt := opening_primal(Traits(model, control), options, self.history)) is None:

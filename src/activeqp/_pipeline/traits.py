@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 from qpcore.matrix.definite import is_nearly_semidefinite, is_semidefinite
+from qpcore.methods.dual.dual import may_suit_dual
 from qpcore.problem.model import Model
 from qpcore.support.control import Control
 
@@ -20,7 +21,8 @@ class Traits:
 
     @property
     def may_be_definite(self) -> bool:
-        return self._model.Q.may_be_definite
+        """Or, if it is small, so on the null space of the equalities."""
+        return may_suit_dual(self._model)
 
     @property
     def convex(self) -> bool:

@@ -17,7 +17,7 @@ from qpcore.support.tolerances cimport DATA_ROUNDING, EIGENVALUE_ROUNDING
 cdef double LEAST_DIAGONAL = 1e-4  # beside the largest entry: the scale of a diagonal entry that was rounded away
 
 cdef enum:
-    ALWAYS_DENSE = 48  # order up to which a dense factorization beats finding the sparsity
+    ALWAYS_DENSE = 110  # order up to which a dense factorization beats finding the sparsity
 
 
 def is_semidefinite(Matrix matrix not None, Control control not None):

@@ -45,6 +45,17 @@ cdef inline void subtract_line(const Lines* lines, int line, double factor, doub
             marks[slot >> 6] |= bit(slot)
 
 
+cdef inline int substitute(BasisLU lu, int slot, double scale, Vector* out, uint64_t* marks) noexcept nogil:
+    """One step of a solve with U. Returns how many of its entries came from an update."""
+    cdef double value = lu.work[slot] * lu.inverse_pivot[slot]
+    lu.work[slot] = 0
+    if not fabs(value) > NEGLIGIBLE:
+        return 0
+    push(out, lu.column_in[slot], scale * value)
+    subtract_line(&lu.upper_columns, slot, value, lu.work, marks)
+    return length(&lu.upper_columns, slot) if slot >= lu.height else 0
+
+
 cdef inline void begin(BasisLU lu, Kind kind, int count) noexcept nogil:
     """If the right-hand side with its `count` entries is dense, or solves of this kind have been coming out so,
     mark every slot once and for all."""
@@ -232,22 +243,18 @@ cdef class BasisLU(Arena):
         self.wasted_work += self.etas.used + 4 * (self.slots - self.height)
 
     cdef void solve_upper(self, double scale, Vector* out) noexcept nogil:
-        cdef double* work = self.work
         cdef uint64_t* marks = self.marks
         cdef Vector result = out[0]
         cdef int word, slot, wasted = 0
-        cdef double value
+        if self.marking == NULL:  # the search for a highest bit would cost more than the rest
+            memset(marks, 0, (self.slots // 64 + 1) * sizeof(uint64_t))
+            for slot in range(self.slots - 1, -1, -1):
+                wasted += substitute(self, slot, scale, &result, NULL)
         for word in range(self.slots // 64, -1, -1):
             while marks[word]:
                 slot = 64 * word + highest_bit(marks[word])
                 marks[word] ^= bit(slot)
-                value = work[slot] * self.inverse_pivot[slot]
-                work[slot] = 0
-                if fabs(value) > NEGLIGIBLE:
-                    push(&result, self.column_in[slot], scale * value)
-                    subtract_line(&self.upper_columns, slot, value, work, self.marking)
-                    if slot >= self.height:
-                        wasted += length(&self.upper_columns, slot)
+                wasted += substitute(self, slot, scale, &result, marks)
         out.count = result.count
         self.wasted_work += 3.0 * wasted
 

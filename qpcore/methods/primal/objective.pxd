@@ -59,6 +59,9 @@ cdef class Objective(Arena):
 cdef class FullObjective(Objective):
     # The same for a semidefinite Q with few zeros. It reads the model's own Q, and only the columns of the nonzero
     # entries of a vector. The scale factors are powers of two, so applying them on the way rounds nothing.
-    cdef double* buffer
     cdef double* total
     cdef double* size
+    cdef const double** columns  # NULL until one is needed
+    cdef double* spread  # room for those that are stored without their zeros
+
+    cdef const double* full_column(self, int j) noexcept nogil

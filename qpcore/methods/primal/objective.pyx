@@ -122,13 +122,22 @@ cdef class Objective(Arena):
 @cython.final
 cdef class FullObjective(Objective):
     def __init__(self, Scaled problem not None):
+        cdef Py_ssize_t square = <Py_ssize_t>problem.n * problem.n
         cdef int j
         self.reserve(problem)
-        self.buffer = self.doubles(3 * <Py_ssize_t>problem.n)
-        self.total = self.buffer + problem.n
-        self.size = self.total + problem.n
+        self.total, self.size = self.doubles(problem.n), self.doubles(problem.n)
+        self.columns = <const double**>self.allocate(problem.n * sizeof(double*))
+        if problem.model.Q.dense == NULL and entries(&problem.model.Q.columns) < square:
+            self.spread = self.doubles(square)
         for j in range(problem.n):
             self.diagonal_size[j] = fabs(problem.model.Q.diagonal_entry(j)) * problem.scale[j] ** 2 / problem.cost_scale
+
+    cdef const double* full_column(self, int j) noexcept nogil:
+        if self.columns[j] == NULL:
+            self.columns[j] = self.problem.model.Q.full_column(j, self.spread)
+            if self.columns[j] == self.spread:
+                self.spread += self.problem.n
+        return self.columns[j]
 
     cdef double evaluate(self, const double* x, double* gradient) noexcept nogil:
         cdef const double* scale = self.problem.scale
@@ -138,8 +147,7 @@ cdef class FullObjective(Objective):
         zero(n, self.size)
         for j in range(n):
             if x[j] != 0:
-                measure_axpy(n, x[j] * scale[j] / self.problem.cost_scale,
-                             self.problem.model.Q.full_column(j, self.buffer), gradient, self.size)
+                measure_axpy(n, x[j] * scale[j] / self.problem.cost_scale, self.full_column(j), gradient, self.size)
         for j in range(n):
             value += x[j] * (self.problem.c[j] + 0.5 * scale[j] * gradient[j])
             gradient[j] = self.problem.c[j] + scale[j] * gradient[j]
@@ -155,8 +163,7 @@ cdef class FullObjective(Objective):
         for k in range(p.count):
             j = p.index[k]
             if j < n:
-                axpy(n, p.value[j] * scale[j] / self.problem.cost_scale,
-                     self.problem.model.Q.full_column(j, self.buffer), product)
+                axpy(n, p.value[j] * scale[j] / self.problem.cost_scale, self.full_column(j), product)
         for j in range(n):
             product[j] *= scale[j]
         reindex(&self.product)

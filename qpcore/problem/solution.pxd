@@ -50,6 +50,7 @@ cdef class Solution(Arena):
     cdef int reserve_ray(self) except -1 nogil
     # Take over what another solution says of itself, but not its vectors.
     cpdef inherit(self, Solution other)
+    cdef void copy_to(self, Solution other) noexcept
     cdef object view(self, void* data, Py_ssize_t size, int kind)
 
 

@@ -112,9 +112,12 @@ cdef class Solution(Arena):
     def copy(self):
         """The point, multipliers and working set, as a start that the method which found them recognizes."""
         cdef Solution other = new_solution(self.n, self.m)
+        self.copy_to(other)
+        return other
+
+    cdef void copy_to(self, Solution other) noexcept:
         other.ticket = self.ticket
         memcpy(other.point, self.point, <char*>(self.side + self.n + self.m) - <char*>self.point)
-        return other
 
     @property
     def x(self):

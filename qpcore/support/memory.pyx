@@ -42,6 +42,8 @@ cdef class Arena:
         cdef size_t alignment = sizeof(double) if size <= TINY else ALIGNMENT
         cdef size_t span = SLAB_HEADER + alignment + size, room = max(SLAB * span, <size_t>LEAST_SLAB)
         if span > self.slab_room:
+            if self.requests == 1:  # many objects have no other array
+                return self.allocate_alone(size)
             self.slab = <char*>self.allocate_alone(room)
             self.slab_room = room
         cdef char* array = self.slab + SLAB_HEADER

@@ -1,5 +1,7 @@
 from qpcore.methods.method import Method
 from qpcore.problem.model import Model
+from qpcore.problem.solution import Solution
+from qpcore.support.control import Control
 
 MOST_DUAL_VARIABLES: int
 
@@ -7,3 +9,4 @@ def may_suit_dual(model: Model) -> bool: ...
 
 class Dual(Method):
     def __init__(self, model: Model) -> None: ...
+    def resume(self, model: Model, control: Control, last: Solution) -> Solution | None: ...

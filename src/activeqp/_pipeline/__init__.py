@@ -18,7 +18,7 @@ from activeqp._watching import begin, log
 from qpcore.forms.convexity import convexified, is_convex_on_equalities
 from qpcore.forms.remote import rests_on_remote_bounds, with_needed_bounds, without_remote_bounds
 from qpcore.forms.sparse_fit import SparseFit
-from qpcore.methods.dual.dual import may_suit_dual
+from qpcore.methods.dual.dual import Dual, may_suit_dual
 from qpcore.problem.evidence import crossed_bounds, verify
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution
@@ -31,7 +31,6 @@ MOST_RELAXATIONS = 20  # rounds of putting remote bounds back, before all that a
 HOT_OPERATIONS, HOT_ENTRIES = 0.05, 20
 
 COLD, WARM = History(), History(warm=True)
-AFTER_DUAL = History(True, "dual", True)
 
 
 class Pipeline(Workspace):
@@ -42,14 +41,20 @@ class Pipeline(Workspace):
     kind: type[Result] = Result
     previous: Solution | None = None  # the last answer, or the caller's start
     history = COLD
+    opener: Dual | None = None  # if it gave the last answer at once: the plan for the next solve is then the same
     needing_bounds: Sequence[int] = ()  # the variables that kept a global search from starting
 
     def solve(self, problem: Problem, model: Model, start: Solution | None = None) -> Result:
         options = self.options
         if start is not None:
-            self.previous, self.history = start, WARM
+            self.previous, self.history, self.opener = start, WARM, None
         try:
-            if options.is_plain and (result := self._solve_at_once(problem, model)):
+            if self.opener is not None and self.previous is not None:
+                control = Control()
+                if (resumed := self.opener.resume(model, control, self.previous)) is not None:
+                    return conclude(problem, model, resumed, control)
+                self.opener = None
+            if options.is_plain and (result := self._solve_at_once(problem, model)) is not None:
                 return result
             control, gamma = begin(problem, options), 0.0
             if options.convexify:
@@ -57,7 +62,7 @@ class Pipeline(Workspace):
             self.needing_bounds = ()
             answer = self.find_answer(model, control)
         except BaseException:  # a failed allocation leaves factors half updated
-            self.dual = self.primal = self.block = None
+            self.opener = self.dual = self.primal = self.block = None
             raise
         control.finish()
         return conclude(
@@ -78,10 +83,9 @@ class Pipeline(Workspace):
             answer = self.primal_for(attempt, model, control).run(model, control, self.previous, attempt.budget)
         if not answer.is_beyond_doubt and control.error is None:
             return None
-        if self.repeated and answer.outcome == SOLVED and answer.route[0] == "dual":
-            self.previous, self.history = answer.copy(), AFTER_DUAL  # as below, in a third of the time
-        elif self.repeated:
+        if self.repeated:
             self._remember(answer, self.history)
+            self.opener = self.dual if answer.route[0] == "dual" else None
         return conclude(problem, model, answer, control)
 
     def find_answer(self, model: Model, control: Control) -> Solution:

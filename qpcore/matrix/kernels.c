@@ -169,6 +169,23 @@ DISPATCHED double qp_copy_and_survey(ptrdiff_t n, const double *x, double *out, 
 
 int qp_all_finite(ptrdiff_t n, const double *x) { return isfinite(qp_largest(n, x)); }
 
+DISPATCHED int qp_widen_to_infinity(int n, double *x, double huge) {
+    int64_t not_numbers = 0;
+    for (int j = 0; j < n; j++) {
+        not_numbers += x[j] != x[j];
+        x[j] = fabs(x[j]) >= huge ? copysign(INFINITY, x[j]) : x[j];
+    }
+    return not_numbers == 0;
+}
+
+DISPATCHED int qp_are_ordinary_bounds(int n, const double *lower, const double *upper, double huge) {
+    int64_t ordinary = 0;
+    for (int j = 0; j < n; j++)
+        ordinary += (lower[j] <= upper[j]) & ((lower[j] == -INFINITY) | (fabs(lower[j]) < huge)) &
+                    ((upper[j] == INFINITY) | (fabs(upper[j]) < huge));
+    return ordinary == n;
+}
+
 DISPATCHED int qp_best_score(int n, const float *score) {
     enum { CHUNK = 128 };
     int32_t best = 0, bits;

@@ -9,6 +9,8 @@ double qp_dot(int n, const double *x, const double *y);
 double qp_largest(ptrdiff_t n, const double *x);
 double qp_copy_and_survey(ptrdiff_t n, const double *x, double *out, ptrdiff_t *nonzeros);
 int qp_all_finite(ptrdiff_t n, const double *x);
+int qp_widen_to_infinity(int n, double *x, double huge);
+int qp_are_ordinary_bounds(int n, const double *lower, const double *upper, double huge);
 ptrdiff_t qp_count_nonzeros(ptrdiff_t n, const double *x);
 int qp_best_score(int n, const float *score);
 int qp_most_violated(int n, const double *value, const double *lower, const double *upper,

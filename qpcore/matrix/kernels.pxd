@@ -8,6 +8,11 @@ cdef extern from "qpcore/matrix/kernels.h" nogil:
     double copy_and_survey "qp_copy_and_survey"(
         Py_ssize_t n, const double* x, double* out, Py_ssize_t* nonzeros) noexcept
     bint all_finite "qp_all_finite"(Py_ssize_t n, const double* x) noexcept
+    # Entries of size `huge` or more become infinite. False if any is NaN.
+    bint widen_to_infinity "qp_widen_to_infinity"(int n, double* x, double huge) noexcept
+    # Whether some number lies between each pair, and no finite bound is of size `huge` or more.
+    bint are_ordinary_bounds "qp_are_ordinary_bounds"(
+        int n, const double* lower, const double* upper, double huge) noexcept
     Py_ssize_t count_nonzeros "qp_count_nonzeros"(Py_ssize_t n, const double* x) noexcept
     # The first index of the largest positive score, or -1.
     int best_score "qp_best_score"(int n, const float* score) noexcept

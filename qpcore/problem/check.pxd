@@ -1,3 +1,5 @@
+from libc.float cimport DBL_EPSILON
+
 from qpcore.problem.model cimport Model
 from qpcore.problem.necessity cimport Necessity
 from qpcore.problem.scaling cimport Scaled
@@ -28,8 +30,6 @@ cdef class Checker(Arena):
     # a Farkas vector y only by |y|'violations, and the slope of a ray p by |p|'imbalances. For the solution
     # that has just passed, flag whether either is large beside the bounds or c.
     cdef void flag_hidden_certificates(self, Model model, Scaled problem, Solution solution) noexcept nogil
-    # The most by which that solution may violate constraint j, a row, with rounding allowed for.
-    cdef double possible_violation(self, Model model, int j) noexcept nogil
 
     cdef int check(self, Model model, Solution solution, bint only_feasible) except -1 nogil
     cdef void tidy(self, Model model, Solution solution) noexcept nogil
@@ -42,3 +42,9 @@ cdef class Checker(Arena):
     cdef int trace_necessity(self, Model model, Solution solution) except -1 nogil
     cdef double precise_imbalance(self, Model model, Solution solution, int j) noexcept nogil
     cdef bint could_hide_slope(self, Model model, Scaled problem, Solution solution) noexcept nogil
+
+
+cdef inline double possible_violation(Checker checker, Model model, int j) noexcept nogil:
+    """Of a row in the last check, if rounding has hidden as much as it could."""
+    cdef double value = checker.value[j]
+    return max(model.lower[j] - value, value - model.upper[j]) + DBL_EPSILON * checker.size[j]

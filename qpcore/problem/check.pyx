@@ -36,8 +36,10 @@ cdef class Checker(Arena):
         for j in range(model.n):
             x[j] = lower[j] if side[j] < 0 else upper[j] if side[j] > 0 else min(max(x[j], lower[j]), upper[j])
         for j in range(model.n, model.n + model.m):
-            if side[j] * multiplier[j] <= 0:
-                if side[j] and lower[j] == upper[j] and multiplier[j] != 0:
+            if side[j] == 0:
+                multiplier[j] = 0
+            elif side[j] * multiplier[j] <= 0:
+                if lower[j] == upper[j] and multiplier[j] != 0:
                     side[j] = -side[j]
                 else:
                     multiplier[j] = 0
@@ -114,6 +116,9 @@ cdef class Checker(Arena):
         cdef int j, n = model.n
         model.A.measure(solution.point, self.value + n, self.size + n)
         for j in range(n, n + model.m):
+            possible = possible_violation(self, model, j)
+            if possible < 0 and not solution.side[j]:  # as for most rows
+                continue
             error = max(model.lower[j] - self.value[j], self.value[j] - model.upper[j])
             if solution.side[j]:
                 slack = fabs((model.upper[j] if solution.side[j] > 0 else model.lower[j]) - self.value[j])
@@ -182,14 +187,11 @@ cdef class Checker(Arena):
         self.gradient_size = max(self.gradient_size, largest(model.n, self.term), largest(model.n, self.product))
         return 0
 
-    cdef double possible_violation(self, Model model, int j) noexcept nogil:
-        return max(model.lower[j] - self.value[j], self.value[j] - model.upper[j]) + DBL_EPSILON * self.size[j]
-
     cdef void flag_hidden_certificates(self, Model model, Scaled problem, Solution solution) noexcept nogil:
         cdef double violation = 0
         cdef int j
         for j in range(model.n, model.n + model.m):
-            violation = max(violation, self.possible_violation(model, j) / (problem.scale[j] + fabs(self.value[j])))
+            violation = max(violation, possible_violation(self, model, j) / (problem.scale[j] + fabs(self.value[j])))
         solution.may_be_infeasible = violation > HIDING_RESIDUAL
         solution.may_be_unbounded = self.could_hide_slope(model, problem, solution)
 

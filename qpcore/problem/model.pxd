@@ -36,3 +36,8 @@ cpdef Model new_model(Q, c, A, row_lower, row_upper, lower, upper, offset)
 cdef inline bint is_remote(double upper, double lower) noexcept nogil:
     """Whether an upper bound may stand for "none". Negate and swap the two to ask it of a lower bound."""
     return (upper >= REMOTE_BOUND) & (upper < INFINITY) & (lower < upper)
+
+
+cdef inline bint is_regular(Model model) noexcept:
+    """An ordinary QP whose bounds need no attention first."""
+    return model.crossed < 0 and not model.has_remote_bounds and model.C is None

@@ -4,7 +4,7 @@ import numpy as np
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan
+from libc.math cimport INFINITY, NAN, isfinite, isnan
 from libc.string cimport memcmp
 
 from qpcore.matrix.intake cimport (
@@ -16,7 +16,7 @@ from qpcore.matrix.intake cimport (
     stack_rows,
     zero_matrix,
 )
-from qpcore.matrix.kernels cimport largest
+from qpcore.matrix.kernels cimport are_ordinary_bounds, widen_to_infinity
 from qpcore.support.memory cimport copy, zero
 
 from qpcore.matrix.intake import MOST_LINES, count_columns
@@ -43,11 +43,9 @@ cdef int read_bounds(object given, str name, int size, double absent, double* ou
         given = np.asarray(given)
         given = np.where(np.equal(given, None), absent, given)
     read_vector(given, name, size, True, out)
-    if not largest(size, out) < INFINITE_BOUND:
+    if not widen_to_infinity(size, out, INFINITE_BOUND):
         for k in range(size):
-            if fabs(out[k]) >= INFINITE_BOUND:
-                out[k] = copysign(INFINITY, out[k])
-            elif isnan(out[k]):
+            if isnan(out[k]):
                 advice = "it must be a number" if isnan(absent) else f"write {absent} where there is no bound"
                 raise ValueError(f"{name}[{k}] is NaN; {advice}")
     return 0
@@ -165,6 +163,8 @@ cdef class Model(Arena):
         cdef int j
         self.crossed = -1
         self.has_remote_bounds = False
+        if are_ordinary_bounds(self.n + self.m, self.lower, self.upper, REMOTE_BOUND):
+            return
         for j in range(self.n + self.m - 1, -1, -1):
             lower = self.lower[j]
             upper = self.upper[j]
@@ -213,8 +213,7 @@ cdef class Model(Arena):
 
     @property
     def is_regular(self):
-        """An ordinary QP whose bounds need no attention first."""
-        return self.crossed < 0 and not self.has_remote_bounds and self.C is None
+        return is_regular(self)
 
     def __reduce__(self):
         """For the workers of an executor. Not a stored format."""

@@ -14,6 +14,7 @@ class Solution:
     model: Model | None
     refined: bool
     is_solved: bool
+    is_convex_optimum: bool
     is_infeasible: bool
     has_factors: bool
     error: float

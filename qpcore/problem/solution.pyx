@@ -81,6 +81,10 @@ cdef class Solution(Arena):
         return self.outcome == SOLVED
 
     @property
+    def is_convex_optimum(self):
+        return self.outcome == SOLVED and self.curvature == CONVEX
+
+    @property
     def is_infeasible(self):
         return self.outcome == FARKAS
 

@@ -14,7 +14,9 @@ from libc.string cimport memcpy, memmove, memset
 
 from qpcore.matrix.kernels cimport axpy, dot, largest, most_violated
 from qpcore.matrix.triangular cimport pivot_of
+from qpcore.problem.check cimport possible_violation
 from qpcore.problem.equilibration cimport smaller_bound
+from qpcore.problem.model cimport is_regular
 from qpcore.problem.solution cimport CUT_OFF, FARKAS, NOT_APPLICABLE, OUT_OF_BUDGET, SOLVED, STOPPED, UNFINISHED
 from qpcore.support.control cimport OPTIMALITY, RUNNING
 from qpcore.support.memory cimport copy
@@ -88,7 +90,7 @@ cdef class Dual(Method):
     def resume(self, Model model not None, Control control not None, Solution last not None):
         """`run` for the next problem of a sequence, from a private copy of the last answer, which is then overwritten
         with this one. None unless the factors serve and the solve leaves nothing to do."""
-        if not (model.is_regular and self.fits(model) and self.space.has_root_for(model)):
+        if not (is_regular(model) and self.fits(model) and self.space.has_root_for(model)):
             return None
         cdef Solution answer = self.run(model, control, last)
         if answer.outcome == SOLVED and not answer.may_be_infeasible:
@@ -380,7 +382,7 @@ cdef class Dual(Method):
         cdef double violation = 0, bound = 0
         cdef int j
         for j in range(self.n, self.n + self.m):
-            violation = max(violation, self.checker.possible_violation(self.model, j) * inverse_length[j])
+            violation = max(violation, possible_violation(self.checker, self.model, j) * inverse_length[j])
         for j in range(self.n + self.m):
             bound = max(bound, smaller_bound(self.model.lower[j], self.model.upper[j]) * inverse_length[j])
             if violation <= HIDING_RESIDUAL * bound:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from activeqp._pipeline.global_search import is_closed
-from activeqp._pipeline.outcomes import CONVEX, FARKAS, NONNEGATIVE, RAY, SOLVED, STOPPED
+from activeqp._pipeline.outcomes import FARKAS, NONNEGATIVE, RAY, SOLVED, STOPPED
 from activeqp._pipeline.plan import MEDIUM
 from activeqp._problem import Problem
 from activeqp._result import (
@@ -46,7 +46,7 @@ def conclude(
     result = (context.kind if context else Result)(problem, answer, control, answer.route)
     if context and context.gamma:
         result._gamma = context.gamma
-    if answer.outcome == SOLVED and answer.curvature == CONVEX:
+    if answer.is_convex_optimum:
         answer.status = OPTIMAL
     else:
         answer.status = status = _status(model, answer, control, context and context.gap)

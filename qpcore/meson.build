@@ -20,7 +20,7 @@ kernels = static_library(
 )
 
 compiled = {
-  'support': ['control', 'memory'],
+  'support': ['control', 'guard', 'memory'],
   'matrix': [
     'blas', 'definite', 'dissection', 'elimination', 'elimination_tree', 'factor', 'foreign', 'intake', 'ldl', 'lines',
     'lu', 'markowitz', 'ordering', 'qr', 'schedule', 'separator', 'sparse', 'storage', 'symbolic', 'triangular',

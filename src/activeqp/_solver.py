@@ -1,8 +1,5 @@
 """`solve` and `Solver`."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -17,6 +14,7 @@ from activeqp._types import Bounds, MatrixLike
 from qpcore.problem.arrays import negated
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution, new_start
+from qpcore.support.guard import Guard
 
 WarmStart = Result | ArrayLike | None
 _KEEP: Any = ...
@@ -93,7 +91,7 @@ class Solver:
         array([1.])
     """
 
-    __slots__ = ("_derivatives", "_lock", "_model", "_pipeline", "_problem", "_result", "_solved")
+    __slots__ = ("_alone", "_derivatives", "_model", "_pipeline", "_problem", "_result", "_solved")
 
     def __init__(
         self, problem: Problem, *, warm_start: WarmStart = None, x0: ArrayLike | None = None, **options: Any
@@ -105,7 +103,7 @@ class Solver:
         self._pipeline.repeated = True
         if start := make_start(self._model, warm_start, x0):
             self._pipeline.previous, self._pipeline.history = start, WARM
-        self._lock = Lock()
+        self._alone = Guard(_BUSY)
         self._solved: Model | None = None  # by the last solve, which gave `_result`
         self._derivatives: Derivatives | None = None
 
@@ -129,28 +127,20 @@ class Solver:
 
         If any part is rejected, nothing changes.
         """
-        if not self._lock.acquire(False):
-            raise RuntimeError(_BUSY)
-        try:
+        with self._alone:
             if self._problem._maximize and not (c is Q is _KEEP):
                 self._model = negated(negated(self._model).updated(c, row_lower, row_upper, lower, upper, Q, A))
             else:
                 self._model = self._model.updated(c, row_lower, row_upper, lower, upper, Q, A)
-        finally:
-            self._lock.release()
 
     def solve(self, warm_start: WarmStart = None, x0: ArrayLike | None = None) -> Result:
         """Solve from where the last solve ended, or from the start that is given."""
-        if not self._lock.acquire(False):
-            raise RuntimeError(_BUSY)
-        try:
+        with self._alone:
             start = None if warm_start is x0 is None else make_start(self._model, warm_start, x0)
             self._solved = self._derivatives = None
             self._result = result = self._pipeline.solve(self._problem, self._model, start)
             self._solved = self._model
             return result
-        finally:
-            self._lock.release()
 
     def jvp(
         self,
@@ -176,7 +166,7 @@ class Solver:
             >>> solver.solve().x, solver.jvp(c=[1]).x
             (array([1.]), array([-0.25]))
         """
-        with self._alone():
+        with self._alone:
             return self._differentiate().forward(Q, c, A, row_lower, row_upper, lower, upper)
 
     def vjp(self, *, x: ArrayLike | None = None, y: ArrayLike | None = None, z: ArrayLike | None = None) -> Gradients:
@@ -194,12 +184,12 @@ class Solver:
             >>> solver.solve().x, solver.vjp(x=[1]).upper
             (array([0.5]), array([1.]))
         """
-        with self._alone():
+        with self._alone:
             return self._differentiate().backward(x, y, z)
 
     def __getstate__(self) -> dict[str, Any]:
         """The arguments of a Solver that goes on from the same working set. Factors are not stored."""
-        with self._alone():
+        with self._alone:
             options, last = self._pipeline.options, self._pipeline.previous
             state = {name: value for name in NAMES if (value := getattr(options, name)) != getattr(DEFAULTS, name)}
             if options.gap_to_prove is not None:
@@ -211,16 +201,6 @@ class Solver:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Solver.__init__(self, **state)
-
-    @contextmanager
-    def _alone(self) -> Iterator[None]:
-        """`update` and `solve` spell this out, since it would add a tenth to a tiny hot solve."""
-        if not self._lock.acquire(False):
-            raise RuntimeError(_BUSY)
-        try:
-            yield
-        finally:
-            self._lock.release()
 
     def _differentiate(self) -> Derivatives:
         if self._solved is not self._model:

@@ -2,6 +2,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpcore.problem.model import Model
+from qpcore.support.control import Control
 
 class Solution:
     n: int
@@ -14,7 +15,6 @@ class Solution:
     model: Model | None
     refined: bool
     is_solved: bool
-    is_convex_optimum: bool
     is_infeasible: bool
     has_factors: bool
     error: float
@@ -35,6 +35,7 @@ class Solution:
     sides: NDArray[np.int8]
     ray_found: NDArray[np.float64] | None
     certificate: NDArray[np.float64] | None
+    def is_plain_optimum(self, model: Model, control: Control, /) -> bool: ...
     def inherit(self, other: Solution) -> None: ...
     def set_ray(self, ray: object) -> None: ...
     def copy(self) -> Solution: ...

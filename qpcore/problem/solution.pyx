@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, NAN
 from libc.string cimport memcpy
 
 from qpcore.matrix.intake cimport read_vector, require_finite
-from qpcore.support.control cimport INACCURATE
+from qpcore.support.control cimport INACCURATE, Control
 
 cnp.import_array()
 
@@ -80,9 +80,10 @@ cdef class Solution(Arena):
     def is_solved(self):
         return self.outcome == SOLVED
 
-    @property
-    def is_convex_optimum(self):
-        return self.outcome == SOLVED and self.curvature == CONVEX
+    def is_plain_optimum(self, Model model, Control control not None, /):
+        """Whether it solves a convex problem, was checked on this model, and nobody watched or stopped its solve."""
+        return (self.outcome == SOLVED and self.curvature == CONVEX and self.model is model
+                and control.observer is None and control.error is None)
 
     @property
     def is_infeasible(self):

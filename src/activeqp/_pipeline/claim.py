@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from activeqp._pipeline.global_search import is_closed
-from activeqp._pipeline.outcomes import FARKAS, NONNEGATIVE, RAY, SOLVED, STOPPED
+from activeqp._pipeline.outcomes import CONVEX, FARKAS, NONNEGATIVE, RAY, SOLVED, STOPPED
 from activeqp._pipeline.plan import MEDIUM
 from activeqp._problem import Problem
 from activeqp._result import (
@@ -41,12 +41,15 @@ def conclude(
 ) -> Result:
     """Check the answer on the caller's data, unless its method has just done that, and say what it shows.
     Raises what stopped the solve, if anything did."""
+    if context is None and answer.is_plain_optimum(model, control):  # the rest would add a tenth to a hot solve
+        answer.status = OPTIMAL
+        return Result(problem, answer, control, answer.route)
     if answer.model is not model:
         verify(model, answer)
     result = (context.kind if context else Result)(problem, answer, control, answer.route)
     if context and context.gamma:
         result._gamma = context.gamma
-    if answer.is_convex_optimum:
+    if answer.outcome == SOLVED and answer.curvature == CONVEX:
         answer.status = OPTIMAL
     else:
         answer.status = status = _status(model, answer, control, context and context.gap)

@@ -87,17 +87,19 @@ cdef class Dual(Method):
     cpdef bint fits(self, Model model) except -1:
         return model.n == self.n and model.m == self.m
 
-    def resume(self, Model model not None, Control control not None, Solution last not None):
+    def resume(self, Model model not None, Solution last not None, /):
         """`run` for the next problem of a sequence, from a private copy of the last answer, which is then overwritten
-        with this one. None unless the factors serve and the solve leaves nothing to do."""
+        with this one. Returns the answer and its control; None unless the factors serve and that leaves nothing to do.
+        """
         if not (is_regular(model) and self.fits(model) and self.space.has_root_for(model)):
             return None
+        cdef Control control = Control.__new__(Control)
         cdef Solution answer = self.run(model, control, last)
         if answer.outcome == SOLVED and not answer.may_be_infeasible:
             answer.copy_to(last)
         elif control.error is None:
             return None
-        return answer
+        return answer, control
 
     cdef int iterate(self, Model model, Control control, Solution start, bint resume, Solution solution) except -1:
         if not (self.space.has_root_for(model) or self.factorize(model, control)):

@@ -50,9 +50,8 @@ class Pipeline(Workspace):
             self.previous, self.history, self.opener = start, WARM, None
         try:
             if self.opener is not None and self.previous is not None:
-                control = Control()
-                if (resumed := self.opener.resume(model, control, self.previous)) is not None:
-                    return conclude(problem, model, resumed, control)
+                if resumed := self.opener.resume(model, self.previous):
+                    return conclude(problem, model, resumed[0], resumed[1])
                 self.opener = None
             if options.is_plain and (result := self._solve_at_once(problem, model)) is not None:
                 return result

@@ -1,6 +1,6 @@
 """Ownership of C arrays."""
 
-from qpcore.support.platform cimport ALIGNMENT, SANITIZED, prefer_huge_pages
+from qpcore.support.platform cimport ALIGNMENT, SANITIZED, prefer_huge_pages, return_free_pages
 
 
 cdef extern from "Python.h" nogil:  # the C library's, but seen by tracemalloc and replaceable in a test
@@ -22,6 +22,12 @@ cdef enum:
 
 cdef int out_of_memory(size_t size) except -1 with gil:
     raise MemoryError(f"activeqp could not allocate {size / 2.0**20:,.1f} MiB")
+
+
+def trim():
+    """Hand what has been freed back to the system, where a few large arrays could not use it."""
+    with nogil:
+        return_free_pages()
 
 
 cdef class Arena:

@@ -53,6 +53,14 @@ static inline void qp_prefer_huge_pages(void *array, size_t size) {
 #define qp_prefer_huge_pages(array, size) ((void)0)
 #endif
 
+/* glibc keeps the pages of freed blocks that lie between others, unless it is asked. */
+#ifdef __GLIBC__
+#include <malloc.h>
+#define qp_return_free_pages() ((void)malloc_trim(0))
+#else
+#define qp_return_free_pages() ((void)0)
+#endif
+
 #ifdef CLOCK_MONOTONIC_COARSE
 #define qp_rough_clock() qp_read_clock(CLOCK_MONOTONIC_COARSE)
 #else

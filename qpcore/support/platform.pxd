@@ -13,3 +13,4 @@ cdef extern from "qpcore/support/platform.h" nogil:
     int atomic_increment "qp_atomic_increment"(int* place) noexcept  # returns the value before
     void yield_processor "qp_yield_processor"() noexcept
     void prefer_huge_pages "qp_prefer_huge_pages"(void* array, size_t size) noexcept  # of more than a page
+    void return_free_pages "qp_return_free_pages"() noexcept

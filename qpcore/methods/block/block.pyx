@@ -179,6 +179,7 @@ cdef class Block(Method):
             if outcome == UNFINISHED and (has_stalled(&progress) or self.interior.iterations >= most):
                 outcome = DIVERGED
         if outcome == DIVERGED and progress.least_error <= FAR_OFF:
+            self.interior.pause()
             if self.crossover.finish(solution, FINAL_PATIENCE):
                 return SOLVED
             if self.interior.error <= FAR_OFF:  # failed rounds can end far off, and the next method starts there
@@ -190,6 +191,7 @@ cdef class Block(Method):
         """Where Q is indefinite only by rounding, its tiny eigenvalues still decide where the stationary point is.
         The weights of the interior pass are larger, and keep the crossover from getting there: try without them."""
         cdef bint known = self.kkt.indefinite
+        self.interior.pause()
         if not known or self.follows_curvature:
             if self.crossover.finish(solution, 0):
                 return True

@@ -32,11 +32,12 @@ cdef class Curvature(Arena):
         self.kkt = face.kkt
         self.problem = face.problem
         self.held = self.flags(self.problem.total)
-        self.direction = self.doubles(self.problem.total)
-        self.vectors = self.doubles(STARTS * <Py_ssize_t>self.problem.total)
-        self.image = self.doubles(self.problem.total)
 
     cdef int examine(self, bint searching) except -1 nogil:
+        if self.direction == NULL:  # only now, when the interior pass has made room
+            self.direction = self.doubles((2 + STARTS) * <Py_ssize_t>self.problem.total)
+            self.image = self.direction + self.problem.total
+            self.vectors = self.image + self.problem.total
         self.face.has_factors = False
         cdef int weakly_active = self.hold(ZERO_MULTIPLIER * self.face.dual_size)
         if self.has_right_inertia():

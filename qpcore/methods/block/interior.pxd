@@ -8,18 +8,17 @@ cdef struct Sides:
     # They are in the order of their constraints.
     int count
     int* index
-    double* sign
-    double* bound
+    float* sign
     double* slack
     double* dual
     double* residual  # sign (v[index] - bound) - slack
     double* inverse  # 1 / (slack * dual)
+    double* target  # the change in slack * dual that the step being computed aims at
 
 cdef struct Step:
     double* point  # in (x, y)
     double* slack
     double* dual
-    double* target  # the change in slack * dual that it aims at
     double primal_length, dual_length  # to the boundary
 
 
@@ -47,9 +46,12 @@ cdef class Interior(Newton):
     cdef int begin_near(self, const double* x) except -1 nogil
     # One iteration, after which the errors are those of the new iterate.
     cdef int advance(self) except -1 nogil
+    # On a large problem, give up the arrays that hold nothing between two iterations, for the crossover to have room.
+    cdef void pause(self) noexcept nogil
 
     cdef int reset(self) except -1 nogil
     cdef int list_sides(self) except -1 nogil
+    cdef int reserve_steps(self) except -1 nogil
     cdef void center(self) noexcept nogil
     cdef int shrink_multipliers(self) except -1 nogil
     cdef void inflate(self) noexcept nogil

@@ -14,6 +14,7 @@ from qpcore.methods.block.newton cimport BOUNDED, EQUAL, FREE
 from qpcore.support.memory cimport copy, zero
 
 cdef enum:
+    MANY_SIDES = 50_000  # their steps take megabytes
     MOST_FACTORIZATIONS = 3  # in one iteration
     MOST_CORRECTORS = 2
     MOST_SHORT_STEPS = 3  # in a row, before the iterate is moved back inside
@@ -52,6 +53,10 @@ cdef inline double length(const Step* step) noexcept nogil:
     return min(step.primal_length, step.dual_length)
 
 
+cdef inline double bound_of(Interior interior, int k) noexcept nogil:
+    return (interior.problem.lower if interior.sides.sign[k] > 0 else interior.problem.upper)[interior.sides.index[k]]
+
+
 @cython.final
 cdef class Interior(Newton):
     cdef int list_sides(self) except -1 nogil:
@@ -78,31 +83,38 @@ cdef class Interior(Newton):
                             else FREE)
             self.guess[j] = -(self.kind[j] == EQUAL)
             count += (isfinite(lower[j]) != 0) + (isfinite(upper[j]) != 0) if self.kind[j] == BOUNDED else 0
-        self.discard(sides.sign)
-        sides.sign = NULL
-        sides.sign = self.doubles(13 * count)
-        sides.bound = sides.sign + count
-        sides.slack = sides.bound + count
+        self.discard(sides.target)
+        self.discard(sides.slack)
+        sides.slack = sides.target = NULL
+        sides.slack = self.doubles(5 * count)
         sides.dual = sides.slack + count
         sides.residual = sides.dual + count
         sides.inverse = sides.residual + count
         sides.index = <int*>(sides.inverse + count)
-        self.step.slack = sides.inverse + 2 * count
-        self.step.dual = self.step.slack + count
-        self.step.target = self.step.dual + count
-        self.trial.slack = self.step.target + count
-        self.trial.dual = self.trial.slack + count
-        self.trial.target = self.trial.dual + count
+        sides.sign = <float*>(sides.index + count)
         k = 0
         for j in range(total):
             for side in range(2 if self.kind[j] == BOUNDED else 0):
                 if isfinite(upper[j] if side else lower[j]):
                     sides.index[k] = j
                     sides.sign[k] = 1 - 2 * side
-                    sides.bound[k] = upper[j] if side else lower[j]
                     k += 1
         sides.count = k
         return 0
+
+    cdef int reserve_steps(self) except -1 nogil:
+        cdef Py_ssize_t count = self.sides.count
+        self.sides.target = self.doubles(5 * count)
+        self.step.slack = self.sides.target + count
+        self.step.dual = self.step.slack + count
+        self.trial.slack = self.step.dual + count
+        self.trial.dual = self.trial.slack + count
+        return 0
+
+    cdef void pause(self) noexcept nogil:
+        if self.sides.count >= MANY_SIDES:
+            self.discard(self.sides.target)
+            self.sides.target = NULL
 
     cdef int reset(self) except -1 nogil:
         self.drift_limit = FIRST_DRIFT_LIMIT
@@ -129,7 +141,7 @@ cdef class Interior(Newton):
             j = sides.index[k]
             value = self.point[j] if j < n else self.product[j]
             push = PUSH * min(self.problem.upper[j] - self.problem.lower[j], 1 + fabs(value))
-            sides.slack[k] = max(fabs(value - sides.bound[k]), push)
+            sides.slack[k] = max(fabs(value - bound_of(self, k)), push)
             sides.dual[k] = force * push / sides.slack[k]
         self.evaluate()
         return True
@@ -171,11 +183,13 @@ cdef class Interior(Newton):
             squares += sides.dual[k] ** 2
         shift = INTERIOR * max(shift / sides.count, sqrt(squares / sides.count), LEAST_FORCE)
         for k in range(sides.count):
-            sides.slack[k] = fabs(self.move[sides.index[k]] - sides.bound[k]) + shift
+            sides.slack[k] = fabs(self.move[sides.index[k]] - bound_of(self, k)) + shift
             sides.dual[k] = (sides.dual[k] + shift) * min(1, FAR_SLACK * shift / sides.slack[k])
 
     cdef int advance(self) except -1 nogil:
         cdef int _
+        if self.sides.target == NULL:
+            self.reserve_steps()
         for _ in range(MOST_FACTORIZATIONS):
             if not self.factorize():
                 return False
@@ -255,7 +269,7 @@ cdef class Interior(Newton):
 
         # The duality gap is slack'dual plus what each residual leaks into it through its multiplier.
         for k in range(sides.count):
-            sides.residual[k] = sides.sign[k] * (value[sides.index[k]] - sides.bound[k]) - sides.slack[k]
+            sides.residual[k] = sides.sign[k] * (value[sides.index[k]] - bound_of(self, k)) - sides.slack[k]
             primal = max(primal, fabs(sides.residual[k]) - SLACK_ROUNDING * sides.slack[k])
         for j in range(n):
             residual = c[j] + product[j] + multiplier[j] if kind[j] != EQUAL else 0
@@ -290,7 +304,7 @@ cdef class Interior(Newton):
         cdef int k, _
         # The predictor aims at slack * dual = 0. The less it achieves, the more the corrector centers.
         for k in range(sides.count):
-            step.target[k] = -sides.slack[k] * sides.dual[k]
+            sides.target[k] = -sides.slack[k] * sides.dual[k]
         self.newton(&self.step, False)
         cdef double mu = self.mu * min(self.predict(), MOST_CENTERING)
         if self.kkt.convexifier:  # the steps are short of Newton's: mu has to wait for the dual residual
@@ -299,7 +313,7 @@ cdef class Interior(Newton):
         # The second-order term is that of a whole predictor step, and misleads if only a sliver is possible.
         cdef double trust = min(1, length(&self.step) / TRUSTED_STEP)
         for k in range(sides.count):
-            step.target[k] += mu - trust * step.slack[k] * step.dual[k]
+            sides.target[k] += mu - trust * step.slack[k] * step.dual[k]
         if not self.newton(&self.step, True):
             return False
         if length(&self.step) < SHORT_STEP or self.kkt.solver.operations > (
@@ -323,7 +337,7 @@ cdef class Interior(Newton):
         cdef int j, k, n = self.problem.n, total = self.problem.total
         zero(total, move)
         for k in range(sides.count):
-            move[sides.index[k]] += (sides.sign[k] * (step.target[k] - sides.dual[k] * sides.residual[k])
+            move[sides.index[k]] += (sides.sign[k] * (sides.target[k] - sides.dual[k] * sides.residual[k])
                                      * sides.dual[k] * sides.inverse[k])
         for j in range(n):
             right[j] = move[j] - self.problem.c[j] - self.product[j] - self.multiplier[j]
@@ -343,7 +357,7 @@ cdef class Interior(Newton):
             step.slack[k] = sides.residual[k] + sides.sign[k] * move[sides.index[k]]
         cdef double primal = 1e-30, dual = 1e-30
         for k in range(sides.count):
-            step.dual[k] = (step.target[k] - sides.dual[k] * step.slack[k]) * sides.dual[k] * sides.inverse[k]
+            step.dual[k] = (sides.target[k] - sides.dual[k] * step.slack[k]) * sides.dual[k] * sides.inverse[k]
             primal = max(primal, -step.slack[k] * sides.dual[k] * sides.inverse[k])
             dual = max(dual, -step.dual[k] * sides.slack[k] * sides.inverse[k])
         found.primal_length = 1 / primal
@@ -388,7 +402,7 @@ cdef class Interior(Newton):
             return False
         for k in range(sides.count):
             product = (sides.slack[k] + primal * step.slack[k]) * (sides.dual[k] + dual * step.dual[k])
-            self.trial.target[k] = step.target[k] + max(min(max(product, 0.1 * mu), 10 * mu) - product, -10 * mu)
+            sides.target[k] += max(min(max(product, 0.1 * mu), 10 * mu) - product, -10 * mu)
         self.newton(&self.trial, False)
         if not min(self.trial.primal_length, 1) + min(self.trial.dual_length, 1) > before:
             return False

@@ -3,7 +3,17 @@
 from collections.abc import Iterable
 
 from activeqp._pipeline import certificates
-from activeqp._pipeline.outcomes import DIVERGED, FINAL, NOT_APPLICABLE, REASONS, STOPPED, UNFINISHED
+from activeqp._pipeline.outcomes import (
+    DIVERGED,
+    FINAL,
+    NOT_APPLICABLE,
+    RAY,
+    REASONS,
+    SOLVED,
+    STOPPED,
+    UNDECIDED,
+    UNFINISHED,
+)
 from activeqp._pipeline.plan import Attempt, History, plan
 from activeqp._pipeline.traits import Traits
 from activeqp._pipeline.workspace import Workspace
@@ -12,6 +22,8 @@ from qpcore.factors.reduced_hessian import LARGEST_NULL_SPACE
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution
 from qpcore.support.control import Control
+
+NEAR_VERTEX = 300  # dimensions of a null space whose dense reduced Hessian costs little
 
 
 def solve_by_plan(
@@ -47,6 +59,8 @@ def make_attempts(
             useless = best is None or best.outcome == NOT_APPLICABLE or best is diverged
             begin = None if attempt.last_resort else start if useless else best
             found = workspace.method_for(attempt, model, control).run(model, control, begin, attempt.budget)
+        if attempt.verdict_budget and found.outcome == SOLVED and found.curvature == UNDECIDED:
+            found = _ask_primal(found, attempt.verdict_budget, model, control, workspace)
         if found.outcome in FINAL:
             return _stopped_at(better(best, found)) if found.outcome == STOPPED else found
         log(control, f"{attempt.method} hands over: {REASONS[found.outcome]}")
@@ -55,6 +69,17 @@ def make_attempts(
         best, last_outcome = better(best, found), found.outcome
     assert best is not None
     return best
+
+
+def _ask_primal(point: Solution, budget: float, model: Model, control: Control, workspace: Workspace) -> Solution:
+    """The primal method releases constraints with zero multipliers in combinations, the block method all at once."""
+    if point.freedom > NEAR_VERTEX:
+        return point
+    log(control, "block hands over: it cannot tell a minimizer from a saddle")
+    found = workspace.primal_for(Attempt("primal", "sparse", convex=False), model, control).run(
+        model, control, point, budget
+    )
+    return found if found.outcome in (SOLVED, RAY) else point
 
 
 def better(best: Solution | None, found: Solution) -> Solution:

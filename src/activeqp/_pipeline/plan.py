@@ -47,6 +47,7 @@ class Attempt(NamedTuple):
     convex: bool = True  # the method may take the problem to be convex
     last_resort: bool = False  # a cold start, with a pricing rule that has no weights to go wrong
     only_if_diverged: bool = False  # the attempt before it
+    verdict_budget: float = 0  # for the primal method, if this one ends where it cannot tell a minimizer from a saddle
 
     def __str__(self) -> str:
         details = [self.backend, f"budget {self.budget:.2g}" * (self.budget < inf), "cold" * self.last_resort]
@@ -98,7 +99,8 @@ def plan(traits: Traits, options: Options, history: History) -> Iterator[Attempt
                 yield primal._replace(budget=block_solve)
                 yield Attempt("block", budget=NONCONVEX_BUDGET * block_solve, convex=False)
                 yield primal._replace(budget=NONCONVEX_BUDGET * block_solve)
-        yield BLOCK._replace(convex=convex)
+        second_opinion = options.method == "auto" and not (convex or traits.nearly_convex)
+        yield Attempt("block", convex=convex, verdict_budget=second_opinion * NONCONVEX_BUDGET * _block_cost(traits))
         if traits.n + traits.m > TINY:
             yield CERTIFICATE._replace(only_if_diverged=True)
         yield primal

@@ -12,6 +12,7 @@ from qpcore.methods.primal.primal import Primal
 from qpcore.problem.model import Model
 from qpcore.problem.scaling import Scaled
 from qpcore.support.control import Control
+from qpcore.support.memory import trim
 
 
 class Workspace:
@@ -33,10 +34,7 @@ class Workspace:
             return Pairs(model)
         if attempt.method == "primal":
             return self.primal_for(attempt, model, control)
-        block = self._block_for(model, attempt.convex)
-        if model.n + model.m > LARGE:  # its factors are stale now, and on this scale their memory counts
-            self.primal = None
-        return block
+        return self._block_for(model, attempt.convex)
 
     def factor_operations(self, model: Model, control: Control) -> float:
         """Of one KKT factorization. The block method then finds the ordering done."""
@@ -66,6 +64,9 @@ class Workspace:
             problem, solver = self._scaled(model), cholmod.choose(self.options.linear_solver, model.n)
             heir = self.block.successor(problem, convex) if self.block is not None and solver is None else None
             self.block = heir or Block(problem, convex, solver, self.range_space)
+        if self.primal is not None and model.n + model.m > LARGE:  # on this scale the memory of its factors counts
+            self.primal = None
+            trim()
         return self.block
 
     def _scaled(self, model: Model) -> Scaled:

@@ -107,6 +107,8 @@ cdef class Schedule(Arena):
                     target[0] = <unsigned int>locate(self.pattern, rows[i], rows[j])
                     target += 1
         self.discard(place)
+        self.pattern.discard(lower.index)  # the destinations say the same
+        self.pattern.lower.index = NULL
         return 0
 
     cdef int list_updates(self) except -1 nogil:

@@ -27,7 +27,7 @@ cdef class Symbolic(Arena):
     cdef readonly bint dissected
     cdef Py_ssize_t storage
     cdef int* order  # the node that is eliminated k-th
-    cdef Compressed lower  # the matrix below its diagonal, in that order, by columns
+    cdef Compressed lower  # the matrix below its diagonal, in that order, by columns; a Schedule frees `index`
     cdef Supernode* supernode
     cdef int* supernode_of
     cdef int* rows

@@ -98,7 +98,8 @@ cdef class Symbolic(Arena):
         for k in range(self.size):
             for e in range(matrix.start[self.order[k]], matrix.start[self.order[k] + 1]):
                 if self.position[matrix.index[e]] > k:
-                    self.lower.index[kept] = self.position[matrix.index[e]]
+                    if self.lower.index != NULL:
+                        self.lower.index[kept] = self.position[matrix.index[e]]
                     self.lower.value[kept] = matrix.value[e]
                     kept += 1
             self.lower.start[k + 1] = kept

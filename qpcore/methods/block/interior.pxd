@@ -17,7 +17,7 @@ cdef struct Sides:
 
 cdef struct Step:
     double* point  # in (x, y)
-    double* slack
+    double* slack  # this and the next are NULL in a trial
     double* dual
     double primal_length, dual_length  # to the boundary
 
@@ -58,6 +58,7 @@ cdef class Interior(Newton):
     cdef void evaluate(self) noexcept nogil
     cdef int find_step(self) except -1 nogil
     cdef int newton(self, Step* step, bint refined) except -1 nogil
+    cdef void follow_sides(self, Step* found) noexcept nogil
     cdef double predict(self) noexcept nogil
     cdef int recenter(self, double mu) except -1 nogil
     cdef void take_step(self) noexcept nogil

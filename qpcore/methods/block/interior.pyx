@@ -12,6 +12,7 @@ from qpcore.matrix.kernels cimport axpy, dot, largest
 from qpcore.methods.block.curvature cimport scatter
 from qpcore.methods.block.newton cimport BOUNDED, EQUAL, FREE
 from qpcore.support.memory cimport copy, zero
+from qpcore.support.platform cimport return_free_pages
 
 cdef enum:
     MANY_SIDES = 50_000  # their steps take megabytes
@@ -104,17 +105,16 @@ cdef class Interior(Newton):
 
     cdef int reserve_steps(self) except -1 nogil:
         cdef Py_ssize_t count = self.sides.count
-        self.sides.target = self.doubles(5 * count)
+        self.sides.target = self.doubles(3 * count)
         self.step.slack = self.sides.target + count
         self.step.dual = self.step.slack + count
-        self.trial.slack = self.step.dual + count
-        self.trial.dual = self.trial.slack + count
         return 0
 
     cdef void pause(self) noexcept nogil:
         if self.sides.count >= MANY_SIDES:
             self.discard(self.sides.target)
             self.sides.target = NULL
+            return_free_pages()
 
     cdef int reset(self) except -1 nogil:
         self.drift_limit = FIRST_DRIFT_LIMIT
@@ -353,16 +353,26 @@ cdef class Interior(Newton):
         copy(n, step.point, move)
         for j in range(n, total):
             move[j] = (move[j] + step.point[j]) / self.weight[j] if kind[j] == BOUNDED else 0
+        self.follow_sides(found)
+        return usable
+
+    cdef void follow_sides(self, Step* found) noexcept nogil:
+        """From `move`: each side's step, and the lengths to the boundary. A trial keeps only the lengths."""
+        cdef Sides sides = self.sides
+        cdef Step step = found[0]
+        cdef const double* move = self.move
+        cdef double slack_step, dual_step, primal = 1e-30, dual = 1e-30
+        cdef int k
         for k in range(sides.count):
-            step.slack[k] = sides.residual[k] + sides.sign[k] * move[sides.index[k]]
-        cdef double primal = 1e-30, dual = 1e-30
-        for k in range(sides.count):
-            step.dual[k] = (sides.target[k] - sides.dual[k] * step.slack[k]) * sides.dual[k] * sides.inverse[k]
-            primal = max(primal, -step.slack[k] * sides.dual[k] * sides.inverse[k])
-            dual = max(dual, -step.dual[k] * sides.slack[k] * sides.inverse[k])
+            slack_step = sides.residual[k] + sides.sign[k] * move[sides.index[k]]
+            dual_step = (sides.target[k] - sides.dual[k] * slack_step) * sides.dual[k] * sides.inverse[k]
+            primal = max(primal, -slack_step * sides.dual[k] * sides.inverse[k])
+            dual = max(dual, -dual_step * sides.slack[k] * sides.inverse[k])
+            if step.slack != NULL:
+                step.slack[k] = slack_step
+                step.dual[k] = dual_step
         found.primal_length = 1 / primal
         found.dual_length = 1 / dual
-        return usable
 
     cdef double predict(self) noexcept nogil:
         """From the predictor step: guess the working set, and return Mehrotra's centering parameter.
@@ -406,7 +416,8 @@ cdef class Interior(Newton):
         self.newton(&self.trial, False)
         if not min(self.trial.primal_length, 1) + min(self.trial.dual_length, 1) > before:
             return False
-        self.step, self.trial = self.trial, step
+        self.step.point, self.trial.point = self.trial.point, step.point
+        self.follow_sides(&self.step)
         return True
 
     cdef void take_step(self) noexcept nogil:

@@ -18,7 +18,8 @@ def parse_arguments() -> argparse.Namespace:
     add = parser.add_argument
     add("paths", nargs="*", type=Path, help="problem files or folders; without any, the generated families")
     add("--solvers", nargs="+", choices=SOLVERS, default=["activeqp", *PACKAGES], metavar="NAME", help="%(choices)s")
-    add("--families", nargs="+", choices=families.FAMILIES, default=list(families.FAMILIES), metavar="NAME")
+    known = families.FAMILIES | families.NONCONVEX
+    add("--families", nargs="+", choices=known, default=list(families.FAMILIES), metavar="NAME", help="%(choices)s")
     add("--sizes", nargs="+", type=int, default=[100, 400, 2000], metavar="N", help="of the generated problems")
     add("--limit", type=float, default=20, help="seconds a solve")
     add("--min-n", type=int, default=0, help="skip problems with fewer variables")

@@ -55,3 +55,11 @@ def test_a_pass_goes_on_while_an_interface_creeps():
     """For dozens of iterations the errors hardly fall and Q needs no shift, but the objective does fall."""
     result = solve(families.generate("laplacian", 160**2).problem(), iteration_limit=3500)
     assert (result.status, result.method) == ("local_optimal", "block") and result.objective < -160
+
+
+@public("cutest_nonconvex/BLOCKQP3-1005*")
+def test_a_vertex_that_the_inertia_cannot_judge_goes_to_the_primal_method(path):
+    problem = load(path).problem()
+    alone, helped = solve(problem, method="block"), solve(problem)
+    assert (alone.status, helped.status, helped.method) == ("stationary", "local_optimal", "primal")
+    assert_exact(problem, helped)

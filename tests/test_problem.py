@@ -201,3 +201,21 @@ def test_a_missing_cost_is_zero():
     ):
         assert_allclose(result.x, [0.8, 0.2])
     assert Problem(None, None, budget).n == Problem(None, None, lower=in_objects([0, None])).n == 2
+
+
+@given(randoms)
+def test_any_one_misplaced_entry_of_a_sparse_hessian_is_noticed(random):
+    upper = np.triu(random.integers(1, 3, (6, 6)) * (random.random((6, 6)) < 0.5))
+    whole = 1.0 * (upper + upper.T)
+    assert np.array_equal(Problem(sp.csc_array(whole), None).Q.toarray(), whole)
+    i, j = random.choice(6, 2, replace=False)
+    whole[i, j] = 0 if whole[i, j] and random.random() < 0.5 else 3
+    with pytest.raises(ValueError, match=r"not symmetric|only one triangle"):
+        Problem(sp.csc_array(whole), None)
+
+
+@pytest.mark.parametrize("rows", [[0, 2, 1], [1, 1, 2], [2, 1, 0]])
+def test_unsorted_and_repeated_indices_after_empty_columns(rows):
+    A = sp.csc_array((np.arange(1.0, 6), [2, *rows, 0], [0, 1, 1, 1, 4, 5]), shape=(3, 5))
+    stored = Problem(None, np.ones(5), A).A
+    assert np.array_equal(stored.toarray(), A.toarray()) and np.all(np.diff(stored[:, [3]].indices) > 0)

@@ -46,7 +46,7 @@ cdef class Interior(Newton):
     cdef int begin_near(self, const double* x) except -1 nogil
     # One iteration, after which the errors are those of the new iterate.
     cdef int advance(self) except -1 nogil
-    # On a large problem, give up the arrays that hold nothing between two iterations, for the crossover to have room.
+    # On a large problem, give up the arrays that the next iteration can compute again, for the crossover to have room.
     cdef void pause(self) noexcept nogil
 
     cdef int reset(self) except -1 nogil

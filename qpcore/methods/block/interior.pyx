@@ -87,11 +87,9 @@ cdef class Interior(Newton):
         self.discard(sides.target)
         self.discard(sides.slack)
         sides.slack = sides.target = NULL
-        sides.slack = self.doubles(5 * count)
+        sides.slack = self.doubles(3 * count)
         sides.dual = sides.slack + count
-        sides.residual = sides.dual + count
-        sides.inverse = sides.residual + count
-        sides.index = <int*>(sides.inverse + count)
+        sides.index = <int*>(sides.dual + count)
         sides.sign = <float*>(sides.index + count)
         k = 0
         for j in range(total):
@@ -101,12 +99,14 @@ cdef class Interior(Newton):
                     sides.sign[k] = 1 - 2 * side
                     k += 1
         sides.count = k
-        return 0
+        return self.reserve_steps()
 
     cdef int reserve_steps(self) except -1 nogil:
         cdef Py_ssize_t count = self.sides.count
-        self.sides.target = self.doubles(3 * count)
-        self.step.slack = self.sides.target + count
+        self.sides.target = self.doubles(5 * count)
+        self.sides.residual = self.sides.target + count
+        self.sides.inverse = self.sides.residual + count
+        self.step.slack = self.sides.inverse + count
         self.step.dual = self.step.slack + count
         return 0
 
@@ -188,8 +188,9 @@ cdef class Interior(Newton):
 
     cdef int advance(self) except -1 nogil:
         cdef int _
-        if self.sides.target == NULL:
+        if self.sides.target == NULL:  # after a pause
             self.reserve_steps()
+            self.evaluate()
         for _ in range(MOST_FACTORIZATIONS):
             if not self.factorize():
                 return False

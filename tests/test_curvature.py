@@ -6,8 +6,9 @@ import scipy.sparse as sp
 
 from activeqp import Problem, Solver, solve
 from benchmarks import families
+from benchmarks.problems import load
 from tests.campaign import everyday
-from tests.support import assert_exact, assert_ray
+from tests.support import assert_exact, assert_ray, public
 
 
 def test_the_verdict_agrees_with_dense_eigenvalues():

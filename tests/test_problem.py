@@ -5,11 +5,12 @@ import pickle
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from hypothesis import given
 from numpy.testing import assert_allclose, assert_array_equal
 
 import activeqp
 from activeqp import Problem
-from tests.support import BLEND, assert_same_problem, inf
+from tests.support import BLEND, assert_same_problem, inf, randoms
 
 Q, A = np.array([[4.0, 1, 0], [1, 2, 0], [0, 0, 2]]), np.array([[1.0, 1, 0], [0, 2, 1]])
 GOOD = {"Q": Q, "c": [-8, -6, 2], "A": A, "row_lower": [-inf, 1], "row_upper": [2, 9], "lower": 0, "upper": None}

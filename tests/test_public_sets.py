@@ -51,6 +51,12 @@ def test_multipliers_a_million_times_the_gradient_survive_rescaling(path):
     assert_published(p, activeqp.solve(p.problem(), time_limit=LIMIT))
 
 
+@public("maros_meszaros/BOYD2.mat")
+def test_a_pass_that_was_moved_back_inside_gets_time_to_recover(path):
+    p = load(path).shuffled(2)
+    assert_published(p, activeqp.solve(p.problem(), time_limit=LIMIT))
+
+
 @public("files/*/*.gz")
 def test_files_give_the_optimum_of_their_arrays_and_survive_writing(path, tmp_path):
     problem, name = activeqp.read(path), path.name.partition(".")[0]

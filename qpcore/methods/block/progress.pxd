@@ -8,6 +8,7 @@ cdef struct Progress:
     double least_error, least_violation, least_mu, lowest_objective
     double tried  # the error at which the crossover was last tried
     int idle  # iterations since any of them improved much
+    int inflations  # of the pass, so far
 
 
 cdef Progress new_progress() noexcept nogil

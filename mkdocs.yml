@@ -1,5 +1,6 @@
 site_name: activeqp
 theme: readthedocs
+extra_css: [site.css]
 nav:
   - activeqp: index.md
   - tutorial.md
@@ -29,5 +30,7 @@ plugins:
           options:
             show_root_heading: true
             show_source: false
+            separate_signature: true
+            members_order: source
+            filters: ["!^_"]
             docstring_section_style: list
-            docstring_options: {warn_unknown_params: false}

@@ -66,12 +66,18 @@ def test_python_in_the_manual_prints_what_its_comments_say(code, scratch, capsys
     assert promised and capsys.readouterr().out.splitlines() == promised
 
 
-@pytest.mark.parametrize("name", [n for n in activeqp.__all__ if n[0].islower() or n in ("Problem", "Solver")])
+@pytest.mark.parametrize("name", [n for n in activeqp.__all__ if n[0].islower()] + ["Problem", "Result", "Solver"])
 def test_examples_in_the_docstrings(name, scratch):
     runner = doctest.DocTestRunner()
     for example in doctest.DocTestFinder().find(getattr(activeqp, name), globs={"activeqp": activeqp}):
         runner.run(example)
     assert runner.tries and not runner.failures
+
+
+@pytest.mark.parametrize("name", [name for name in activeqp.__all__ if name[0].isupper()])
+def test_the_reference_leaves_out_no_property(name):
+    members = vars(getattr(activeqp, name)).items()
+    assert [key for key, value in members if key[0] != "_" and isinstance(value, property) and not value.__doc__] == []
 
 
 @blocks("console")

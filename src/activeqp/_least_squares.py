@@ -63,10 +63,15 @@ def solve_least_squares(
     Args:
         C: dense or sparse, of any shape and rank. C'C is formed only where that costs no accuracy.
         d: a vector, or a matrix whose columns are right-hand sides that share one factorization of C.
-        A, row_lower, row_upper, lower, upper: as in `Problem`.
+        A: the rows, as in `Problem`.
+        row_lower: the bounds, as there.
+        row_upper: likewise.
+        lower: likewise.
+        upper: likewise.
         weights: one for each row of C.
         c: linear costs.
-        warm_start, x0: as in `solve`.
+        warm_start: as in `solve`.
+        x0: likewise.
         **options: those of `solve`. Limits count for each right-hand side.
 
     Returns:

@@ -40,10 +40,12 @@ class Progress(NamedTuple):
 
     @property
     def bound(self) -> float:
+        """That a global search has proved so far; NaN in other phases."""
         return nan
 
     @property
     def gap(self) -> float:
+        """Between `objective` and `bound`, relative; NaN in other phases."""
         return nan
 
 

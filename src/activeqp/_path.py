@@ -96,7 +96,11 @@ def solve_path(
 
     Args:
         problem: the problem at t = 0.
-        c, row_lower, row_upper, lower, upper: directions, as vectors or scalars. Infinite bounds stay so.
+        c: the direction of the costs, as a vector or a scalar.
+        row_lower: that of these bounds. An infinite one stays so.
+        row_upper: likewise.
+        lower: likewise.
+        upper: likewise.
             To move an equality, give both of its bounds the same direction.
         end: the last t, which may be infinite.
         **options: `time_limit`, `iteration_limit`, `callback`, `convex` and `backend`, as in `solve`.

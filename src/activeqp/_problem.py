@@ -109,43 +109,53 @@ class Problem:
 
     @property
     def c(self) -> Vector:
+        """The linear costs."""
         c = vectors(self._model)[0]
         return -c if self._maximize else c
 
     @property
     def offset(self) -> float:
+        """The constant in the objective."""
         return -self._model.offset if self._maximize else self._model.offset
 
     @property
     def lower(self) -> Vector:
+        """Of each variable; -inf where there is none."""
         return vectors(self._model)[1][: self.n]
 
     @property
     def upper(self) -> Vector:
+        """Of each variable; inf where there is none."""
         return vectors(self._model)[2][: self.n]
 
     @property
     def row_lower(self) -> Vector:
+        """Of each row; -inf where there is none."""
         return vectors(self._model)[1][self.n :]
 
     @property
     def row_upper(self) -> Vector:
+        """Of each row; inf where there is none."""
         return vectors(self._model)[2][self.n :]
 
     @property
     def maximize(self) -> bool:
+        """Whether the objective is maximized."""
         return bool(self._maximize)
 
     @property
     def name(self) -> str:
+        """As given or read, or empty."""
         return self._name
 
     @property
     def variable_names(self) -> Names:
+        """A tuple, or None if there are none."""
         return self._variable_names
 
     @property
     def row_names(self) -> Names:
+        """A tuple, or None if there are none."""
         return self._row_names
 
     def __repr__(self) -> str:

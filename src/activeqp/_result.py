@@ -75,6 +75,11 @@ class Result:
     """The outcome of a solve. Later solves never change it.
 
     The multipliers satisfy Qx + c + A'y + z = 0: positive at an upper bound, negative at a lower one.
+
+    Examples:
+        >>> result = activeqp.solve(activeqp.Problem([[2]], [-4], upper=1))
+        >>> result.success, result.objective, result.working_set.tolist()
+        (True, -3.0, [1])
     """
 
     _gamma = 0.0
@@ -92,6 +97,7 @@ class Result:
 
     @property
     def status(self) -> Status:
+        """What the solve has shown."""
         return STATUSES[self._answer.status]
 
     @property
@@ -101,6 +107,7 @@ class Result:
 
     @property
     def message(self) -> str:
+        """The status in words, with advice where there is any."""
         if 0 < len(self._conflicts) <= 4:
             return f"no point satisfies {' and '.join(map(str, self._conflicts))}"
         if self._bound is not None and self.status == Status.OPTIMAL:
@@ -112,6 +119,7 @@ class Result:
 
     @property
     def x(self) -> Vector:
+        """The solution, or the last iterate if there is none."""
         return self._answer.x
 
     @property
@@ -163,6 +171,7 @@ class Result:
 
     @property
     def residuals(self) -> Residuals:
+        """Of `x`, `y` and `z` on the problem as it was given."""
         return Residuals(self._answer.primal_residual, self._answer.dual_residual, self._answer.gap)
 
     @property
@@ -172,6 +181,7 @@ class Result:
 
     @property
     def backend(self) -> str:
+        """The linear algebra of the method that finished."""
         return self._route[1]
 
     @property
@@ -181,6 +191,7 @@ class Result:
 
     @property
     def iterations(self) -> int:
+        """The steps of all methods together."""
         return self._work.iterations
 
     @property
@@ -195,14 +206,17 @@ class Result:
 
     @property
     def solve_time(self) -> float:
+        """Seconds in all."""
         return sum(self._work.phase_seconds.values())
 
     @property
     def variable_names(self) -> Names:
+        """Those of the problem, or None."""
         return self._problem.variable_names
 
     @property
     def row_names(self) -> Names:
+        """Those of the problem, or None."""
         return self._problem.row_names
 
     def __repr__(self) -> str:

@@ -156,7 +156,13 @@ class Solver:
         """The derivative of the last solution along a change of the data.
 
         Args:
-            Q, c, A, row_lower, row_upper, lower, upper: the change in each part; None for none.
+            Q: the change in this part; None for none.
+            c: likewise.
+            A: likewise.
+            row_lower: likewise.
+            row_upper: likewise.
+            lower: likewise.
+            upper: likewise.
 
         Returns:
             The changes `.x`, `.y` and `.z`, with the working set held.
@@ -173,7 +179,9 @@ class Solver:
         """The gradients in all of the data of a function of the last solution.
 
         Args:
-            x, y, z: the function's gradient in each part of the solution; None for zero.
+            x: the function's gradient in x; None for zero.
+            y: that in the multipliers of the rows.
+            z: that in those of the bounds.
 
         Returns:
             `.Q`, `.c`, `.A`, `.row_lower`, `.row_upper`, `.lower` and `.upper`. A sparse matrix gets a

@@ -24,8 +24,13 @@ def solve(
     """The solution x of each problem in a batch, with gradients for all of the data.
 
     Args:
-        Q, c, A, row_lower, row_upper, lower, upper: as in `Problem`, with any leading batch dimensions, which
-            are broadcast. Only the symmetric part of Q counts.
+        Q: as in `Problem`, with any leading batch dimensions, which are broadcast. Only its symmetric part counts.
+        c: the costs, with any batch dimensions.
+        A: the rows, likewise.
+        row_lower: the bounds, likewise.
+        row_upper: likewise.
+        lower: likewise.
+        upper: likewise.
         **options: those of `solve`.
 
     Returns:

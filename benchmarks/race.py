@@ -8,7 +8,7 @@ from multiprocessing.connection import Connection
 import numpy as np
 
 from benchmarks.problems import QP, kkt_error
-from benchmarks.solvers import SOLVERS
+from benchmarks.solvers import SOLVERS, count_iterations
 from benchmarks.timing import best_time, watch_memory
 
 SOLVED, EXACT = 1e-6, 1e-9
@@ -24,6 +24,7 @@ class Run:
     error: float = np.inf
     objective: float = np.nan
     megabytes: float = np.nan
+    iterations: float = np.nan
 
     @property
     def solved(self) -> bool:
@@ -39,7 +40,7 @@ def _child(solver: str, p: QP, pipe: Connection) -> None:
         seconds, out = best_time(run)
         megabytes = growth()
         status, x, y, z = read(out)
-        result = Run(p.name, solver, status, seconds, megabytes=megabytes)
+        result = Run(p.name, solver, status, seconds, megabytes=megabytes, iterations=count_iterations(solver, out))
         if x is not None and y is not None and z is not None and x.size == p.c.size:
             result.error, result.objective = kkt_error(p, x, y, z), p.objective(x)
     except Exception as error:

@@ -176,5 +176,10 @@ SOLVERS: dict[str, Callable[[QP], Prepared]] = {
 PACKAGES = {"bqpd": "unopy", "highs": "highspy", "daqp": "daqp", "piqp": "piqp", "clarabel": "clarabel"}
 
 
+def count_iterations(solver: str, out: Any) -> float:
+    """From what a run returned. NaN but for activeqp and the interior-point solvers."""
+    return float(out[0].result.info.iter if solver == "piqp" else getattr(out, "iterations", np.nan))
+
+
 def installed(names: list[str]) -> list[str]:
     return [name for name in names if find_spec(PACKAGES.get(name, "activeqp"))]

@@ -12,7 +12,6 @@ from qpcore.matrix.kernels cimport axpy, dot, largest
 from qpcore.methods.block.curvature cimport scatter
 from qpcore.methods.block.newton cimport BOUNDED, EQUAL, FREE
 from qpcore.support.memory cimport copy, zero
-from qpcore.support.platform cimport return_free_pages
 
 cdef enum:
     MANY_SIDES = 50_000  # their steps take megabytes
@@ -114,7 +113,6 @@ cdef class Interior(Newton):
         if self.sides.count >= MANY_SIDES:
             self.discard(self.sides.target)
             self.sides.target = NULL
-            return_free_pages()
 
     cdef int reset(self) except -1 nogil:
         self.drift_limit = FIRST_DRIFT_LIMIT

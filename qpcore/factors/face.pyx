@@ -20,7 +20,7 @@ cdef double SOFT = 1e-14  # beside the diagonal of Q
 cdef double LEAST_EFFECT = 1e-7
 cdef double NEW_ENOUGH = 1e-8
 cdef double LEAST_SIZE = 1e-3  # of x and of the gradient, which scaling makes about 1
-cdef int LONG_DIRECTION = 25_000  # entries from which the directions are not worth keeping for another solve
+cdef int LONG_DIRECTION = 25_000  # entries from which directions are freed after use, if the solve is a nonconvex one
 
 
 @cython.final
@@ -192,7 +192,7 @@ cdef class Face(Arena):
             idle = idle + 1 if size > 0.9 * before else 0
             if size <= wanted or idle == 2 or control.expired():
                 break
-        for k in range(MOST_DIRECTIONS if total >= LONG_DIRECTION else 0):
+        for k in range(MOST_DIRECTIONS if self.kkt.indefinite and total >= LONG_DIRECTION else 0):
             self.discard(self.directions[k])
             self.directions[k] = NULL
         self.measure()

@@ -47,6 +47,7 @@ cdef class Interior(Newton):
     # One iteration, after which the errors are those of the new iterate.
     cdef int advance(self) except -1 nogil
     # On a large problem, give up the arrays that the next iteration can compute again, for the crossover to have room.
+    # A convex pass keeps them: it is so short that touching new pages would add a twentieth.
     cdef void pause(self) noexcept nogil
 
     cdef int reset(self) except -1 nogil

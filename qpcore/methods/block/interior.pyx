@@ -110,7 +110,7 @@ cdef class Interior(Newton):
         return 0
 
     cdef void pause(self) noexcept nogil:
-        if self.sides.count >= MANY_SIDES:
+        if self.nonconvex and self.sides.count >= MANY_SIDES:
             self.discard(self.sides.target)
             self.sides.target = NULL
 

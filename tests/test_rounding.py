@@ -5,8 +5,9 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
-from activeqp import Problem, solve
+from activeqp import Problem, Solver, solve
 from activeqp._pipeline.outcomes import SOLVED
+from qpcore.forms import convexity
 from qpcore.problem.evidence import verify
 from qpcore.problem.solution import new_start
 from tests.support import assert_exact, assert_ray, every_way
@@ -32,6 +33,40 @@ def test_otherwise_the_claim_is_what_was_checked_and_the_message_names_the_optio
     result = solve(problem)
     assert result.status != "optimal" and "rounding" in result.message and "convex=True" in result.message
     assert "rounding" not in solve(Problem([[1, 2], [2, 1]], None, lower=-1, upper=1)).message
+
+
+def flat_along_ones(n, full):
+    """A Q whose only negative eigenvalue, of the size of rounding, has the eigenvector (1, ..., 1)."""
+    if full:
+        return np.eye(n) - (1 + 1e-7) / n
+    differences = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(n - 1, n))
+    return differences.T @ differences - 1e-7 * sp.eye_array(n)
+
+
+@pytest.mark.parametrize("n", [50, 400, 800])
+@pytest.mark.parametrize("full", [True, False])
+@pytest.mark.parametrize("method", ["auto", "primal", "block"])
+def test_rounding_that_an_equality_removes_leaves_a_global_solution(n, full, method):
+    c = np.random.default_rng(n).normal(size=n)
+    problem = Problem(flat_along_ones(n, full), c, np.ones((1, n)), 1, 1, lower=0)
+    result = solve(problem, method)
+    assert_exact(problem, result)
+    assert result.status == "optimal"
+
+
+def test_the_verdict_on_the_equalities_lasts_as_long_as_they_do(monkeypatch):
+    n, tests, test = 800, [], convexity._test_null_space
+    monkeypatch.setattr(convexity, "_test_null_space", lambda *arguments: tests.append(1) or test(*arguments))
+    c, pair = np.random.default_rng(0).normal(size=n), np.eye(1, n) - np.eye(1, n, 1)
+    solver = Solver(Problem(flat_along_ones(n, True), c, np.vstack([np.ones(n), pair]), [1, -1], [1, 1], lower=0))
+    assert solver.solve().status == "optimal" and tests
+    tests.clear()
+    solver.update(c=1.01 * c)
+    assert solver.solve().status == "optimal" and not tests
+    solver.update(row_lower=[0.5, 0], row_upper=[1, 0])  # (1, ..., 1) is now in the null space
+    assert solver.solve().status == "local_optimal"
+    solver.update(A=np.vstack([pair, np.ones(n) - n * np.eye(1, n) / 2]))  # and by other rows it is out again
+    assert solver.solve().status == "optimal"
 
 
 def test_real_negative_curvature_is_still_a_ray():

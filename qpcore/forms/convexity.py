@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from qpcore.matrix.definite import is_semidefinite
+from qpcore.matrix.definite import is_nearly_semidefinite, is_semidefinite
 from qpcore.matrix.intake import read_matrix
 from qpcore.matrix.storage import Matrix
 from qpcore.problem.arrays import by_rows, scale_factors, to_scipy, vectors
@@ -34,6 +34,11 @@ def _normalized(A: Any) -> Any:
 def _could_be_convex(model: Model) -> bool:
     _, lower, upper = vectors(model)
     return bool((lower == upper).any()) and not model.has_free_negative_curvature()
+
+
+def _penalties(model: Model, control: Control) -> tuple[float, ...]:
+    """Curvature that comes of rounding is so slight that the least penalty mends it, and the others could hide it."""
+    return PENALTIES[:1] if is_nearly_semidefinite(model.Q, control) else PENALTIES
 
 
 def penalized(model: Model, control: Control) -> Model | None:
@@ -64,7 +69,7 @@ def penalized(model: Model, control: Control) -> Model | None:
     weights = _normalized(A @ scale) * abs(scale @ Q @ scale).max() ** 0.5
     A, b = weights @ A, weights @ b
     gram = A.T @ A
-    for rho in PENALTIES:
+    for rho in _penalties(model, control):
         convex = model.updated(c - rho * (A.T @ b), Q=Q + rho / 2 * (gram + gram.T), offset=offset + rho * (b @ b) / 2)
         if is_semidefinite(convex.Q, control):
             return convex
@@ -72,40 +77,61 @@ def penalized(model: Model, control: Control) -> Model | None:
 
 
 def is_convex_on_equalities(model: Model, control: Control) -> bool:
-    """Whether Q is shown to be semidefinite on the null space of the equalities and fixed variables."""
+    """Whether Q is shown to be semidefinite on the null space of the equalities and fixed variables.
+    Q remembers the last verdict, which a hot start would otherwise pay for at every solve."""
     if not _could_be_convex(model):
         return False
     _, lower, upper = vectors(model)
-    n, equal = model.n, lower == upper
-    free, rows = np.flatnonzero(~equal[:n]), np.flatnonzero(equal[n:])
-    if max(free.size, rows.size) > DENSE_ORDER:
-        return penalized(model, control) is not None
-    scale = scale_factors(model)[free]
-    Q, A = _dense_part(model.Q, free, free) * np.outer(scale, scale), _dense_part(model.A, rows, free) * scale
-    if not Q.any() or _semidefinite(Q, control):
-        return True
-    if not A.any():
-        return False
-    A /= abs(A).max(axis=1, keepdims=True).clip(min=np.finfo(float).tiny)
+    equal, known = lower == upper, model.Q.semidefinite_on
+    if known is not None and known[0] is model.A and np.array_equal(known[1], equal):
+        return known[2]
+    verdict = _test_null_space(model, np.flatnonzero(~equal[: model.n]), np.flatnonzero(equal[model.n :]), control)
+    if not control.stopped():
+        model.Q.semidefinite_on = model.A, equal, verdict
+    return verdict
 
+
+def _test_null_space(model: Model, free: Any, rows: Any, control: Control) -> bool:
+    """By eigenvalues if the problem is small. Otherwise by a penalty, which a full Q gets without a sparse copy."""
+    small = max(free.size, rows.size) <= DENSE_ORDER
+    if not (small or (model.Q.is_full and rows.size <= free.size)):
+        return penalized(model, control) is not None
+    if not small and rows.size < DENSE_ORDER and not _test_null_space(model, free[:DENSE_ORDER], rows, control):
+        return False  # a rounded Q of low rank already fails with all but a few variables held
+    scale = scale_factors(model)[free]
+    Q, A = _dense_part(model.Q, free, free), _dense_part(model.A, rows, free) * scale
+    Q *= scale
+    Q *= scale[:, None]
+    if not Q.any() or not A.any():
+        return _semidefinite(Q, control)
+    A /= abs(A).max(axis=1, keepdims=True).clip(min=np.finfo(float).tiny)
+    if small:
+        return _semidefinite(Q, control) or _has_no_negative_eigenvalue(Q, A)
+    gram = (max(Q.max(), -Q.min()) * A.T) @ A
+    return any(_semidefinite(Q + rho * gram, control) for rho in _penalties(model, control))
+
+
+def _has_no_negative_eigenvalue(Q: Any, A: Any) -> bool:
+    """Of Z'QZ, where the columns of Z are an orthonormal basis of the null space of A."""
     # Most problems fail by far, as a Cholesky factorization of PQP shows. P = I - YY' projects on the null space.
     _, singular, basis = np.linalg.svd(A)
     rank = np.sum(singular > max(A.shape) * np.finfo(float).eps * singular[0])
     Y, Z = basis[:rank].T, basis[rank:].T
     coupling = Q @ Y
     coupling = (coupling - Y @ (Y.T @ coupling) / 2) @ Y.T
-    margin = 2 * ZERO_EIGENVALUE * free.size * abs(Q).max()
-    if scipy.linalg.lapack.dpotrf(Q - coupling - coupling.T + margin * np.eye(free.size), overwrite_a=True)[1]:
+    margin = 2 * ZERO_EIGENVALUE * len(Q) * abs(Q).max()
+    if scipy.linalg.lapack.dpotrf(Q - coupling - coupling.T + margin * np.eye(len(Q)), overwrite_a=True)[1]:
         return False
     size = np.sqrt(np.einsum("ij,ij->j", abs(Z), abs(Q) @ abs(Z)) + ZERO_EIGENVALUE * abs(Q).max())
     return bool(np.all(np.linalg.eigvalsh(Z.T @ Q @ Z / np.outer(size, size)) >= -ZERO_EIGENVALUE))
 
 
 def _dense_part(matrix: Matrix, rows: Any, columns: Any) -> Any:
+    """A new array, which the caller may overwrite."""
     whole = to_scipy(matrix)
     if not matrix.is_dense and matrix.height * matrix.width > DENSE_ORDER**2:
         return whole[:, columns][rows].toarray()
-    return (whole if matrix.is_dense else whole.toarray())[rows][:, columns]
+    return (whole if matrix.is_dense else whole.toarray()).take(rows, axis=0).take(columns, axis=1)
 
 
 def convexified(model: Model, control: Control) -> tuple[Model, float]:

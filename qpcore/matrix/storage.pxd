@@ -10,6 +10,7 @@ cdef class Matrix(Arena):
     cdef readonly int height, width
     cdef readonly bint symmetric
     cdef public object definite, semidefinite, nearly_semidefinite  # None until someone has tested it
+    cdef public object semidefinite_on  # None, or the last verdict on a null space: (A, which are equalities, verdict)
     cdef bint resists_penalty  # a penalty on some equalities has failed to make it definite, so none is tried again
     cdef double largest  # magnitude of an entry
     cdef double* dense  # by rows; NULL if it came sparse

@@ -1,9 +1,13 @@
+import numpy as np
+from numpy.typing import NDArray
+
 class Matrix:
     height: int
     width: int
     symmetric: bool
     definite: bool | None
     semidefinite: bool | None
+    semidefinite_on: tuple[Matrix, NDArray[np.bool_], bool] | None
     is_dense: bool
     is_full: bool
     may_be_definite: bool

@@ -72,11 +72,11 @@ def _status(model: Model, answer: Solution, control: Control, gap: float | None)
     if answer.outcome == SOLVED:
         if gap is not None and is_closed(answer.objective, control.bound, gap):
             return OPTIMAL
-        # A large problem was tested before it went to the block method.
+        # A large problem was tested before it went to the block method, unless its Q is nearly semidefinite.
         small_minimizer = model.n <= MEDIUM and answer.curvature == NONNEGATIVE
-        untested = not answer.met_negative_curvature and (answer.route[0] == "primal" or small_minimizer)
-        if untested and model.n > MEDIUM and is_nearly_semidefinite(model.Q, control):
-            untested = False  # a penalty on the equalities seldom mends rounding, and costs more than the solve did
+        untested = not answer.met_negative_curvature and (
+            answer.route[0] == "primal" or small_minimizer or is_nearly_semidefinite(model.Q, control)
+        )
         if untested and is_convex_on_equalities(model, control):
             return OPTIMAL
         return LOCAL_OPTIMAL if answer.curvature == NONNEGATIVE else STATIONARY

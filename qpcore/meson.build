@@ -48,7 +48,7 @@ compiled = {
 interpreted = {
   'matrix': ['cholmod'],
   'problem': ['arrays'],
-  'forms': ['auxiliary', 'convexity', 'form', 'sparse_fit', 'starts'],
+  'forms': ['auxiliary', 'convexity', 'correction', 'form', 'sparse_fit', 'starts'],
   'search': ['lifted', 'node', 'ranges', 'secant', 'setup'],
 }
 

@@ -159,8 +159,10 @@ def test_equality_problems(name, method):
 
 
 @public("qplib_convex/QPLIB_9002.mat")
-def test_flows_that_span_twelve_orders(path):
-    problem = activeqp.read(path)
+@pytest.mark.parametrize("seed", [None, 2, 4])
+def test_flows_that_span_twelve_orders(path, seed):
+    p = load(path) if seed is None else load(path).shuffled(seed)
+    problem = activeqp.Problem(p.Q, p.c, p.A, p.row_lower, p.row_upper, p.lower, p.upper)
     result = activeqp.solve(problem)
     assert_exact(problem, result)
     assert result.objective == pytest.approx(5698097498.14, rel=1e-10)

@@ -52,13 +52,20 @@ interpreted = {
   'search': ['lifted', 'node', 'ranges', 'secant', 'setup'],
 }
 
-# The checkout has no __init__.py here, so that it never shadows the compiled package.
-package_init = configure_file(input: 'package_init.py.in', output: '__init__.py', copy: true)
-python.install_sources(package_init, 'py.typed', subdir: 'qpcore')
+# The checkout has no __init__.py here, so that it never shadows the compiled package. A wheel takes each file
+# only once, so every layer gets a copy of its own.
+foreach layer : [''] + compiled.keys()
+  install_data(
+    configure_file(input: 'package_init.py.in', output: layer.underscorify() + '_init.py', copy: true),
+    rename: '__init__.py',
+    install_dir: python.get_install_dir() / 'qpcore' / layer,
+    install_tag: 'python-runtime',
+  )
+endforeach
+python.install_sources('py.typed', subdir: 'qpcore')
 
 fs = import('fs')
 foreach layer, modules : compiled
-  python.install_sources(package_init, subdir: 'qpcore' / layer)
   foreach module : interpreted.get(layer, [])
     python.install_sources(layer / module + '.py', subdir: 'qpcore' / layer)
   endforeach

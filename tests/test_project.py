@@ -2,6 +2,7 @@
 
 import csv
 import doctest
+import importlib
 import os
 import re
 import shlex
@@ -108,3 +109,8 @@ def test_each_layer_imports_only_from_those_below(layer):
     source = "".join(path.read_text() for path in (ROOT / "qpcore" / layer).rglob("*.p*") if path.suffix != ".pyc")
     assert source and not re.search(r"^\s*(from|import) activeqp", source, re.M)
     assert set(re.findall(r"from qpcore\.(\w+)", source)) <= set(LAYERS[: LAYERS.index(layer) + 1])
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_no_layer_is_a_namespace_that_the_checkout_could_add_to(layer):
+    assert importlib.import_module("qpcore").__file__ and importlib.import_module(f"qpcore.{layer}").__file__

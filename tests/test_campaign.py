@@ -10,7 +10,7 @@ from tests.campaign.exact import ExactProblem
 
 def test_problems_that_once_failed():
     counts, false, inaccurate = trial.judge(stored.load())
-    assert counts.total() >= 27 * trial.SOLVES_A_TRIAL
+    assert counts.total() >= 35 * trial.SOLVES_A_TRIAL
     assert false == inaccurate == []
 
 
@@ -47,6 +47,7 @@ def test_the_exact_checks_refute_wrong_answers():
     exact = ExactProblem(np.diag([1.0, 0]), np.array([0, 2.0]), np.array([[1.0, 1]]), lower, upper)
     assert exact.check_kkt([1, 0], [-1], [0, -1], [0, -1, -1]) is None
     assert "balanced" in exact.check_kkt([1, 0], [-1 - 1e-7], [0, -1], [0, -1, -1])
+    assert "balanced" in exact.check_kkt([1, 0], [-1 - 1e-7], [0, -1], [0, -1, -1], stiff=True)
     assert "off its bound" in exact.check_kkt([1, 1e-30], [-1], [0, -1], [0, -1, -1])
     assert "not active" in exact.check_kkt([1, 0], [-1], [0, -1], [0, -1, 0])
     assert "proves nothing" in exact.check_farkas([-1])

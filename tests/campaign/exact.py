@@ -12,6 +12,7 @@ CONTEXT = Context(prec=10_000, traps=[Inexact, InvalidOperation])
 KKT = Decimal("1e-9")
 CANCELLED = Decimal("1e-9")
 ROUNDING = 8 * Decimal(2) ** -52
+MOST_DISCOUNT = Decimal("1e-3")
 
 
 def rational(values):
@@ -50,7 +51,8 @@ class ExactProblem:
                 return f"constraint {j} is violated"
         return None
 
-    def check_kkt(self, x, y, z, sides):
+    def check_kkt(self, x, y, z, sides, stiff=False):
+        """For a stiff problem, docs/statuses.md discounts the error that even the rounded solution leaves in Qx."""
         with localcontext(CONTEXT):
             x, weights = rational(x), rational(np.r_[z, y])
             values, sizes = self.values(x)
@@ -63,13 +65,12 @@ class ExactProblem:
                     if slack > (KKT * (1 + sizes[j]) if j >= self.n else 0):
                         return f"constraint {j} is in the working set and off its bound"
                     gap += abs(weights[j]) * max(slack - ROUNDING * (1 + sizes[j]), 0)
-            curved, pull = (
-                self.product(self.Q, x, self.n)[0],
-                self.product(self.transposed, weights[self.n :], self.n)[0],
-            )
+            curved, curved_terms = self.product(self.Q, x, self.n)
+            pull = self.product(self.transposed, weights[self.n :], self.n)[0]
             terms = curved, self.c, pull, weights[: self.n]
             scale = 1 + max(abs(entry) for term in terms for entry in term)
-            if max(abs(sum(entries)) for entries in zip(*terms, strict=True)) > KKT * scale:
+            discounts = [stiff * min(ROUNDING * size, MOST_DISCOUNT * scale) for size in curved_terms]
+            if any(abs(sum(entries)) > KKT * scale + off for off, *entries in zip(discounts, *terms, strict=True)):
                 return "the gradient is not balanced"
             if gap > KKT * (1 + abs(dot(self.c, x)) + abs(dot(curved, x))):
                 return "the duality gap is not closed"

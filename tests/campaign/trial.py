@@ -47,7 +47,7 @@ def solves(case):
         earlier = first  # another method's answer to another problem
 
 
-def fault(case, exact, result):
+def fault(case, exact, result, stiff=False):
     """What is false about the result's claim, or None."""
     if result.status == "infeasible":
         return exact.check_farkas(result.certificate) if case.kind == "infeasible" else "it is feasible"
@@ -57,7 +57,9 @@ def fault(case, exact, result):
         return "it does not end"
     if case.kind in ("infeasible", "unbounded"):
         return f"it is {case.kind}"
-    return exact.check_kkt(result.x, result.y, result.z, result.working_set) or fault_in_plain_units(case, result)
+    return exact.check_kkt(result.x, result.y, result.z, result.working_set, stiff) or fault_in_plain_units(
+        case, result
+    )
 
 
 def fault_in_plain_units(case, result):
@@ -83,10 +85,11 @@ def fault_in_plain_units(case, result):
 
 
 def run(seeds, out_of_proportion=False):
-    return judge(lopsided(generate(seed)) if out_of_proportion else generate(seed) for seed in seeds)
+    cases = map(generate, seeds)
+    return judge(map(lopsided, cases), stiff=True) if out_of_proportion else judge(cases)
 
 
-def judge(cases):
+def judge(cases, stiff=False):
     """Counts by (status, decades), and a line for each false claim and each inaccurate result."""
     counts, false, inaccurate = Counter(), [], []
     for case in cases:
@@ -101,7 +104,7 @@ def judge(cases):
             parts = result.x, result.y, result.z, result.working_set, result.certificate
             answer = result.status, *(part.tobytes() for part in parts if part is not None)
             if answer not in verdicts:
-                verdicts[answer] = fault(case, exact, result)
+                verdicts[answer] = fault(case, exact, result, stiff)
             if cause := verdicts[answer]:
                 false.append(f"{where} by {result.method}, but {cause}")
     return counts, false, inaccurate

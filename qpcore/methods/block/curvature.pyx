@@ -64,11 +64,17 @@ cdef class Curvature(Arena):
         return released
 
     cdef void set_shifts(self, double softness) noexcept nogil:
+        """In the units of Q, which a large c makes small: the rounding of A'A / delta must not swamp it."""
+        cdef const double* size = self.kkt.curvature_size
+        cdef double unit = 0
         cdef int j, n = self.problem.n
         for j in range(n):
-            self.kkt.shift[j] = -1 if self.held[j] else ZERO_CURVATURE * self.kkt.curvature_size[j] or LEAST_SHIFT
+            unit = unit if self.held[j] else max(unit, size[j])
+        unit = unit or 1
+        for j in range(n):
+            self.kkt.shift[j] = -1 if self.held[j] else ZERO_CURVATURE * size[j] or LEAST_SHIFT * unit
         for j in range(n, self.problem.total):
-            self.kkt.shift[j] = softness if self.held[j] else -1
+            self.kkt.shift[j] = softness / unit if self.held[j] else -1
 
     cdef int has_right_inertia(self) except -1 nogil:
         """Factors without pivoting can mistake the sign of an eigenvalue near 0. Those are the ones that inverse

@@ -13,11 +13,13 @@ from activeqp._types import Vector
 from activeqp._watching import log
 from qpcore.forms.auxiliary import RecessionCone, least_violation
 from qpcore.matrix.definite import is_definite
-from qpcore.problem.arrays import vectors
+from qpcore.problem.arrays import to_scipy, vectors
 from qpcore.problem.evidence import verify
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution, new_start
 from qpcore.support.control import Control
+
+LOST_IN_ROUNDING = 0.01  # of the objective: the rounding in x'Qx at a point that has run off
 
 # For an auxiliary QP, each with the most variables that it takes: all of them may be in the null space.
 _ATTEMPTS = (
@@ -40,8 +42,13 @@ def search(model: Model, control: Control, best: Solution) -> Solution:
 
 
 def confirm(answer: Solution, model: Model, control: Control) -> Solution:
-    """A solution whose residuals could hide a certificate, or that certificate if it passes the strict test."""
+    """A solution whose residuals could hide a certificate, or that certificate if it passes the strict test.
+    A solution that has run off is worth no more than the ordinary test, and is no point to start a ray from."""
     log(control, "the residuals could hide a certificate: searching for one")
+    if answer.may_be_unbounded and _has_run_off(answer, model):
+        proof = search(model, control, answer)
+        if proof.outcome in (RAY, FARKAS):
+            return proof
     found = _farkas_or_feasible(model, control, lenient=False) if answer.may_be_infeasible else None
     if found is None or found.outcome != FARKAS:
         found = _ray_from(answer.x, model, control, lenient=False) if answer.may_be_unbounded else None
@@ -50,6 +57,13 @@ def confirm(answer: Solution, model: Model, control: Control) -> Solution:
         return found
     answer.outcome = STOPPED if control.stopped() else SOLVED
     return answer
+
+
+def _has_run_off(answer: Solution, model: Model) -> bool:
+    """Far enough along a flat direction, the rounding of Q's entries makes a minimum where the problem has none."""
+    size = abs(answer.x)
+    rounding = np.finfo(float).eps * (size @ (abs(to_scipy(model.Q)) @ size))
+    return bool(rounding > LOST_IN_ROUNDING * (1 + abs(answer.objective - model.offset)))
 
 
 def _farkas_or_feasible(model: Model, control: Control, lenient: bool) -> Solution | None:

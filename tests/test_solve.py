@@ -189,7 +189,6 @@ def test_a_long_dense_factorization_can_be_stopped():
 
 @pytest.mark.parametrize("method", ["primal", "block"])
 def test_ctrl_c_raises_and_leaves_the_solver_working(slow_problem, method):
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
     solver = activeqp.Solver(slow_problem, method=method, time_limit=60)
     threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt) as caught:

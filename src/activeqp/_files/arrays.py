@@ -3,6 +3,7 @@
 import struct
 import zipfile
 import zlib
+from inspect import signature
 from typing import IO, Any
 
 import numpy as np
@@ -38,7 +39,9 @@ def _load_mat(file: IO[bytes]) -> dict[str, Any]:
     from scipy.io import loadmat
 
     _check_unpacked_size(file)
-    fields: dict[str, Any] = loadmat(file, variable_names=list("PqrAlu"))
+    # New SciPy warns unless it is told which sparse type to return, and SciPy before 1.15 cannot be told.
+    sparse_type = {"spmatrix": False} if "spmatrix" in signature(loadmat).parameters else {}
+    fields: dict[str, Any] = loadmat(file, variable_names=list("PqrAlu"), **sparse_type)
     return fields
 
 

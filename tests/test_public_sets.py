@@ -158,6 +158,14 @@ def test_equality_problems(name, method):
     assert result.objective + p.offset == pytest.approx(optima("maros_meszaros")[name], rel=1e-6)
 
 
+@public("cutest_large/SOSQP1-20000.mat")
+@pytest.mark.parametrize("seed", [14, 16])
+def test_rounding_in_a_long_sum_is_no_proof_of_infeasibility(path, seed):
+    p = load(path).shuffled(seed)  # one point is feasible, so the sum of a Farkas vector can be exactly 0
+    problem = activeqp.Problem(p.Q, p.c, p.A, p.row_lower, p.row_upper, p.lower, p.upper)
+    assert activeqp.solve(problem, time_limit=1).status in ("optimal", "time_limit")
+
+
 @public("qplib_convex/QPLIB_9002.mat")
 @pytest.mark.parametrize("seed", [None, 2, 4])
 def test_flows_that_span_twelve_orders(path, seed):

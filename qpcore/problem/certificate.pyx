@@ -5,6 +5,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, ilogb, isfinite, ldexp
 
 from qpcore.matrix.kernels cimport all_finite, largest
+from qpcore.matrix.sparse cimport Precise, add_product
 from qpcore.support.memory cimport copy
 from qpcore.support.tolerances cimport DATA_ROUNDING, REMOTE_BOUND
 
@@ -69,7 +70,8 @@ cdef class Certifier(Checker):
     cdef bint is_farkas(self, Model model, Solution solution) noexcept nogil:
         """With z = -A'y, any feasible x has 0 = y'Ax + z'x <= the sum of each weight times its bound."""
         cdef double* weight = solution.multiplier
-        cdef double bound, total = 0, size = 0
+        cdef Precise total = Precise(0, 0)  # the rounding of thousands of plain additions would exceed the margin
+        cdef double bound, size = 0
         cdef int j, n = model.n
         model.A.measure_transposed(weight + n, self.term, self.term_size)
         for j in range(n + model.m):
@@ -80,13 +82,13 @@ cdef class Certifier(Checker):
             bound = model.upper[j] if weight[j] > 0 else model.lower[j]
             if j < n and fabs(weight[j]) <= self.cancellation * self.term_size[j]:
                 if not fabs(bound) < REMOTE_BOUND or fabs(weight[j]) <= 8 * DBL_EPSILON * self.term_size[j]:
-                    total += ROOM * fabs(weight[j] * solution.point[j])
+                    add_product(&total, ROOM, fabs(weight[j] * solution.point[j]))
                     size += self.term_size[j] * fabs(solution.point[j])
                     weight[j] = 0
                     continue
-            total += weight[j] * bound
+            add_product(&total, weight[j], bound)
             size += fabs(bound) * (self.term_size[j] if j < n else fabs(weight[j]))
-        return total < -MARGIN * size
+        return total.total + total.error < -MARGIN * size
 
     cdef int proves_unbounded(self, Model model, Solution solution, const double* scale,
                               bint run_off=False) except -1 nogil:

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 
 from activeqp import Problem, solve
 from activeqp._options import parse
-from activeqp._pipeline import Pipeline
+from activeqp._pipeline import postsolve
 from activeqp._pipeline.claim import conclude
 from activeqp._pipeline.outcomes import STALLED, STOPPED
 from qpcore.problem.evidence import verify
@@ -39,7 +39,7 @@ def stalled_near(result, problem):
 
 
 def corrected(near, problem, control):
-    return Pipeline(parse({}))._corrected(near, problem._model, control)
+    return postsolve.corrected(near, problem._model, control, parse({}))
 
 
 @pytest.mark.parametrize(("seed", "nodes"), [(6, 100), (59, 400)])

@@ -1,5 +1,7 @@
 """Each reduction, alone and with the others, against a solve without it."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -10,6 +12,7 @@ from activeqp._pipeline.claim import conclude
 from benchmarks import families
 from qpcore.methods.primal.primal import Primal
 from qpcore.presolve.presolved import REDUCTIONS, presolve
+from qpcore.problem.arrays import vectors
 from qpcore.problem.scaling import Scaled
 from qpcore.support.control import Control
 from tests.campaign.generator import bounds_around, integers
@@ -108,3 +111,13 @@ def test_warm_starts_and_updates_work_after_it(family):
     hot = solver.solve()
     assert_exact(solver.problem, hot)
     assert hot.objective == pytest.approx(solve(solver.problem).objective, rel=1e-9)
+
+
+def test_many_terms_leave_a_row_with_one_rounding():
+    fixed, entry = 20_000, 0.7
+    A = np.r_[1, 1, 1, np.full(fixed, entry)][None]
+    lower, upper = np.r_[-9, -9, -9, np.ones(fixed)], np.r_[9, 9, 9, np.ones(fixed)]
+    b = fixed * entry + 1
+    reduced = presolve(Problem(sp.eye(fixed + 3), None, A, b, b, lower, upper)._model).model
+    _, lower, upper = vectors(reduced)
+    assert reduced.m == 1 and lower[-1] == upper[-1] == float(Fraction(b) - fixed * Fraction(entry))

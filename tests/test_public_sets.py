@@ -163,7 +163,7 @@ def test_equality_problems(name, method):
 def test_rounding_in_a_long_sum_is_no_proof_of_infeasibility(path, seed):
     p = load(path).shuffled(seed)  # one point is feasible, so the sum of a Farkas vector can be exactly 0
     problem = activeqp.Problem(p.Q, p.c, p.A, p.row_lower, p.row_upper, p.lower, p.upper)
-    assert activeqp.solve(problem, time_limit=1).status in ("optimal", "time_limit")
+    assert activeqp.solve(problem).status == "optimal"
 
 
 @public("qplib_convex/QPLIB_9002.mat")

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 from activeqp import Problem, Solver, solve
 from activeqp._pipeline.outcomes import SOLVED
+from benchmarks.problems import QP, kkt_error
 from qpcore.forms import convexity
 from qpcore.problem.evidence import verify
 from qpcore.problem.solution import new_start
@@ -126,3 +127,39 @@ def test_a_point_that_has_run_off_earns_no_discount():
     candidate = new_start(2, 0, [1e13, 1e13], "x", None, None)
     candidate.outcome, candidate.refined = SOLVED, True
     assert not verify(Problem([[1, -1], [-1, 1]], [1e-4, -1e-4])._model, candidate)
+
+
+def one_feasible_point(pairs, seed):
+    """Minimize u'v where u - v = 1, sum(u + v) = pairs, and u <= 1. Only u = 1, v = 0 is feasible, so that the
+    objective is 0 and the multipliers may be of any size. Rescaling makes every term of the long row round alike."""
+    one = sp.eye(pairs)
+    Q = sp.bmat([[None, one], [one, None]], format="csc")
+    A = sp.vstack([sp.hstack([one, -one]), np.ones((1, 2 * pairs))], format="csc")
+    b, box = np.r_[np.ones(pairs), pairs], np.ones(2 * pairs)
+    return QP("one point", Q, 0 * box, A, b, b, -box, box, 0.0).shuffled(seed)
+
+
+@pytest.mark.parametrize("presolve", [True, False])
+@pytest.mark.parametrize("seed", range(12))
+def test_rounding_in_a_long_row_is_no_duality_gap(seed, presolve, capsys):
+    p = one_feasible_point(12_000, seed)
+    result = solve(p.problem(), presolve=presolve, verbose=True)
+    assert result.status == "optimal" and "given up" not in capsys.readouterr().out
+    assert abs(result.objective) < 1e-9 and max(result.residuals) < 1e-9
+    assert kkt_error(p, result.x, result.y, result.z) < 1e-7  # in plain sums, which large multipliers would spoil
+    if presolve:  # the least multipliers are +-1/2, and the rows are rescaled by at most 4
+        assert abs(result.y).max() < 2.001
+
+
+@pytest.mark.parametrize("dense", [False, True])
+@pytest.mark.parametrize("right_side", ["exact", "as a plain sum gives it"])
+def test_the_check_sums_a_long_row_precisely(right_side, dense):
+    n, entry = 40_000, 0.7
+    row = np.full((1, n), entry)
+    exact, plain = n * entry, np.cumsum(row)[-1]
+    assert abs(plain - exact) > 1e-8
+    b = exact if right_side == "exact" else plain
+    problem = Problem(None, np.zeros(n), row if dense else sp.csc_array(row), b, b, 1, 1)
+    found = new_start(n, 1, np.ones(n), "x", np.ones(n + 1), np.r_[np.zeros(n), 1])
+    found.outcome = SOLVED
+    assert verify(problem._model, found) == (right_side == "exact")

@@ -27,6 +27,7 @@ cdef class Face(Arena):
     cdef bint has_factors
     cdef double primal_regularization, dual_regularization
     cdef bint softened  # variables with curvature have next to no regularization
+    cdef bint by_length  # each row's regularization is in proportion to its squared length
     cdef double* weight  # dual / slack of each constraint, or 0 for none
     cdef bint precise  # sum the residuals in twice the precision
     cdef double* point  # (x, y)
@@ -39,6 +40,9 @@ cdef class Face(Arena):
 
     # Forget the weights, and take regularizations that suit any problem.
     cdef void reset(self) noexcept nogil
+    # Start again from y = 0. Of the multipliers that dependent rows allow, refinement then finds those
+    # with the least sum of |y_i a_i|^2.
+    cdef void forget_multipliers(self) noexcept nogil
     # Raise the regularizations, after rounding has spoiled a pivot. False if they are at their most.
     cdef bint stiffen(self) noexcept nogil
     # Put the point on its bounds, and factorize if the working set has changed. False if the control expires.

@@ -1,10 +1,11 @@
 """The minimizer on a working set, from sparse KKT factors."""
 
 cimport cython
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
 from qpcore.matrix.kernels cimport axpy, dot, largest
-from qpcore.matrix.sparse cimport Compressed, Precise, add_line_dot, add_product
+from qpcore.matrix.sparse cimport Compressed, Precise, add_line_dot, add_product, line_length
 from qpcore.support.memory cimport copy, zero
 from qpcore.support.tolerances cimport MOST_LEVERAGE, SUM_ROUNDING
 
@@ -21,6 +22,12 @@ cdef double LEAST_EFFECT = 1e-7
 cdef double NEW_ENOUGH = 1e-8
 cdef double LEAST_SIZE = 1e-3  # of x and of the gradient, which scaling makes about 1
 cdef int LONG_DIRECTION = 25_000  # entries from which directions are freed after use, if the solve is a nonconvex one
+
+
+cdef inline double squared_length(const Compressed* rows, int i) noexcept nogil:
+    """At least 1, for the row's entry of -I counts too."""
+    cdef const double* row = rows.value + rows.start[i]
+    return dot(line_length(rows, i), row, row)
 
 
 @cython.final
@@ -40,9 +47,14 @@ cdef class Face(Arena):
     cdef void reset(self) noexcept nogil:
         self.primal_regularization = PRIMAL_REGULARIZATION
         self.dual_regularization = RANGE_SPACE_REGULARIZATION if self.kkt.range_space else DUAL_REGULARIZATION
-        self.has_factors = False
+        self.has_factors = self.by_length = False
         self.softened = self.kkt.indefinite  # a shift could cancel a negative eigenvalue
         zero(self.problem.total, self.weight)
+
+    cdef void forget_multipliers(self) noexcept nogil:
+        self.reset()
+        self.by_length = True
+        zero(self.problem.m, self.point + self.problem.n)
 
     cdef bint stiffen(self) noexcept nogil:
         cdef double primal = self.primal_regularization, dual = self.dual_regularization
@@ -86,7 +98,8 @@ cdef class Face(Arena):
                 least = SOFT * fabs(self.kkt.hessian_diagonal[j]) if self.softened else 0
                 shift[j] = weight + (least or self.primal_regularization) if weight or not self.side[j] else -1
             else:
-                shift[j] = (1 / weight if weight else 0) + self.dual_regularization if weight or self.side[j] else -1
+                least = self.dual_regularization * (squared_length(&self.problem.rows, j - n) if self.by_length else 1)
+                shift[j] = (1 / weight if weight else 0) + least if weight or self.side[j] else -1
         self.kkt.convexifier = 0
         self.has_factors = self.kkt.factorize(control)
         return self.has_factors
@@ -181,6 +194,9 @@ cdef class Face(Arena):
                 axpy(2 * total, -overlap, self.directions[i], direction)
             length = sqrt(dot(total, image, image))
             if not length > NEW_ENOUGH * before or not before > LEAST_EFFECT * size:
+                break
+            # Dependent rows leave y free along a direction whose image is less than its own rounding.
+            if length < DBL_EPSILON * sqrt(dot(total - n, direction + n, direction + n)):
                 break
             for j in range(2 * total):
                 direction[j] /= length

@@ -23,10 +23,10 @@ class Correction:
     """The QP in d, in units of the largest violation."""
 
     def __init__(self, original: Model, near: Solution, lower: Vector, upper: Vector, unit: float) -> None:
-        c, self._lower, self._upper = vectors(original)
+        c, given_lower, given_upper = vectors(original)
         n = original.n
         self._near, self._unit = near, unit
-        self._equalities = (self._lower == self._upper)[n:] & (near.sides[n:] != 0)
+        self._equalities = (given_lower == given_upper)[n:] & (near.sides[n:] != 0)
         self._y = np.where(self._equalities, near.y, 0)
         gradient = to_scipy(original.Q) @ near.x + c + to_scipy(original.A).T @ self._y
         lower = np.where(lower < -REACH * unit, -np.inf, lower / unit)
@@ -45,9 +45,7 @@ class Correction:
         answer.inherit(found)
         answer.sides[:] = found.sides
         answer.sides[n:][self._equalities] = -1
-        lower, upper, sides = self._lower[:n], self._upper[:n], found.sides[:n]
-        moved = np.clip(self._near.x + self._unit * found.x, lower, upper)
-        answer.x[:] = np.where(sides < 0, lower, np.where(sides > 0, upper, moved))
+        answer.x[:] = self._near.x + self._unit * found.x
         answer.y[:] = self._y + self._unit * found.y
         return answer
 

@@ -26,6 +26,8 @@ cdef class Matrix(Arena):
     cdef void multiply(self, const double* x, double* out) noexcept nogil
     # out = M x and size = |M| |x|
     cdef void measure(self, const double* x, double* out, double* size) noexcept nogil
+    # out = M x, summed in twice the precision. `sums` is room for one for each row.
+    cdef void multiply_precisely(self, const double* x, double* out, Precise* sums) noexcept nogil
     # out += M' y
     cdef void add_transposed(self, const double* y, double* out) noexcept nogil
     # out = M' y and size = |M'| |y|

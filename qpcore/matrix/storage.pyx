@@ -159,6 +159,18 @@ cdef class Matrix(Arena):
                     out[self.columns.index[e]] += term
                     size[self.columns.index[e]] += fabs(term)
 
+    cdef void multiply_precisely(self, const double* x, double* out, Precise* sums) noexcept nogil:
+        cdef int i, j, e
+        for i in range(self.height):
+            sums[i] = Precise(0, 0)
+            for j in range(self.width if self.dense != NULL else 0):
+                add_product(sums + i, self.dense[<Py_ssize_t>i * self.width + j], x[j])
+        for j in range(self.width if self.dense == NULL else 0):
+            for e in range(self.columns.start[j], self.columns.start[j + 1]):
+                add_product(sums + self.columns.index[e], self.columns.value[e], x[j])
+        for i in range(self.height):
+            out[i] = sums[i].total + sums[i].error
+
     cdef void add_transposed(self, const double* y, double* out) noexcept nogil:
         cdef int j
         if self.dense != NULL:

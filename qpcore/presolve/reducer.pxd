@@ -61,6 +61,7 @@ cdef class Reducer(Arena):
     cdef double* lower
     cdef double* upper
     cdef double* moved  # by constraint: the size of the terms that have gone into its bounds
+    cdef double* lost  # by row, for its lower and its upper bound: what rounding has dropped since they were set
     cdef signed char* present
     cdef int* changed_in  # by constraint: the last round that changed it, its entries, or a row's variables' bounds
     cdef int round
@@ -84,6 +85,7 @@ cdef class Reducer(Arena):
     cdef void remove_row(self, int row) noexcept nogil
     cdef void remove_column(self, int column) noexcept nogil
     cdef void note_new_bounds(self, int column) noexcept nogil
+    cdef void set_bounds(self, int k, double lower, double upper) noexcept nogil
     # A term of this size leaves the row for its bounds.
     cdef void shift_row(self, int row, double term) noexcept nogil
     # Bound constraint k by constraint `source` = factor * k + constant. Returns which bounds that has given.
@@ -105,10 +107,14 @@ cdef class Reducer(Arena):
 cdef void hand_back(Point* point, int k, int source, double factor, int flags) noexcept nogil
 
 
+cdef inline bint is_cancelled(double total, double term) noexcept nogil:
+    return fabs(total) < 4 * DBL_EPSILON * fabs(term)
+
+
 cdef inline double cancel(double one, double other) noexcept nogil:
     """The sum, or 0 if it is only rounding error, which would otherwise decide a sign."""
     cdef double total = one + other
-    return 0 if fabs(total) < 4 * DBL_EPSILON * fabs(one) else total
+    return 0 if is_cancelled(total, one) else total
 
 
 cdef inline double combine(const Term* terms, int count, const double* values) noexcept nogil:

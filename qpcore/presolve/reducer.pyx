@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport isfinite
 
-from qpcore.matrix.sparse cimport Compressed, entries
+from qpcore.matrix.sparse cimport Compressed, Precise, add_product, entries
 from qpcore.support.memory cimport copy, fill
 from qpcore.support.tolerances cimport SAME_BOUND
 
@@ -19,6 +19,19 @@ cdef void hand_back(Point* point, int k, int source, double factor, int flags) n
         point.multiplier[source] = point.multiplier[k] / factor
         point.side[k] = 0
         point.multiplier[k] = 0
+
+
+cdef inline double shifted(double bound, double term, double* lost) noexcept nogil:
+    """bound - term, as a compensated sum: thousands of terms can leave one row, and their roundings would add up."""
+    cdef Precise rest = Precise(bound, lost[0])
+    if not isfinite(bound - term):
+        return bound - term
+    add_product(&rest, -1, term)
+    bound = rest.total + rest.error
+    lost[0] = rest.error - (bound - rest.total)
+    if is_cancelled(bound, term):
+        bound = lost[0] = 0
+    return bound
 
 
 @cython.final
@@ -40,6 +53,7 @@ cdef class Reducer(Arena):
         self.coupled = self.ints(n)
         self.lower, self.upper = self.doubles(total), self.doubles(total)
         self.moved = self.doubles(total)
+        self.lost = self.doubles(2 * <Py_ssize_t>model.m)
         self.present = self.flags(total)
         self.changed_in = self.ints(total)
         self.length = self.ints(total)
@@ -128,10 +142,15 @@ cdef class Reducer(Arena):
             self.effort -= 1
             e = self.entry[e].next
 
+    cdef void set_bounds(self, int k, double lower, double upper) noexcept nogil:
+        self.lower[k], self.upper[k] = lower, upper
+        if k >= self.n:
+            self.lost[2 * (k - self.n)] = self.lost[2 * (k - self.n) + 1] = 0
+
     cdef void shift_row(self, int row, double term) noexcept nogil:
         cdef int k = self.n + row
-        self.lower[k] = cancel(-term, self.lower[k])
-        self.upper[k] = cancel(-term, self.upper[k])
+        self.lower[k] = shifted(self.lower[k], term, self.lost + 2 * row)
+        self.upper[k] = shifted(self.upper[k], term, self.lost + 2 * row + 1)
         self.moved[k] += fabs(term)
 
     cdef int tighten(self, int k, int source, double factor, double constant) noexcept nogil:
@@ -148,7 +167,7 @@ cdef class Reducer(Arena):
             if not isfinite(upper - lower) or lower - upper > SAME_BOUND * (moved + fabs(lower)):
                 return CROSSED
             lower = upper = upper if flags & GAVE_LOWER else lower  # the one that was there first
-        self.lower[k], self.upper[k] = lower, upper
+        self.set_bounds(k, lower, upper)
         self.moved[k] = moved
         self.changed_in[k] = self.round
         if k < self.n:

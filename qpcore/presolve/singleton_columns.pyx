@@ -50,8 +50,8 @@ cdef int substitute(Reducer p, Entry pivot, int side) except -1 nogil:
     p.store_row(pivot.row, j)
     p.charge_row(pivot.row, j, p.c[j] / a)
     p.offset += p.c[j] / a * b
-    p.lower[k] = cancel(b, -a * (p.upper[j] if a > 0 else p.lower[j]))
-    p.upper[k] = cancel(b, -a * (p.lower[j] if a > 0 else p.upper[j]))
+    p.set_bounds(k, cancel(b, -a * (p.upper[j] if a > 0 else p.lower[j])),
+                 cancel(b, -a * (p.lower[j] if a > 0 else p.upper[j])))
     p.moved[k] += fabs(b)
     p.remove_column(j)
     if p.lower[k] == -INFINITY and p.upper[k] == INFINITY:

@@ -1,5 +1,6 @@
 from libc.float cimport DBL_EPSILON
 
+from qpcore.matrix.sparse cimport Precise
 from qpcore.problem.model cimport Model
 from qpcore.problem.necessity cimport Necessity
 from qpcore.problem.scaling cimport Scaled
@@ -16,6 +17,7 @@ cdef class Checker(Arena):
     cdef double* term  # A'y
     cdef double* term_size
     cdef double* residual
+    cdef Precise* row_sums  # allocated when needed
     cdef double gradient_size, objective_size  # of their terms
     cdef bint feasible  # the point last checked
     cdef Necessity necessity  # made when a point is so large that it matters
@@ -37,6 +39,7 @@ cdef class Checker(Arena):
     cdef int add_least_squares(self, Model model, Solution solution) except -1 nogil
     cdef int measure_gradient(self, Model model, Solution solution) except -1 nogil
     cdef int measure_rows(self, Model model, Solution solution) except -1 nogil
+    cdef int measure_slacks(self, Model model, Solution solution) except -1 nogil
     cdef double imbalance_beyond_rounding(self, Model model, Solution solution) except -1 nogil
     cdef double needless_rounding(self, Model model, Solution solution) except -1 nogil
     cdef int trace_necessity(self, Model model, Solution solution) except -1 nogil

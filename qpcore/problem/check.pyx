@@ -9,6 +9,7 @@ from qpcore.support.memory cimport zero
 from qpcore.support.tolerances cimport HIDING_RESIDUAL, KKT_TOLERANCE, MOST_LEVERAGE
 
 cdef double PRECISE_KKT_TOLERANCE = 9.5e-10  # for an error whose own rounding has been allowed for
+cdef double NOTICEABLE = 0.1 * KKT_TOLERANCE  # a bound on rounding that calls for a more precise sum
 cdef double BINDING = 1e-11  # beside the terms of the gradient: a multiplier that is no rounding error
 cdef double ROW_ROUNDING = 4 * DBL_EPSILON  # beside |a|'|x|: a slack that adds nothing to the duality gap
 # Even the rounded copy of the exact x leaves an error in Qx of this share of |Q| |x|. It is discounted up
@@ -92,7 +93,7 @@ cdef class Checker(Arena):
         # Where large terms cancel, their rounding could hide an imbalance: sum them again in twice the precision.
         if model.C is None and DBL_EPSILON * (n * model.Q.largest * largest(n, solution.point) + model.m
                                               * model.A.largest * largest(model.m, multiplier + n)) > (
-                0.1 * KKT_TOLERANCE * size):
+                NOTICEABLE * size):
             tolerance = PRECISE_KKT_TOLERANCE
             for j in range(n):
                 worst = max(worst, self.precise_imbalance(model, solution, j))
@@ -111,10 +112,30 @@ cdef class Checker(Arena):
         return worst
 
     cdef int measure_rows(self, Model model, Solution solution) except -1 nogil:
+        """A plain sum of k terms can be off by k roundings, and comes near that if the terms are alike. Where that
+        could make or hide a duality gap, the rows are summed again in twice the precision."""
+        cdef double weighted_terms = 0
+        cdef int j, n = model.n
+        model.A.measure(solution.point, self.value + n, self.size + n)
+        self.measure_slacks(model, solution)
+        solution.fragile = False
+        for j in range(n, n + model.m):
+            weighted_terms += fabs(solution.multiplier[j]) * self.size[j]
+        if not n * DBL_EPSILON * weighted_terms > NOTICEABLE * (1 + self.objective_size):
+            return 0
+        cdef double plain_gap = solution.gap
+        if self.row_sums == NULL:
+            self.row_sums = <Precise*>self.allocate(model.m * sizeof(Precise))
+        model.A.multiply_precisely(solution.point, self.value + n, self.row_sums)
+        self.measure_slacks(model, solution)
+        solution.fragile = plain_gap > solution.gap + KKT_TOLERANCE
+        solution.gap = max(solution.gap, plain_gap / MOST_LEVERAGE)  # beyond that, the multipliers are to blame
+        return 0
+
+    cdef int measure_slacks(self, Model model, Solution solution) except -1 nogil:
         """The primal residual, and the duality gap |y|'slack."""
         cdef double error, slack, possible, worst = 0, gap = 0
         cdef int j, n = model.n
-        model.A.measure(solution.point, self.value + n, self.size + n)
         for j in range(n, n + model.m):
             possible = possible_violation(self, model, j)
             if possible < 0 and not solution.side[j]:  # as for most rows

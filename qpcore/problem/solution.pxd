@@ -41,6 +41,7 @@ cdef class Solution(Arena):
     cdef readonly double residual_norm  # |Cx - d|
     cdef readonly bint has_point, has_sides
     cdef public bint refined  # refinement has converged: what is left of the dual residual may be rounding
+    cdef public bint fragile  # the multipliers magnify the rounding of a plain sum Ax into a gap that is not there
     cdef public bint may_be_infeasible, may_be_unbounded  # see Checker.flag_hidden_certificates
     cdef double* point
     cdef double* multiplier  # z, then y: positive at an upper bound

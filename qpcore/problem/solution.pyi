@@ -14,6 +14,7 @@ class Solution:
     route: tuple[str, str]
     model: Model | None
     refined: bool
+    fragile: bool
     is_solved: bool
     is_infeasible: bool
     has_factors: bool

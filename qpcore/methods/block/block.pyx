@@ -17,6 +17,7 @@ from qpcore.problem.solution cimport (
     NONNEGATIVE,
     OUT_OF_BUDGET,
     RAY,
+    REFUTED,
     SOLVED,
     STOPPED,
     UNDECIDED,
@@ -81,6 +82,7 @@ cdef class Block(Method):
             self.curvature.control = control
         self.first_factorization = control.factorizations
         self.resumable = self.crossover.from_interior = False
+        self.crossover.exacting = start is not None and start.outcome == REFUTED
         if model.Q.semidefinite is False:
             self.kkt.test_definiteness(control)
         self.follows_curvature = self.kkt.indefinite and not (self.convex or is_nearly_semidefinite(model.Q, control))
@@ -94,6 +96,8 @@ cdef class Block(Method):
             with nogil:
                 if warm and not hot:
                     self.crossover.start_from(start)
+                if self.crossover.exacting and start.fragile:
+                    self.crossover.face.forget_multipliers()
                 outcome = self.find_minimizer(solution, warm)
         if outcome == SOLVED:
             self.checker.flag_hidden_certificates(model, self.problem, solution)

@@ -17,6 +17,7 @@ cdef class Crossover(Arena):
     cdef Certifier checker
     cdef Control control
     cdef bint from_interior
+    cdef bint exacting  # passing this model's check has proved too little: always solve precisely
     cdef double* anchor  # the (x, y) that it started from
     cdef double* margin  # there: the slack of an inactive constraint, or the multiplier of an active one
     cdef double* crossing  # the share of the way from the anchor at which a constraint goes wrong

@@ -85,7 +85,7 @@ cdef class Crossover(Arena):
         self.repair_sides()
         for _ in range(MOST_ROUNDS):
             self.control.announce()
-            self.face.precise = False
+            self.face.precise = self.exacting
             if not self.control.proceed() or not self.face.prepare(self.control):
                 return False
             self.face.refine(FIRST_REFINEMENTS, SOLVED, self.control)
@@ -154,7 +154,7 @@ cdef class Crossover(Arena):
         if largest(self.problem.m, self.face.point + self.problem.n) > RUNAWAY * self.face.dual_size:
             return False
         solution.refined = False
-        if self.face.error <= CONSISTENT and self.measure(solution):
+        if not self.exacting and self.face.error <= CONSISTENT and self.measure(solution):
             return True
 
         # Where Q is stiff or the multipliers are large, the gradient is mostly rounding. Sum it precisely.

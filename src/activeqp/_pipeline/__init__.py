@@ -8,15 +8,15 @@ from activeqp._pipeline.claim import Context, conclude
 from activeqp._pipeline.forms import choose_forms
 from activeqp._pipeline.global_search import GlobalSearch
 from activeqp._pipeline.multistart import best_of_many
-from activeqp._pipeline.outcomes import CONVEX, FINAL, NOT_APPLICABLE, REASONS, SOLVED, STOPPED
+from activeqp._pipeline.outcomes import CONVEX, FINAL, NOT_APPLICABLE, REASONS, SOLVED
 from activeqp._pipeline.plan import History, begins_with_dual, opening_primal
+from activeqp._pipeline.postsolve import corrected, restored
 from activeqp._pipeline.traits import Traits
 from activeqp._pipeline.workspace import Workspace
 from activeqp._problem import Problem
 from activeqp._result import Result
 from activeqp._watching import begin, log
 from qpcore.forms.convexity import convexified, is_convex_on_equalities
-from qpcore.forms.correction import correction
 from qpcore.forms.remote import rests_on_remote_bounds, with_needed_bounds, without_remote_bounds
 from qpcore.forms.sparse_fit import SparseFit
 from qpcore.methods.dual.dual import Dual, may_suit_dual
@@ -126,15 +126,14 @@ class Pipeline(Workspace):
             if name:
                 log(control, f"form: {name}, with {form.model.n} variables and {form.model.m} rows")
             found = solve_by_plan(form.model, control, start and form.carry(start), self, history)
-            answer = form.restore(found)
-            verify(model, answer, flagging=model.C is not None)
+            answer = restored(found, form, model, control, self)
             if answer.outcome in FINAL:
                 break
             log(control, f"the form is given up: {REASONS[answer.outcome]}")
             if answer.error < float("inf"):
                 start, history = answer.copy(), WARM
         else:
-            answer = self._corrected(answer, model, control)
+            answer = corrected(answer, model, control, options)
         if answer.outcome == SOLVED and (answer.may_be_infeasible or answer.may_be_unbounded):
             answer = certificates.confirm(answer, model, control)
         if answer.outcome != SOLVED or answer.curvature == CONVEX:
@@ -148,20 +147,6 @@ class Pipeline(Workspace):
         elif options.starts > 1:
             answer = best_of_many(model, control, options, answer)
         return answer
-
-    def _corrected(self, near: Solution, model: Model, control: Control) -> Solution:
-        """The last form of a convex problem, made from the best answer to the others. That stands if this fails."""
-        convex = self.options.convex or model.Q.semidefinite
-        if not convex or model.C is not None or (form := correction(model, near)) is None:
-            return near
-        log(control, "form: a correction to that answer")
-        found = solve_by_plan(form.model, control, form.carry(near), Workspace(self.options), WARM)
-        if found.outcome == STOPPED:
-            near.outcome = STOPPED
-        if found.outcome != SOLVED:  # a certificate for the step proves nothing of the problem
-            return near
-        answer = form.restore(found)
-        return answer if verify(model, answer, flagging=True) else near
 
     def _remember(self, answer: Solution, before: History) -> None:
         method = answer.route[0]

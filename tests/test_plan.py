@@ -13,7 +13,7 @@ def traits(n, m, **facts):
     """By default sparse and strictly convex, with a bound on each variable and little fill."""
     usual = {"is_fit": False, "may_be_definite": True, "convex": True, "nearly_convex": True, "curved_variables": n}
     usual |= {"entries_in_Q": n, "entries_in_A": 3 * m, "inequalities": (n, 0), "free_variables": 0, "full_Q": False}
-    return SimpleNamespace(n=n, m=m, **usual | {"factor_operations": 10.0 * n} | facts)
+    return SimpleNamespace(n=n, m=m, **usual | {"factor_operations": 10.0 * n, "factor_work": 5.0 * n} | facts)
 
 
 def names(attempts):

@@ -24,6 +24,7 @@ cdef class KKT(Arena):
     cdef double* diagonal
     cdef bint indefinite  # Q is; only then is the inertia counted
     cdef double convexifier  # the last factorization had Q + convexifier * diag(curvature_size) for Q
+    cdef int pause, wait  # calls that try no lower convexifier: so many after the last try, of which so many are left
     cdef double* curvature_size  # the largest entry in each column of Q
 
     # These three return False if the control expires.
@@ -35,6 +36,7 @@ cdef class KKT(Arena):
     # Set `indefinite`, by a test of Q if none has been made: a caller may say that Q is convex when its data is
     # rounded. Returns whether it has just become true.
     cdef int test_definiteness(self, Control control) except -1 nogil
+    cdef double diagonal_convexifier(self) noexcept nogil
     cdef void add_convexifier(self, const double* vector, double* out) noexcept nogil
     # out = (Q x + A'y, A x) for vector = (x, y). Returns max |Q x|.
     cdef double multiply(self, const double* vector, double* out) noexcept nogil

@@ -24,13 +24,16 @@ cdef enum:
 
 cdef double HEAVY_FILL = 4000  # operations for each entry, beside which a second ordering costs little
 
-# The search for a convexifier starts from the last one, lowered. Without a last one it takes longer strides.
+# The search for a convexifier starts from the last one, lowered. Without a last one it starts from what the diagonal
+# asks for, and if that is nothing it takes longer strides.
 cdef double CONVEXIFIER_FALL = 3
 cdef double CONVEXIFIER_RISE = 4
 cdef double FIRST_CONVEXIFIER = 1e-6
 cdef double FIRST_RISE = 30
 cdef double LEAST_CONVEXIFIER = 1e-9
 cdef double MOST_CONVEXIFIER = 1e8
+cdef double DIAGONAL_MARGIN = 1.5
+cdef int LONGEST_PAUSE = 4  # iterations between tries at a lower one
 
 
 @cython.final
@@ -163,10 +166,18 @@ cdef class KKT(Arena):
         if not self.indefinite:
             return self.factorize(control)
         cdef double last = self.convexifier
-        cdef bint finished
-        self.convexifier = last / CONVEXIFIER_FALL if last > LEAST_CONVEXIFIER else 0
+        cdef bint finished, lowering = self.wait == 0 or last == 0
+        if lowering:
+            self.convexifier = last / CONVEXIFIER_FALL if last > LEAST_CONVEXIFIER else 0
         self.solver.strict = True
         finished = self.factorize(control)
+
+        # A try that fails costs nearly a whole factorization, and is likely to fail again: wait longer each time.
+        if lowering:
+            self.pause = min(self.pause + 1, LONGEST_PAUSE) if last and self.solver.surplus > 0 else 0
+        self.wait = self.pause if lowering else self.wait - 1
+        if last == 0 and self.solver.surplus > 0:
+            last = DIAGONAL_MARGIN * self.diagonal_convexifier()
         while finished and self.solver.surplus > 0 and self.convexifier < MOST_CONVEXIFIER:
             self.convexifier = (last if self.convexifier < last else CONVEXIFIER_RISE * self.convexifier if last
                                 else max(FIRST_RISE * self.convexifier, FIRST_CONVEXIFIER))
@@ -174,6 +185,15 @@ cdef class KKT(Arena):
             finished = self.factorize(control)
         self.solver.strict = False
         return finished
+
+    cdef double diagonal_convexifier(self) noexcept nogil:
+        """The least that leaves no diagonal entry of the shifted Q negative."""
+        cdef double most = 0
+        cdef int j
+        for j in range(self.problem.n):
+            if self.shift[j] > 0 and self.curvature_size[j]:
+                most = max(most, -(self.shift[j] + self.hessian_diagonal[j]) / self.curvature_size[j])
+        return most
 
     cdef void add_convexifier(self, const double* vector, double* out) noexcept nogil:
         cdef int j

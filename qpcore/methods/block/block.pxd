@@ -31,6 +31,7 @@ cdef class Block(Method):
     cdef long long first_factorization  # of this run
 
     cpdef bint analyze(self, Control control) except -1
+    cdef double factorization_work(self) noexcept nogil
     cdef bint is_promising(self, Solution start) noexcept
     cdef Outcome find_minimizer(self, Solution solution, bint warm) except? STALLED nogil
     cdef Outcome judge_curvature(self, Solution solution) except? STALLED nogil

@@ -69,6 +69,15 @@ cdef class Block(Method):
         self.analyzed = self.analyzed or self.kkt.analyze(control)
         return self.analyzed
 
+    @property
+    def work_of_factorization(self):
+        return self.factorization_work()
+
+    cdef double factorization_work(self) noexcept nogil:
+        """What each one, with its solves, takes from a budget."""
+        return (ENTRY_WORK * (self.problem.total + self.kkt.solver.nonzeros)
+                + OPERATION_WORK * self.kkt.solver.operations)
+
     cpdef bint fits(self, Model model) except -1:
         return self.problem.load(model)
 
@@ -211,11 +220,9 @@ cdef class Block(Method):
 
     cdef Outcome review(self, Solution solution) except? STALLED nogil:
         """Whether the pass has to end short of a solution."""
-        cdef double work = (ENTRY_WORK * (self.problem.total + self.kkt.solver.nonzeros)
-                            + OPERATION_WORK * self.kkt.solver.operations)
         if not self.interior.error < INFINITY or not largest(self.problem.total, self.interior.point) < DIVERGENCE:
             return DIVERGED
-        if (self.control.factorizations - self.first_factorization) * work > self.budget:
+        if (self.control.factorizations - self.first_factorization) * self.factorization_work() > self.budget:
             return OUT_OF_BUDGET
         if self.interior.primal_error <= KKT_TOLERANCE and self.interior.objective < self.cutoff or (
                 self.interior.dual_error <= KKT_TOLERANCE and self.interior.dual_objective > self.cutoff

@@ -94,9 +94,11 @@ cdef class Primal(Method):
         self.checker.set_lenient(lenient)
         if not resume:
             self.descent.point.seed = self.descent.space.dimension = 0
-            self.descent.expects_free_space = start is not None
+            # What another method has left free midway through a nonconvex problem will mostly reach a bound yet.
+            trusted = start is not None and (start.outcome != OUT_OF_BUDGET or self.descent.second_order is None)
+            self.descent.expects_free_space = trusted
             self.descent.met_negative_curvature = False
-            self.descent.tries_subspace_minimizer = start is not None and start.has_sides
+            self.descent.tries_subspace_minimizer = trusted and start.has_sides
             choose_start(self.problem, start, self.descent.point.v, self.descent.prices.state)
             if self.descent.second_order is not None:
                 self.descent.second_order.cursor = -1

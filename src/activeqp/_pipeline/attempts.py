@@ -7,12 +7,12 @@ from activeqp._pipeline.outcomes import (
     DIVERGED,
     FINAL,
     NOT_APPLICABLE,
+    OUT_OF_BUDGET,
     RAY,
     REASONS,
     SOLVED,
     STOPPED,
     UNDECIDED,
-    UNFINISHED,
 )
 from activeqp._pipeline.plan import Attempt, History, plan
 from activeqp._pipeline.traits import Traits
@@ -30,7 +30,7 @@ def solve_by_plan(
     model: Model, control: Control, start: Solution | None, workspace: Workspace, history: History
 ) -> Solution:
     options = workspace.options
-    attempts: Iterable[Attempt] = plan(Traits(model, control, workspace.factor_operations), options, history)
+    attempts: Iterable[Attempt] = plan(Traits(model, control, workspace.factorization_cost), options, history)
     if options.verbose:
         attempts = list(attempts)
         log(control, f"plan: {', then '.join(map(str, attempts))}")
@@ -42,12 +42,12 @@ def make_attempts(
 ) -> Solution:
     """Hand each attempt the best iterate so far, until one is conclusive. Returns that one's, or else the best."""
     best: Solution | None = None
-    last_outcome: int = UNFINISHED
+    last: Solution | None = None
     diverged: Solution | None = None
     searched = False
     for attempt in attempts:
         if attempt.method == "certificate":
-            if searched or (attempt.only_if_diverged and last_outcome != DIVERGED):
+            if searched or (attempt.only_if_diverged and last is not diverged):
                 continue
             assert best is not None
             searched = True
@@ -55,6 +55,8 @@ def make_attempts(
         elif attempt.method == "primal" and best is not None and _outgrows_primal(best):
             continue
         else:
+            if attempt.continues and last is not None and last.outcome == OUT_OF_BUDGET:
+                best = last
             # Far out along a ray, a point can pass for a solution by its size alone.
             useless = best is None or best.outcome == NOT_APPLICABLE or best is diverged
             begin = None if attempt.last_resort else start if useless else best
@@ -66,7 +68,7 @@ def make_attempts(
         log(control, f"{attempt.method} hands over: {REASONS[found.outcome]}")
         if found.outcome == DIVERGED:
             diverged = found
-        best, last_outcome = better(best, found), found.outcome
+        best, last = better(best, found), found
     assert best is not None
     return best
 

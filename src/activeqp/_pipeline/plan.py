@@ -39,6 +39,10 @@ FIRST_HOT_BUDGET = 24.0  # if it has to build those factors first
 NONCONVEX_BUDGET = 5.0  # negative curvature leads to vertices, and lengthens an interior pass
 VERTEX_BUDGET = 0.4  # in case 0 is a vertex near the solution
 
+# Factorizations in a nonconvex interior pass
+APPROACH = 20  # bring it near a vertex, from which primal steps cost less where the factors fill in heavily
+WHOLE_PASS = 100  # end it, and would follow if the primal method gave up
+
 
 class Attempt(NamedTuple):
     method: str  # "dual", "pairs", "primal", "block", or "certificate" for a search for one alone
@@ -46,6 +50,7 @@ class Attempt(NamedTuple):
     budget: float = inf
     convex: bool = True  # the method may take the problem to be convex
     last_resort: bool = False  # a cold start, with a pricing rule that has no weights to go wrong
+    continues: bool = False  # from where the attempt before it spent its budget, though a vertex had a smaller error
     only_if_diverged: bool = False  # the attempt before it
     verdict_budget: float = 0  # for the primal method, if this one ends where it cannot tell a minimizer from a saddle
 
@@ -95,10 +100,9 @@ def plan(traits: Traits, options: Options, history: History) -> Iterator[Attempt
             yield primal._replace(budget=budget)
             # An ordering is too costly to make before that has failed.
             if not convex and (block_solve := OPERATION_COST * traits.factor_operations) > budget:
-                # A whole nonconvex pass takes a hundred factorizations, but the first few bring it near a vertex.
                 yield primal._replace(budget=block_solve)
-                yield Attempt("block", budget=NONCONVEX_BUDGET * block_solve, convex=False)
-                yield primal._replace(budget=NONCONVEX_BUDGET * block_solve)
+                yield Attempt("block", budget=APPROACH * traits.factor_work, convex=False)
+                yield primal._replace(budget=WHOLE_PASS * traits.factor_work, continues=True)
         second_opinion = options.method == "auto" and not (convex or traits.nearly_convex)
         yield Attempt("block", convex=convex, verdict_budget=second_opinion * NONCONVEX_BUDGET * _block_cost(traits))
         if traits.n + traits.m > TINY:

@@ -10,10 +10,10 @@ from qpcore.support.control import Control
 
 
 class Traits:
-    """`analyze` orders the KKT matrix, and returns the operations of one factorization."""
+    """`analyze` orders the KKT matrix, and returns the operations and the work of one factorization."""
 
     def __init__(
-        self, model: Model, control: Control, analyze: Callable[[Model, Control], float] | None = None
+        self, model: Model, control: Control, analyze: Callable[[Model, Control], tuple[float, float]] | None = None
     ) -> None:
         self._model, self._control, self._analyze = model, control, analyze
         self.n, self.m = model.n, model.m
@@ -58,6 +58,14 @@ class Traits:
     def free_variables(self) -> int:
         return self._model.count_free()
 
-    @cached_property
+    @property
     def factor_operations(self) -> float:
-        return self._analyze(self._model, self._control) if self._analyze else 0
+        return self._factorization_cost[0]
+
+    @property
+    def factor_work(self) -> float:
+        return self._factorization_cost[1]
+
+    @cached_property
+    def _factorization_cost(self) -> tuple[float, float]:
+        return self._analyze(self._model, self._control) if self._analyze else (0, 0)

@@ -36,10 +36,10 @@ class Workspace:
             return self.primal_for(attempt, model, control)
         return self._block_for(model, attempt.convex)
 
-    def factor_operations(self, model: Model, control: Control) -> float:
-        """Of one KKT factorization. The block method then finds the ordering done."""
+    def factorization_cost(self, model: Model, control: Control) -> tuple[float, float]:
+        """The operations and the work of one KKT factorization. The block method then finds the ordering done."""
         block = self._block_for(model, bool(self.options.convex or model.Q.semidefinite))
-        return block.kkt.solver.operations if block.analyze(control) else 0
+        return (block.kkt.solver.operations, block.work_of_factorization) if block.analyze(control) else (0, 0)
 
     def any_block_for(self, model: Model) -> Block:
         return self._block_for(model, self.block.convex if self.block else bool(model.Q.semidefinite))

@@ -15,7 +15,7 @@ cdef enum:
     COARSEST = 60  # nodes
     SEEDS = 4  # from which the coarsest graph is cut
     MOST_PASSES = 8  # of refinement, on one graph
-    UPHILL_MOVES = 60  # that may follow the best separator of a pass, on the way to a better one
+    UPHILL_MOVES = 60  # at least, that may follow the best separator of a pass on the way to a better one
     SHUFFLED_RUN = 256  # nodes that are matched in a scrambled order: short enough to stay in the cache
     SCRAMBLE = 157  # odd, so that it permutes a run
 
@@ -189,7 +189,8 @@ cdef class Separator(Arena):
         for i in range(graph.nodes):
             if side[i] == SEPARATOR:
                 self.enqueue(graph, side, i, other)
-        while self.waiting and uphill < UPHILL_MOVES:
+        cdef int most_uphill = max(<int>UPHILL_MOVES, self.waiting // 2)  # a wide front has to move as a whole
+        while self.waiting and uphill < most_uphill:
             i = self.take_best()
             if load[toward] + graph.weight[i] > heaviest:
                 break

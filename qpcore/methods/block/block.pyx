@@ -31,12 +31,14 @@ from qpcore.matrix.definite import is_nearly_semidefinite
 cdef double SUSPICIOUS = 1e5  # beside the scale of the data: a step in x that may be along a ray
 cdef double DIVERGENCE = 1e18
 cdef double NEARLY_SOLVED = 1e-4  # the error of another method's iterate whose working set is worth a try
+cdef double OVERTIME = 1.5  # times its budget, which a pass may take to settle
 cdef double ENTRY_WORK = 0.5  # of a factorization and its solves, for each variable, row and entry of L ...
 cdef double OPERATION_WORK = 0.0002  # ... and for each operation
 
 cdef enum:
     MOST_ITERATIONS = 300
     MOST_NONCONVEX_ITERATIONS = 2000
+    SETTLING = 3  # iterations after the iterate has been moved back inside
     MOST_ESCAPES = 5  # from saddle points
     WARM_PATIENCE = 3  # rounds of the crossover that do not gain, from a warm start ...
     FINAL_PATIENCE = 6  # ... and when the pass can get no closer
@@ -220,9 +222,12 @@ cdef class Block(Method):
 
     cdef Outcome review(self, Solution solution) except? STALLED nogil:
         """Whether the pass has to end short of a solution."""
+        cdef double work = (self.control.factorizations - self.first_factorization) * self.factorization_work()
+        # An iterate that has just been moved back inside predicts little, and the next method would start there.
+        cdef bint unsettled = self.interior.inflations and self.interior.iterations - self.interior.inflated <= SETTLING
         if not self.interior.error < INFINITY or not largest(self.problem.total, self.interior.point) < DIVERGENCE:
             return DIVERGED
-        if (self.control.factorizations - self.first_factorization) * self.factorization_work() > self.budget:
+        if work > self.budget and not (unsettled and work < OVERTIME * self.budget):
             return OUT_OF_BUDGET
         if self.interior.primal_error <= KKT_TOLERANCE and self.interior.objective < self.cutoff or (
                 self.interior.dual_error <= KKT_TOLERANCE and self.interior.dual_objective > self.cutoff

@@ -34,6 +34,7 @@ cdef class Interior(Newton):
     cdef readonly int iterations
     cdef int short_steps  # in a row
     cdef int inflations
+    cdef int inflated  # the iteration of the last inflation
     cdef bint nonconvex  # by more than rounding. Small errors then say little of how far the iterates have to go.
     cdef int unsure  # sides whose last prediction was ambiguous, or another than the one before
     cdef double mu, objective, dual_objective

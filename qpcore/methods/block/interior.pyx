@@ -242,6 +242,7 @@ cdef class Interior(Newton):
             sides.dual[k] = DUAL_GROWTH * sides.dual[k] + INFLATION * gap / slacks
         self.short_steps = 0
         self.inflations += 1
+        self.inflated = self.iterations
 
     cdef void evaluate(self) noexcept nogil:
         cdef Sides sides = self.sides

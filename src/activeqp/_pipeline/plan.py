@@ -39,9 +39,10 @@ FIRST_HOT_BUDGET = 24.0  # if it has to build those factors first
 NONCONVEX_BUDGET = 5.0  # negative curvature leads to vertices, and lengthens an interior pass
 VERTEX_BUDGET = 0.4  # in case 0 is a vertex near the solution
 
-# Factorizations in a nonconvex interior pass
-APPROACH = 20  # bring it near a vertex, from which primal steps cost less where the factors fill in heavily
-WHOLE_PASS = 100  # end it, and would follow if the primal method gave up
+# Budgets in KKT factorizations, for a nonconvex problem whose factors fill in heavily
+LAST_TRY = 10  # for the primal method, half of what comes next
+APPROACH = 20  # for an interior pass: they bring it near a vertex, from which primal steps cost less
+WHOLE_PASS = 100  # for those steps: a whole interior pass would follow if they were given up
 
 
 class Attempt(NamedTuple):
@@ -99,8 +100,8 @@ def plan(traits: Traits, options: Options, history: History) -> Iterator[Attempt
         if options.method == "auto" and (budget := _first_budget(traits, history, convex)):
             yield primal._replace(budget=budget)
             # An ordering is too costly to make before that has failed.
-            if not convex and (block_solve := OPERATION_COST * traits.factor_operations) > budget:
-                yield primal._replace(budget=block_solve)
+            if not convex and OPERATION_COST * traits.factor_operations > budget:
+                yield primal._replace(budget=LAST_TRY * traits.factor_work)
                 yield Attempt("block", budget=APPROACH * traits.factor_work, convex=False)
                 yield primal._replace(budget=WHOLE_PASS * traits.factor_work, continues=True)
         second_opinion = options.method == "auto" and not (convex or traits.nearly_convex)

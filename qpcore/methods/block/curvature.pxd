@@ -30,11 +30,14 @@ cdef class Curvature(Arena):
     cdef int examine(self, bint searching) except -1 nogil
 
     cdef int hold(self, double least_multiplier) noexcept nogil
-    cdef void set_shifts(self, double softness) noexcept nogil
+    cdef void set_shifts(self, double softness, bint uniform) noexcept nogil
     cdef int has_right_inertia(self) except -1 nogil
-    cdef int iterate_inverse(self, int steps) except -1 nogil
+    cdef int iterate_inverse(self, int steps, const double* metric, double rate) except -1 nogil
     cdef int project(self) except -1 nogil
     cdef double rayleigh_quotient(self, double* vector) noexcept nogil
+    cdef int lower_softness(self, bint uniform) except -1 nogil
+    cdef int count_inertia(self) except -1 nogil
+    cdef int refinement_converges(self) except -1 nogil
     cdef int finds_way_down(self) except -1 nogil
     cdef double room(self, double sign) noexcept nogil
 

@@ -8,14 +8,17 @@ constraints with a nonzero multiplier are held, so that null space contains ever
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from qpcore.matrix.kernels cimport axpy, largest, scale
+from qpcore.matrix.kernels cimport all_finite, axpy, largest, scale
 from qpcore.support.memory cimport copy, zero
 
 cdef double ZERO_MULTIPLIER = 1e-9  # beside the terms of the gradient
 cdef double ZERO_CURVATURE = 1e-10  # eps, beside the largest entry in each column of Q
 cdef double LEAST_SHIFT = 1e-12  # eps, for a variable that Q does not touch
 cdef double[3] SOFTNESS = [1e-5, 1e-8, 1e-11]  # delta: a larger one gives more accurate factors, but a weaker test
+cdef double[3] UNIFORM_SOFTNESS = [1e-4, 1e-6, 1e-8]  # the same, after rounding has spoiled the factors
+cdef double VANISHED = 1e-10  # of a scattered vector, which has far more than this along any given direction
 cdef double ZERO_RATE = 1e-10  # of a constraint along the direction, whose largest entry is 1
+cdef double SMALL_RATE = 1e-3  # one that delta could have let into a direction of the null space
 cdef double LEAST_LENGTH = 1e-7  # of a step that is worth taking
 
 cdef enum:
@@ -23,6 +26,12 @@ cdef enum:
     CONFIRMING_STEPS = 4
     SEARCHING_STEPS = 25
     MOST_SEARCHES = 4
+    MOST_REFINEMENTS = 30
+
+cdef enum:  # the negative eigenvalues of a KKT matrix
+    RIGHT  # one for each held row
+    SURPLUS  # more, or so without eps
+    UNKNOWN  # rounding has spoiled the factors
 
 
 @cython.final
@@ -63,8 +72,9 @@ cdef class Curvature(Arena):
             released += self.face.side[j] != 0 and not self.held[j]
         return released
 
-    cdef void set_shifts(self, double softness) noexcept nogil:
-        """In the units of Q, which a large c makes small: the rounding of A'A / delta must not swamp it."""
+    cdef void set_shifts(self, double softness, bint uniform) noexcept nogil:
+        """In the units of Q, which a large c makes small: the rounding of A'A / delta must not swamp it.
+        A uniform eps is beside the largest entry of all the columns that are not held."""
         cdef const double* size = self.kkt.curvature_size
         cdef double unit = 0
         cdef int j, n = self.problem.n
@@ -72,36 +82,70 @@ cdef class Curvature(Arena):
             unit = unit if self.held[j] else max(unit, size[j])
         unit = unit or 1
         for j in range(n):
-            self.kkt.shift[j] = -1 if self.held[j] else ZERO_CURVATURE * size[j] or LEAST_SHIFT * unit
+            self.kkt.shift[j] = (-1 if self.held[j] else ZERO_CURVATURE * unit if uniform
+                                 else ZERO_CURVATURE * size[j] or LEAST_SHIFT * unit)
         for j in range(n, self.problem.total):
             self.kkt.shift[j] = softness / unit if self.held[j] else -1
 
     cdef int has_right_inertia(self) except -1 nogil:
-        """Factors without pivoting can mistake the sign of an eigenvalue near 0. Those are the ones that inverse
-        iteration finds, so it has to agree."""
-        cdef int k
-        cdef bint finished
-        self.kkt.convexifier = 0
+        cdef int inertia = self.lower_softness(False)
+        # A variable with next to no curvature that is eliminated early adds terms of 1 / eps to the rest.
+        if inertia == UNKNOWN:
+            inertia = self.lower_softness(True)
+        return inertia == RIGHT
+
+    cdef int lower_softness(self, bint uniform) except -1 nogil:
+        """Count the inertia for ever smaller delta, for as long as it shows a surplus."""
+        cdef int k, inertia = SURPLUS
         for k in range(3):
-            self.set_shifts(SOFTNESS[k])
-            self.kkt.solver.strict = True
-            finished = self.kkt.factorize(self.control)
-            self.kkt.solver.strict = False
-            if not finished:
+            if inertia == SURPLUS:
+                self.set_shifts(UNIFORM_SOFTNESS[k] if uniform else SOFTNESS[k], uniform)
+                inertia = self.count_inertia()
+        return inertia
+
+    cdef int count_inertia(self) except -1 nogil:
+        self.kkt.convexifier = 0
+        self.kkt.solver.strict = True
+        cdef bint finished = self.kkt.factorize(self.control)
+        self.kkt.solver.strict = False
+        if not finished or self.kkt.solver.replaced:
+            return UNKNOWN
+        if self.kkt.solver.surplus:
+            return SURPLUS
+        if not self.refinement_converges():
+            return UNKNOWN
+        # In the metric of eps, inverse iteration finds the direction whose curvature eps could have hidden.
+        return SURPLUS if self.iterate_inverse(CONFIRMING_STEPS, self.kkt.shift, SMALL_RATE) else RIGHT
+
+    cdef int refinement_converges(self) except -1 nogil:
+        """Without pivoting, the factors are those of a matrix M that may be far from K. If the powers of
+        I - M^-1 K vanish, no matrix between the two is singular, and so they have the same inertia."""
+        cdef const double* shift = self.kkt.shift
+        cdef double* error = self.vectors
+        cdef int j, _, n = self.problem.n, total = self.problem.total
+        for j in range(total):
+            error[j] = scatter(j) if shift[j] > 0 else 0
+        for _ in range(MOST_REFINEMENTS):
+            self.kkt.multiply(error, self.image)
+            for j in range(total):
+                self.image[j] = self.image[j] + (shift[j] if j < n else -shift[j]) * error[j] if shift[j] > 0 else 0
+            self.kkt.solver.solve(self.image)
+            axpy(total, -1, self.image, error)
+            if not all_finite(total, error) or self.control.expired():
                 return False
-            if self.kkt.solver.surplus == 0 and not self.kkt.solver.replaced:
-                return not self.iterate_inverse(CONFIRMING_STEPS)
+            if largest(total, error) < VANISHED:
+                return True
         return False
 
     cdef int finds_way_down(self) except -1 nogil:
         """Each search lowers the convexifier toward minus the least eigenvalue, which sharpens the iteration."""
         cdef double forward, backward
         cdef int j, _
-        self.set_shifts(SOFTNESS[1])
+        self.set_shifts(SOFTNESS[1], False)
         for _ in range(MOST_SEARCHES):
             if not self.kkt.factorize_convexified(self.control):
                 return False
-            if self.iterate_inverse(SEARCHING_STEPS):
+            if self.iterate_inverse(SEARCHING_STEPS, self.kkt.curvature_size, ZERO_RATE):
                 forward, backward = self.room(1), self.room(-1)
                 for j in range(self.problem.n if backward > forward else 0):
                     self.direction[j] = -self.direction[j]
@@ -109,8 +153,8 @@ cdef class Curvature(Arena):
                 return self.length > LEAST_LENGTH
         return False
 
-    cdef int iterate_inverse(self, int steps) except -1 nogil:
-        """Whether it ends at a direction in the null space with negative curvature."""
+    cdef int iterate_inverse(self, int steps, const double* metric, double rate) except -1 nogil:
+        """Whether it ends at a direction of negative curvature along which no held row changes faster than `rate`."""
         cdef int j, k, _, n = self.problem.n
         cdef Py_ssize_t total = self.problem.total
         cdef double size, quotient, least = INFINITY
@@ -122,7 +166,7 @@ cdef class Curvature(Arena):
             for k in range(STARTS):
                 vector = self.vectors + k * total
                 for j in range(n):
-                    vector[j] *= self.kkt.curvature_size[j]
+                    vector[j] *= metric[j]
                 zero(self.problem.m, vector + n)
             self.kkt.solver.solve_several(STARTS, total, self.vectors)
             for k in range(STARTS):
@@ -140,7 +184,7 @@ cdef class Curvature(Arena):
         quotient = self.rayleigh_quotient(self.direction)
         size = largest(n, self.direction)
         for j in range(n, self.problem.total):
-            if self.held[j] and fabs(self.image[j]) > ZERO_RATE * size:
+            if self.held[j] and fabs(self.image[j]) > rate * size:
                 return False
         return quotient < -2 * ZERO_CURVATURE
 

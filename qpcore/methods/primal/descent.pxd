@@ -22,6 +22,7 @@ cdef class Descent(ActiveSet):
     cdef SecondOrder second_order  # None if the problem is convex
     cdef double cutoff
     cdef double next_forecast  # the work at which to look at the budget again
+    cdef double most_dimensions  # of the null space, within the budget
     cdef double perturbation  # its size; 0 for the least-index rule instead
     cdef bint met_negative_curvature  # a step has followed negative curvature
 

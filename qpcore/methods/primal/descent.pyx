@@ -6,7 +6,7 @@ which it has one.
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite
+from libc.math cimport INFINITY, cbrt, fabs, isfinite
 
 from qpcore.factors.null_space cimport NullSpace
 from qpcore.factors.prices cimport AT_LOWER, AT_UPPER, EQUALITY, TEMPORARY, gain, rescore
@@ -30,7 +30,7 @@ cdef double STEP_WORK = 30
 cdef double HESSIAN_WORK = 0.02  # for each entry of the reduced Hessian
 
 cdef enum:
-    FAR_FROM_VERTEX = 1000  # dimensions of the null space: a nonconvex problem then suits the next method better
+    FAR_FROM_VERTEX = 1000  # dimensions of the null space
     LEAST_SAMPLE = 10  # steps before their mean cost is trusted
     STALL = 25  # steps of length zero before the device against cycling acts
     REVIEW = 200  # steps between reviews of progress, and two more for each constraint
@@ -45,6 +45,10 @@ cdef class Descent(ActiveSet):
 
     cdef void begin(self) noexcept nogil:
         self.stalled = 0
+        # A nonconvex problem that leads far from a vertex suits the next method better, once the d steps that open
+        # d dimensions would themselves use up the budget.
+        self.most_dimensions = INFINITY if self.second_order is None else max(
+            <double>FAR_FROM_VERTEX, cbrt(self.space.budget / HESSIAN_WORK))
         self.next_review = self.steps + REVIEW + 2 * <long long>self.problem.total
         self.next_forecast = FORECAST_INTERVAL * self.space.budget
         self.least[0] = self.least[1] = INFINITY
@@ -54,7 +58,7 @@ cdef class Descent(ActiveSet):
         while True:
             if self.space.work > self.next_forecast and self.is_over_budget():
                 return BUDGET_SPENT
-            if self.space.dimension > FAR_FROM_VERTEX and self.second_order is not None and isfinite(self.space.budget):
+            if self.space.dimension > self.most_dimensions:
                 return BUDGET_SPENT
             if self.feasible and self.control.objective < self.cutoff:
                 return BELOW_CUTOFF

@@ -25,7 +25,7 @@ cdef enum:
 cdef double HEAVY_FILL = 4000  # operations for each entry, beside which a second ordering costs little
 
 # The search for a convexifier starts from the last one, lowered. Without a last one it starts from what the diagonal
-# asks for, and if that is nothing it takes longer strides.
+# asks for, and if that is next to nothing it takes longer strides.
 cdef double CONVEXIFIER_FALL = 3
 cdef double CONVEXIFIER_RISE = 4
 cdef double FIRST_CONVEXIFIER = 1e-6
@@ -33,6 +33,7 @@ cdef double FIRST_RISE = 30
 cdef double LEAST_CONVEXIFIER = 1e-9
 cdef double MOST_CONVEXIFIER = 1e8
 cdef double DIAGONAL_MARGIN = 1.5
+cdef double TELLING_DIAGONAL = 1e-3
 cdef int LONGEST_PAUSE = 4  # iterations between tries at a lower one
 
 
@@ -178,6 +179,7 @@ cdef class KKT(Arena):
         self.wait = self.pause if lowering else self.wait - 1
         if last == 0 and self.solver.surplus > 0:
             last = DIAGONAL_MARGIN * self.diagonal_convexifier()
+            last = last if last > TELLING_DIAGONAL else 0
         while finished and self.solver.surplus > 0 and self.convexifier < MOST_CONVEXIFIER:
             self.convexifier = (last if self.convexifier < last else CONVEXIFIER_RISE * self.convexifier if last
                                 else max(FIRST_RISE * self.convexifier, FIRST_CONVEXIFIER))

@@ -29,8 +29,10 @@ def restored(found: Solution, form: Form, model: Model, control: Control, worksp
         log(control, "block seeks the least multipliers" if least_multipliers else "block refines its answer")
         start = found.copy()
         start.outcome, start.fragile = REFUTED, least_multipliers
-        again = workspace.any_block_for(form.model).run(form.model, control, start, budget=0)  # no new interior pass
-        if again.outcome != SOLVED or (refined := _checked(again, form, model)).outcome != SOLVED:
+        again = workspace.any_block_for(form.model).run(form.model, control, start, budget=0)  # so no whole pass
+        if again.outcome != SOLVED or again.curvature > found.curvature:  # a multiplier of 0 can undo a verdict
+            return answer
+        if (refined := _checked(again, form, model)).outcome != SOLVED:
             return answer
         found = again
         return refined

@@ -10,7 +10,7 @@ from tests.campaign.exact import ExactProblem
 
 def test_problems_that_once_failed():
     counts, false, inaccurate = trial.judge(stored.load())
-    assert counts.total() >= 35 * trial.SOLVES_A_TRIAL
+    assert counts.total() >= 37 * trial.SOLVES_A_TRIAL
     assert false == inaccurate == []
 
 

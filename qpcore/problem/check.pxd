@@ -30,7 +30,7 @@ cdef class Checker(Arena):
     cdef int is_stationary(self, Model model, Solution solution) except -1 nogil
     # The KKT conditions are relative to x and the multipliers, which may dwarf the data. They bound the gap of
     # a Farkas vector y only by |y|'violations, and the slope of a ray p by |p|'imbalances. For the solution
-    # that has just passed, flag whether either is large beside the bounds or c.
+    # that has just passed, flag whether either is large beside the bounds or c, or whether x has run off.
     cdef void flag_hidden_certificates(self, Model model, Scaled problem, Solution solution) noexcept nogil
 
     cdef int check(self, Model model, Solution solution, bint only_feasible) except -1 nogil
@@ -44,6 +44,7 @@ cdef class Checker(Arena):
     cdef double needless_rounding(self, Model model, Solution solution) except -1 nogil
     cdef int trace_necessity(self, Model model, Solution solution) except -1 nogil
     cdef double precise_imbalance(self, Model model, Solution solution, int j) noexcept nogil
+    cdef bint is_lost_in_rounding(self, Model model, Solution solution) noexcept nogil
     cdef bint could_hide_slope(self, Model model, Scaled problem, Solution solution) noexcept nogil
 
 

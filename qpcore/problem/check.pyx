@@ -16,6 +16,7 @@ cdef double ROW_ROUNDING = 4 * DBL_EPSILON  # beside |a|'|x|: a slack that adds 
 # to a share of the gradient beyond which the answer would mean little.
 cdef double PRODUCT_ROUNDING = 8 * DBL_EPSILON
 cdef double MOST_DISCOUNT = 1e-3
+cdef double LOST_IN_ROUNDING = 0.01  # of the objective: the rounding in x'Qx at a point that has run off
 
 
 cdef class Checker(Arena):
@@ -215,6 +216,20 @@ cdef class Checker(Arena):
             violation = max(violation, possible_violation(self, model, j) / (problem.scale[j] + fabs(self.value[j])))
         solution.may_be_infeasible = violation > HIDING_RESIDUAL
         solution.may_be_unbounded = self.could_hide_slope(model, problem, solution)
+        solution.has_run_off = self.is_lost_in_rounding(model, solution)
+        solution.may_be_unbounded |= solution.has_run_off
+
+    cdef bint is_lost_in_rounding(self, Model model, Solution solution) noexcept nogil:
+        """Far enough along a flat direction, the rounding in Qx makes a minimum where the problem has none."""
+        cdef double allowed = LOST_IN_ROUNDING * (1 + fabs(solution.objective - model.offset)) / DBL_EPSILON
+        cdef double terms = 0, reach = model.n * largest(model.n, solution.point)
+        cdef int j
+        if model.Q.largest * reach * reach <= allowed:  # a bound on |x|'|Q||x| that spares most solves the product
+            return False
+        model.Q.measure(solution.point, self.term, self.term_size)
+        for j in range(model.n):
+            terms += fabs(solution.point[j]) * self.term_size[j]
+        return terms > allowed
 
     cdef bint could_hide_slope(self, Model model, Scaled problem, Solution solution) noexcept nogil:
         cdef const double* scale = problem.scale

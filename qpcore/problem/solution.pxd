@@ -42,7 +42,7 @@ cdef class Solution(Arena):
     cdef readonly bint has_point, has_sides
     cdef public bint refined  # refinement has converged: what is left of the dual residual may be rounding
     cdef public bint fragile  # the multipliers magnify the rounding of a plain sum Ax into a gap that is not there
-    cdef public bint may_be_infeasible, may_be_unbounded  # see Checker.flag_hidden_certificates
+    cdef public bint may_be_infeasible, may_be_unbounded, has_run_off  # see Checker.flag_hidden_certificates
     cdef double* point
     cdef double* multiplier  # z, then y: positive at an upper bound
     cdef signed char* side  # -1 at the lower bound, +1 at the upper, 0 outside the working set

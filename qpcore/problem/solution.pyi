@@ -30,6 +30,7 @@ class Solution:
     is_beyond_doubt: bool
     may_be_infeasible: bool
     may_be_unbounded: bool
+    has_run_off: bool
     x: NDArray[np.float64]
     y: NDArray[np.float64]
     z: NDArray[np.float64]

@@ -71,6 +71,7 @@ cdef class Solution(Arena):
         self.refined = other.refined
         self.may_be_infeasible = other.may_be_infeasible
         self.may_be_unbounded = other.may_be_unbounded
+        self.has_run_off = other.has_run_off
 
     def set_ray(self, ray):
         self.reserve_ray()

@@ -2,6 +2,7 @@
 nothing runs away."""
 
 from collections.abc import Iterator
+from math import isclose
 
 import numpy as np
 
@@ -13,13 +14,13 @@ from activeqp._types import Vector
 from activeqp._watching import log
 from qpcore.forms.auxiliary import RecessionCone, least_violation
 from qpcore.matrix.definite import is_definite
-from qpcore.problem.arrays import to_scipy, vectors
+from qpcore.problem.arrays import vectors
 from qpcore.problem.evidence import verify
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution, new_start
 from qpcore.support.control import Control
 
-LOST_IN_ROUNDING = 0.01  # of the objective: the rounding in x'Qx at a point that has run off
+PROJECTION_ERROR = 0.1  # relative, in the identity that tells a projection from noise
 
 # For an auxiliary QP, each with the most variables that it takes: all of them may be in the null space.
 _ATTEMPTS = (
@@ -45,7 +46,7 @@ def confirm(answer: Solution, model: Model, control: Control) -> Solution:
     """A solution whose residuals could hide a certificate, or that certificate if it passes the strict test.
     A solution that has run off is worth no more than the ordinary test, and is no point to start a ray from."""
     log(control, "the residuals could hide a certificate: searching for one")
-    if answer.may_be_unbounded and _has_run_off(answer, model):
+    if answer.has_run_off:
         proof = search(model, control, answer)
         if proof.outcome in (RAY, FARKAS):
             return proof
@@ -57,13 +58,6 @@ def confirm(answer: Solution, model: Model, control: Control) -> Solution:
         return found
     answer.outcome = STOPPED if control.stopped() else SOLVED
     return answer
-
-
-def _has_run_off(answer: Solution, model: Model) -> bool:
-    """Far enough along a flat direction, the rounding of Q's entries makes a minimum where the problem has none."""
-    size = abs(answer.x)
-    rounding = np.finfo(float).eps * (size @ (abs(to_scipy(model.Q)) @ size))
-    return bool(rounding > LOST_IN_ROUNDING * (1 + abs(answer.objective - model.offset)))
 
 
 def _farkas_or_feasible(model: Model, control: Control, lenient: bool) -> Solution | None:
@@ -79,7 +73,7 @@ def _farkas_or_feasible(model: Model, control: Control, lenient: bool) -> Soluti
 def _ray_from(x: Vector, model: Model, control: Control, lenient: bool) -> Solution | None:
     if is_definite(model.Q, control):
         return None
-    for ray in _rays(model, control, lenient):
+    for ray in _rays(model, control, expected=lenient):
         candidate = new_start(model.n, model.m, x, "x", None, None)
         candidate.set_ray(ray)
         candidate.outcome = RAY
@@ -88,11 +82,15 @@ def _ray_from(x: Vector, model: Model, control: Control, lenient: bool) -> Solut
     return None
 
 
-def _rays(model: Model, control: Control, correct: bool) -> Iterator[Vector]:
+def _rays(model: Model, control: Control, expected: bool) -> Iterator[Vector]:
+    """The projection p of -c on the recession cone, and corrections of it. Where no ray is expected, p is mostly 0
+    plus noise, and not worth a correction. A true projection has c'p = -|p|^2, which is twice its objective."""
     cone = RecessionCone.of(model)
     for steepest in _iterates(cone.steepest_ray(model), control):
         yield steepest.x
-        if correct and steepest.outcome == SOLVED and vectors(model)[0] @ steepest.x < 0:
+        slope = vectors(model)[0] @ steepest.x
+        is_projection = isclose(slope, 2 * steepest.objective, rel_tol=PROJECTION_ERROR)
+        if steepest.outcome == SOLVED and slope < 0 and (expected or is_projection):
             yield from (steepest.x * factors.x for factors in _iterates(cone.corrections(steepest.x), control))
 
 

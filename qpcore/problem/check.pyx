@@ -216,6 +216,7 @@ cdef class Checker(Arena):
             violation = max(violation, possible_violation(self, model, j) / (problem.scale[j] + fabs(self.value[j])))
         solution.may_be_infeasible = violation > HIDING_RESIDUAL
         solution.may_be_unbounded = self.could_hide_slope(model, problem, solution)
+        # This comes last, since it overwrites the A'y in `term` that could_hide_slope reads.
         solution.has_run_off = self.is_lost_in_rounding(model, solution)
         solution.may_be_unbounded |= solution.has_run_off
 

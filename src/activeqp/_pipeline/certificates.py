@@ -84,7 +84,8 @@ def _ray_from(x: Vector, model: Model, control: Control, lenient: bool) -> Solut
 
 def _rays(model: Model, control: Control, expected: bool) -> Iterator[Vector]:
     """The projection p of -c on the recession cone, and corrections of it. Where no ray is expected, p is mostly 0
-    plus noise, and not worth a correction. A true projection has c'p = -|p|^2, which is twice its objective."""
+    plus noise, and not worth a correction. A true projection has c'p = -|p|^2, with the norm in scaled
+    units. That is twice its objective, c'p + |p|^2 / 2."""
     cone = RecessionCone.of(model)
     for steepest in _iterates(cone.steepest_ray(model), control):
         yield steepest.x

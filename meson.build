@@ -1,5 +1,5 @@
 project(
-  'activeqp', 'c', 'cython',
+  'activeqp', 'c',
   version: '0.2.0',
   meson_version: '>=1.3',
   default_options: ['buildtype=release', 'c_std=gnu11,c11'],

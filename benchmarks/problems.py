@@ -60,6 +60,12 @@ def find(paths: list[Path]) -> Iterator[Path]:
                 yield file
 
 
+def column_error(p: QP, x: Vector, y: Vector, z: Vector) -> float:
+    """The dual residual, each entry beside its own terms, so that one huge cost excuses no other variable."""
+    terms = 1 + abs(p.Q) @ abs(x) + abs(p.c) + abs(p.A).T @ abs(y) + abs(z)
+    return float((abs(p.Q @ x + p.c + p.A.T @ y + z) / terms).max())
+
+
 def kkt_error(p: QP, x: Vector, y: Vector, z: Vector) -> float:
     """The largest of the relative primal residual, dual residual and complementarity."""
     value, weight = np.r_[p.A @ x, x], np.r_[y, z]

@@ -7,7 +7,7 @@ from multiprocessing.connection import Connection
 
 import numpy as np
 
-from benchmarks.problems import QP, kkt_error
+from benchmarks.problems import QP, column_error, kkt_error
 from benchmarks.solvers import SOLVERS, count_iterations
 from benchmarks.timing import best_time, watch_memory
 
@@ -42,7 +42,9 @@ def _child(solver: str, p: QP, pipe: Connection) -> None:
         status, x, y, z = read(out)
         result = Run(p.name, solver, status, seconds, megabytes=megabytes, iterations=count_iterations(solver, out))
         if x is not None and y is not None and z is not None and x.size == p.c.size:
-            result.error, result.objective = kkt_error(p, x, y, z), p.objective(x)
+            # A miss in one column's own terms makes an answer inexact, but not false.
+            result.error = max(kkt_error(p, x, y, z), min(column_error(p, x, y, z), SOLVED))
+            result.objective = p.objective(x)
     except Exception as error:
         result = Run(p.name, solver, type(error).__name__, np.inf)
     pipe.send(result)

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from activeqp import Problem, Solver, solve, solve_least_squares
 from benchmarks import families
-from qpcore.probes.allocation import call_failing, has_refused
+from tests import probes
 from tests.support import assert_exact, every_way
 
 
@@ -17,11 +17,11 @@ def failures(prepare):
     for granted in count():
         subject, call = prepare()
         try:
-            call_failing(call, granted)
+            probes.load("allocation").call_failing(call, granted)
         except MemoryError:
             yield subject
         else:
-            assert not has_refused(), f"the failure of allocation {granted} was swallowed"
+            assert not probes.load("allocation").has_refused(), f"the failure of allocation {granted} was swallowed"
             assert granted > 0
             return
 

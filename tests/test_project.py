@@ -26,7 +26,6 @@ LAYERS = [
     "parametric",
     "search",
     "files",
-    "probes",
 ]
 
 

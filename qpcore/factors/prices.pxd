@@ -26,6 +26,7 @@ cdef class Prices(Arena):
     cdef int total
     cdef Rule rule
     cdef double tolerance  # smaller reduced costs count as zero
+    cdef double* rounding  # NULL, or what each reduced cost must exceed as well: the rounding of its own terms
     cdef signed char* state
     cdef double* reduced_cost
     cdef double* weight
@@ -45,8 +46,12 @@ cdef inline double gain(signed char state, double reduced_cost) noexcept nogil:
     return max(-reduced_cost * (state & 1), reduced_cost * (state >> 1 & 1))
 
 
+cdef inline double least_gain(Prices prices, int j) noexcept nogil:
+    return prices.tolerance if prices.rounding == NULL else max(prices.tolerance, prices.rounding[j])
+
+
 cdef inline void rescore(Prices prices, int j) noexcept nogil:
     cdef double slope = gain(prices.state[j], prices.reduced_cost[j])
     cdef float[2] choice  # picked without a branch, and without a product that overflow would make NaN
     choice[0], choice[1] = 0, <float>(slope * slope) / <float>prices.weight[j] + <float>1e-35
-    prices.score[j] = choice[slope > prices.tolerance]
+    prices.score[j] = choice[slope > least_gain(prices, j)]

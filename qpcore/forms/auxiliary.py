@@ -4,19 +4,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from qpcore.problem.arrays import Vector, by_rows, scale_factors, vectors
 from qpcore.problem.model import Model, new_model
 
 
-def least_violation(model: Model) -> Model:
-    """Minimize |r|^2 subject to the rows on Ax + r. Their multipliers are a Farkas vector unless r = 0."""
-    n, m = model.n, model.m
+def least_violation(model: Model, rows: NDArray[np.intp]) -> Model:
+    """Minimize |r|^2 subject to these rows on Ax + r. Their multipliers are a Farkas vector unless r = 0."""
+    n, free = model.n, np.full(rows.size, np.inf)
     _, lower, upper = vectors(model)
-    squares = sp.diags_array(np.r_[np.zeros(n), scale_factors(model)[n:] ** -2])
-    rows = sp.hstack([by_rows(model.A), sp.eye_array(m)])
-    free = np.full(m, np.inf)
-    return new_model(squares, None, rows, lower[n:], upper[n:], np.r_[lower[:n], -free], np.r_[upper[:n], free], 0.0)
+    squares = sp.diags_array(np.r_[np.zeros(n), scale_factors(model)[n + rows] ** -2])
+    A = sp.hstack([by_rows(model.A)[rows], sp.eye_array(rows.size)])
+    bounds = np.r_[lower[:n], -free], np.r_[upper[:n], free]
+    return new_model(squares, None, A, lower[n + rows], upper[n + rows], *bounds, 0.0)
 
 
 class RecessionCone(NamedTuple):

@@ -19,6 +19,7 @@ PENALTIES = (1e0, 1e1, 1e3)  # larger ones would hide negative curvature under t
 MOST_FILL = 4e6  # products in forming A'A, beyond ...
 FILL_RATIO = 30  # ... this many for each entry of the data
 GAMMA_PRECISION = 1e-3
+LEAST_ROUNDING, ROUNDING_STEP = 1e-10, 4
 
 
 def _semidefinite(matrix: Any, control: Control) -> bool:
@@ -150,3 +151,14 @@ def convexified(model: Model, control: Control) -> tuple[Model, float]:
         middle = (low * high) ** 0.5
         low, high = (low, middle) if _semidefinite(Q + middle * identity, control) else (middle, high)
     return model.updated(Q=Q + high * identity), high
+
+
+def with_rounding_removed(model: Model, control: Control) -> Model:
+    """A nearly semidefinite Q with each diagonal entry raised by the same small share: the least power of
+    ROUNDING_STEP that leaves it safely definite. Unlike a multiple of I, that does not depend on the units of x."""
+    Q = to_scipy(model.Q)
+    raised = sp.diags_array(np.maximum(Q.diagonal(), 0) + (Q.diagonal() <= 0) * abs(Q).sum(axis=0))
+    share = LEAST_ROUNDING
+    while not _semidefinite(Q + share * raised, control) and share < 1 and not control.stopped():
+        share *= ROUNDING_STEP
+    return model.updated(Q=Q + 2 * share * raised)

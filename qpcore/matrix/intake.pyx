@@ -386,9 +386,11 @@ cdef bint is_sparse_symmetric(Matrix matrix) except -1:
 
 cdef object asymmetric(object given, str name, Py_ssize_t i, Py_ssize_t j, double here, double there):
     stored = coo_array(given if issparse(given) else real_array(given, name))
-    if not tril(stored, -1).count_nonzero() or not triu(stored, 1).count_nonzero():
-        return ValueError(f"{name} holds only one triangle; pass the whole symmetric matrix, "
-                          f"{name} + {name}.T - diag({name})")
+    library = "scipy.sparse" if issparse(given) else "np"
+    if not tril(stored, -1).count_nonzero():
+        return ValueError(f"{name} holds only one triangle; pass {name} + {library}.triu({name}, 1).T")
+    if not triu(stored, 1).count_nonzero():
+        return ValueError(f"{name} holds only one triangle; pass {name} + {library}.tril({name}, -1).T")
     return ValueError(f"{name} is not symmetric: {name}[{i}, {j}] is {here} but {name}[{j}, {i}] is {there}; "
                       f"pass ({name} + {name}.T) / 2")
 
@@ -444,3 +446,11 @@ cdef Matrix average_sparse(object given, str name, double tolerance):
         k = wrong[0]
         raise asymmetric(given, name, skew.row[k], skew.col[k], here[k], here[k] - skew.data[k])
     return read_sparse(0.5 * whole + 0.5 * whole.T, name, -1)
+
+
+def are_plain(*given):
+    """Whether each is None, the Ellipsis, a number, a list, a NumPy array or a usual SciPy matrix."""
+    for part in given:
+        if not (part is None or part is Ellipsis or is_plain(part) or type(part) in USUAL_LAYOUTS):
+            return False
+    return True

@@ -3,7 +3,8 @@
 On one working set, the point and the multipliers are linear in t. At a breakpoint a constraint is reached and
 added, or a multiplier reaches zero and its constraint is dropped. If the added one depends on the working set,
 the multipliers jump and another leaves. If the drop opens a direction without curvature, x jumps and another
-enters. Ties go to the least index, which rules out cycles (den Hertog, Roos and Terlaky, 1993).
+enters. Ties go to the least index, which rules out cycles (den Hertog, Roos and Terlaky, 1993). That can take far
+more steps than a solve, so a long run of ties ends the homotopy, and its caller starts another from beyond them.
 """
 
 cimport cython
@@ -15,6 +16,7 @@ from qpcore.matrix.sparse cimport Vector, clear, new_vector, push
 from qpcore.methods.primal.active_set cimport ActiveSet
 from qpcore.methods.primal.primal cimport Primal
 from qpcore.parametric.linearization cimport minimize_on_working_set
+from qpcore.problem.model cimport Model
 from qpcore.problem.scaling cimport Scaled
 from qpcore.problem.solution cimport FARKAS, RAY, SOLVED, STALLED, STOPPED, UNFINISHED, Outcome
 from qpcore.support.control cimport OPTIMALITY, Control
@@ -25,11 +27,14 @@ cdef double ZERO_RATE = 1e-10
 cdef double ZERO_GAP = 1e-12  # a slack or multiplier: it ties with those that are exactly zero
 cdef double LEAST_PIVOT = 1e-9
 cdef double LOST = 1e-7  # a violation that shows the working set to be wrong
-cdef double SAME_T = 1e-12
+
+SAME_T = 1e-10  # values of t that differ by this share are one
+cdef double TIED = SAME_T
 
 cdef enum:
     STEPS_PER_REVIEW = 25  # after which the point and multipliers are computed afresh
-    MOST_TIES = 50  # steps at one t, for each constraint
+    MOST_TIES = 20  # steps at one t, ...
+    CONSTRAINTS_A_TIE = 20  # ... and one more for so many constraints
 
 cdef struct Event:
     double step
@@ -39,12 +44,14 @@ cdef struct Event:
 
 @cython.final
 cdef class Homotopy(Arena):
-    """Takes over the factors of a primal method that has just solved the problem for this t."""
+    """Takes over the factors of a primal method that has just solved the problem for this t. The slopes are those of
+    c and of the bounds. `whole` has the bounds to heed, which the method may have been spared if they are huge."""
 
     cdef ActiveSet factors
     cdef Scaled problem
     cdef Control control
     cdef readonly double t
+    cdef double first_t
     cdef readonly list changes  # (t, constraint, side), in order
     cdef signed char* state
     # Each of these five vectors is followed by its derivative in t, `total` entries on.
@@ -57,25 +64,27 @@ cdef class Homotopy(Arena):
     cdef double[2] primal_size, dual_size  # of the values and of their derivatives
     cdef Vector work
 
-    def __cinit__(self, Primal primal not None, const double[::1] c, const double[::1] lower,
+    def __cinit__(self, Primal primal not None, Model whole not None, const double[::1] c, const double[::1] lower,
                   const double[::1] upper, double t):
         cdef int j, total = primal.problem.total
-        if primal.solved is None or not c.shape[0] + primal.problem.m == lower.shape[0] == upper.shape[0] == total:
+        if primal.solved is None or not (
+                c.shape[0] + primal.problem.m == lower.shape[0] == upper.shape[0] == whole.n + whole.m == total):
             raise ValueError("the method has not solved a problem of this size")
         primal.resumable = False
         self.factors, self.problem = primal.descent, primal.problem
         self.state = self.factors.prices.state
         self.t, self.total, self.changes = t, total, []
+        self.first_t = t
         self.c, self.lower, self.upper = self.doubles(2 * total), self.doubles(2 * total), self.doubles(2 * total)
         self.v, self.reduced_cost = self.doubles(2 * total), self.doubles(2 * total)
         new_vector(self, &self.work, total)
         copy(self.problem.n, self.problem.c, self.c)
-        copy(total, self.problem.lower, self.lower)
-        copy(total, self.problem.upper, self.upper)
         copy(total, self.factors.point.v, self.v)
         for j in range(self.problem.n):
             self.c[total + j] = c[j] * self.problem.scale[j] / self.problem.cost_scale
         for j in range(total):
+            self.lower[j] = whole.lower[j] / self.problem.scale[j]
+            self.upper[j] = whole.upper[j] / self.problem.scale[j]
             self.lower[total + j] = lower[j] / self.problem.scale[j] if isfinite(self.lower[j]) else 0
             self.upper[total + j] = upper[j] / self.problem.scale[j] if isfinite(self.upper[j]) else 0
             if self.state[j] == EQUALITY and not self.is_equality(j):  # its bounds are about to part
@@ -98,24 +107,28 @@ cdef class Homotopy(Arena):
         cdef long long steps = 0, ties = 0
         cdef double last = min(end, self.t + self.time_to_cross())
         while outcome == UNFINISHED:
-            if not self.factors.hessian.definite or ties > MOST_TIES * <long long>self.total:
+            if not self.factors.hessian.definite or ties > MOST_TIES + self.total // CONSTRAINTS_A_TIE:
                 return STALLED
             if (steps % STEPS_PER_REVIEW == 0 or self.factors.space.needs_refactorization()) and not self.review():
                 return STALLED
             self.solve(1)
             event = self.next_event()
-            if self.t + event.step >= last * (1 - SAME_T):
+            if self.reaches(self.t + event.step, last):
                 if isfinite(last):
                     self.advance(last - self.t)
                 self.t = last
-                return STALLED if not self.review() else SOLVED if last >= end * (1 - SAME_T) else FARKAS
+                return STALLED if not self.review() else SOLVED if self.reaches(last, end) else FARKAS
             if not self.control.proceed():
                 return STOPPED
-            ties = ties + 1 if event.step <= SAME_T * self.t else 0
+            ties = ties + 1 if self.reaches(self.t, self.t + event.step) else 0
             self.advance(event.step)
             outcome = self.drop(event.index) if event.state == INACTIVE else self.add(event.index, event.state)
             steps += 1
         return outcome
+
+    cdef inline bint reaches(self, double t, double goal) noexcept nogil:
+        """But for the rounding that t has gathered since the start."""
+        return t >= goal or goal - t <= TIED * max(fabs(t), fabs(self.first_t))
 
     cdef inline bint is_equality(self, int j) noexcept nogil:
         return self.lower[j] == self.upper[j] and self.lower[self.total + j] == self.upper[self.total + j]

@@ -1,15 +1,17 @@
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import NDArray
 
+from qpcore.matrix.storage import Matrix
 from qpcore.methods.block.block import Block
 from qpcore.methods.method import Method
-from qpcore.problem.arrays import Vector
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution
 
 class Linearization:
-    def solve(self, force: ArrayLike, move: ArrayLike) -> tuple[Vector, Vector]: ...
+    def solve(self, right: NDArray[np.float64]) -> NDArray[np.float64] | None: ...
 
 class SparseLinearization(Linearization):
     def __init__(self, model: Model, answer: Solution, block: Block) -> None: ...
 
+def precise_residual(matrix: Matrix, x: NDArray[np.float64], right: NDArray[np.float64]) -> NDArray[np.float64]: ...
 def from_kept_factors(model: Model, answer: Solution, method: Method | None) -> Linearization | None: ...

@@ -6,14 +6,15 @@ With N the normals of the working set, every derivative of the solution comes fr
 """
 
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 
 from qpcore.factors.face cimport Face
 from qpcore.factors.prices cimport TEMPORARY
 from qpcore.factors.range_space cimport RangeSpace
-from qpcore.matrix.kernels cimport axpy, largest
-from qpcore.matrix.sparse cimport clear, new_vector, reindex
+from qpcore.matrix.kernels cimport all_finite, axpy, largest
+from qpcore.matrix.sparse cimport Precise, clear, new_vector, reindex
+from qpcore.matrix.storage cimport Matrix
 from qpcore.methods.block.block cimport Block
 from qpcore.methods.dual.dual cimport Dual
 from qpcore.methods.method cimport Method
@@ -27,11 +28,12 @@ import numpy as np
 
 cdef double ROUNDED = 1e-13  # beside the gradient: a reduced gradient that is only its rounding
 cdef double SOLVED = 1e-14  # the relative error at which refinement stops, ...
-cdef double CONSISTENT = 1e-10  # ... and above which the equations have no solution
+cdef double CONSISTENT = 1e-10  # ... and above which a pivot that had to be replaced is to blame
+cdef double ACCEPTED = 1e-12  # the relative residual of an answer. A larger one calls for factors with pivoting.
 
 cdef enum:
     MOST_REFINEMENTS = 10
-    MOST_PROJECTIONS = 3
+    MOST_PASSES = 4
     LEAST_RELEASED = 40  # variables: a smaller solve is too brief to hand the GIL over
 
 
@@ -62,7 +64,9 @@ cdef class Linearization(Arena):
     cdef signed char* side
     cdef double* residual  # of the forces and then of the moves
     cdef double* step  # in dx and then in dw
-    cdef int passes
+    cdef double* terms  # of the forces' equations
+    cdef int passes  # the most that its factors are worth
+    cdef double compliance  # the size of x over that of the gradient: about how far a unit force moves it
 
     def __cinit__(self, Model model not None, Solution answer not None, *_):
         if (answer.n, answer.m) != (model.n, model.m):
@@ -72,46 +76,66 @@ cdef class Linearization(Arena):
         memcpy(self.side, answer.side, model.n + model.m)
         self.residual = self.doubles(2 * model.n + model.m)
         self.step = self.doubles(2 * model.n + model.m)
-        self.passes = 2
+        self.terms = self.doubles(model.n + model.m)
+        self.passes = MOST_PASSES
+        model.Q.multiply(answer.point, self.terms)
+        cdef double gradient = max(largest(model.n, model.c), largest(model.n, self.terms))
+        self.compliance = (largest(model.n, answer.point) or 1) / (gradient or 1)
 
-    def solve(self, force, move):
-        """Returns dx, and dw with an entry for every constraint. Moves outside the working set are ignored."""
-        cdef int n = self.model.n
-        whole = np.zeros(2 * n + self.model.m)
-        cdef double[::1] answer = whole, right = np.concatenate([force, move], dtype=float)
-        if right.shape[0] != answer.shape[0]:
+    def solve(self, const double[::1] right not None):
+        """(dx, dw) for (force, move), where dw and the moves have an entry for every constraint. Moves outside the
+        working set are ignored. None if refinement does not bring the residual down to rounding."""
+        if right.shape[0] != 2 * self.model.n + self.model.m:
             raise ValueError("the right-hand side is not of this model's size")
-        if n < LEAST_RELEASED:
-            self.refine(&right[0], &answer[0])
+        whole = np.zeros(right.shape[0])
+        cdef double[::1] answer = whole
+        cdef bint solved
+        if self.model.n < LEAST_RELEASED:
+            solved = self.refine(&right[0], &answer[0])
         else:
             with nogil:
-                self.refine(&right[0], &answer[0])
-        return whole[:n], whole[n:]
+                solved = self.refine(&right[0], &answer[0])
+        return whole if solved else None
 
     cdef int refine(self, const double* right, double* answer) except -1 nogil:
-        cdef int j, _, n = self.model.n, total = self.model.n + self.model.m
+        cdef int j, _, n = self.model.n, size = 2 * self.model.n + self.model.m
+        for j in range(size):
+            self.residual[j] = right[j] if j < n or self.side[j - n] else 0
         for _ in range(self.passes):
-            self.measure(right, answer)
             self.correct()
-            axpy(n + total, 1, self.step, answer)
+            axpy(size, 1, self.step, answer)
+            if self.measure(right, answer) <= ACCEPTED:
+                return True
+        return False
 
-        # A working bound fixes its variable, and its multiplier takes up the rest of that variable's equation.
+    cdef double measure(self, const double* right, double* answer) noexcept nogil:
+        """Set `residual`, and return it relative to the terms, as the check of a solution does. A working bound
+        fixes its variable, and its multiplier takes up the rest of that variable's equation."""
+        cdef int j, n = self.model.n, m = self.model.m
         for j in range(n):
-            answer[j] = right[n + j] if self.side[j] else answer[j]
-        self.measure(right, answer)
-        for j in range(n):
-            answer[n + j] += self.residual[j] if self.side[j] else 0
-        return 0
-
-    cdef void measure(self, const double* right, const double* answer) noexcept nogil:
-        cdef int j, n = self.model.n
+            if self.side[j]:
+                answer[j] = right[n + j]
         self.model.Q.multiply(answer, self.residual)
+        cdef double reach = largest(n, answer), force = max(largest(n, right), largest(n, self.residual))
         self.model.A.add_transposed(answer + 2 * n, self.residual)
-        axpy(n, 1, answer + n, self.residual)
-        copy(n, answer, self.residual + n)
+        for j in range(n):
+            self.residual[j] = right[j] - self.residual[j]
+            answer[n + j] = self.residual[j] if self.side[j] else 0
+            self.residual[j] -= answer[n + j]
+            self.residual[n + j] = 0
+        cdef double error = largest(n, self.residual)
+        if error:
+            error /= max(force, reach / self.compliance)
         self.model.A.multiply(answer, self.residual + 2 * n)
-        for j in range(2 * n + self.model.m):
-            self.residual[j] = right[j] - self.residual[j] if j < n or self.side[j - n] else 0
+        reach = max(reach, self.compliance * largest(n, right))
+        for j in range(n):
+            self.step[j] = reach
+        self.model.A.measure(self.step, self.step + 2 * n, self.terms + n)
+        for j in range(2 * n, 2 * n + m):
+            self.residual[j] = right[j] - self.residual[j] if self.side[j - n] else 0
+            if self.residual[j]:
+                error = max(error, fabs(self.residual[j]) / (fabs(right[j]) + self.terms[j - n]))
+        return error if all_finite(2 * n + m, answer) else INFINITY
 
     cdef int correct(self) except -1 nogil:
         """Solve for `step`, with `residual` on the right."""
@@ -127,8 +151,6 @@ cdef class RangeSpaceLinearization(Linearization):
     def __cinit__(self, Model model, Solution answer, Dual dual not None):
         self.space = dual.space
         self.weight = self.doubles(model.n + 1)
-        if self.space.penalized is not None:  # the first pass finds dx, but leaves the penalty's pull in dw
-            self.passes += 1
 
     cdef int correct(self) except -1 nogil:
         """N Q^-1 N' dw = N Q^-1 force - move, and Q dx = force - N'dw."""
@@ -177,8 +199,8 @@ cdef class NullSpaceLinearization(Linearization):
 
 @cython.final
 cdef class SparseLinearization(Linearization):
-    """Factors the working set once, in the block method's ordering. If the equations are singular, the answer
-    is that of the pseudo-inverse on the scaled problem."""
+    """Factors the working set once, in the block method's ordering. If the equations are singular but have
+    solutions, it finds the least on the scaled problem."""
 
     cdef Face face
     cdef Control control
@@ -218,23 +240,33 @@ cdef class SparseLinearization(Linearization):
         return 0
 
     cdef int solve_face(self) except -1 nogil:
-        """What refinement cannot remove lies in the null space. Take it off the right-hand side, and start again."""
-        cdef int _, n = self.model.n, projections = 0
         while True:
-            zero(n + self.model.m, self.face.point)
+            zero(self.model.n + self.model.m, self.face.point)
             if not self.face.prepare(self.control):
                 with gil:
                     raise self.control.error
             self.face.refine(MOST_REFINEMENTS, SOLVED, self.control)
-            if self.face.error > CONSISTENT and self.face.kkt.solver.replaced and self.face.stiffen():
-                continue
-            if self.face.error > SOLVED:
-                self.face.accelerate(SOLVED, self.control)
-            if self.face.error <= CONSISTENT or projections == MOST_PROJECTIONS:
-                return 0
-            axpy(n, 1, self.face.residual, self.face.c)
-            axpy(self.model.m, -1, self.face.residual + n, self.face.lower + n)
-            projections += 1
+            if not (self.face.error > CONSISTENT and self.face.kkt.solver.replaced and self.face.stiffen()):
+                break
+        if self.face.error > SOLVED:
+            self.face.accelerate(SOLVED, self.control)
+        return 0
+
+
+def precise_residual(Matrix matrix not None, const double[::1] x not None, const double[::1] right not None):
+    """right - M'x, summed in twice the precision."""
+    if (x.shape[0], right.shape[0]) != (matrix.height, matrix.width):
+        raise ValueError("the vectors are not of this matrix's size")
+    residual = np.empty(matrix.width)
+    cdef double[::1] out = residual
+    cdef Precise total
+    cdef int j
+    with nogil:
+        for j in range(matrix.width):
+            total = Precise(-right[j], 0)
+            matrix.add_column_dot(&total, j, &x[0])
+            out[j] = -(total.total + total.error)
+    return residual
 
 
 def from_kept_factors(Model model not None, Solution answer not None, Method method):

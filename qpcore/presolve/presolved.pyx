@@ -70,6 +70,9 @@ cdef int reduce(Reducer p, int wanted) except -1 nogil:
             remove_fixed_columns(p)
         if wanted & ROW_RANGES:
             remove_settled_rows(p)
+        if wanted & ROW_RANGES and wanted & FIXED_COLUMNS:
+            # Postsolve puts a forced variable in the working set. Left in the problem, it might be basic as well.
+            remove_fixed_columns(p)
         if wanted & PAIRED_ROWS:
             merge_paired_rows(p)
         if wanted & DUPLICATE_ROWS and p.round % DUPLICATE_ROUNDS == 1:

@@ -16,6 +16,8 @@ cdef class Checker(Arena):
     cdef double* product  # Qx
     cdef double* term  # A'y
     cdef double* term_size
+    cdef double* imbalance  # |Qx + c + A'y + z|
+    cdef double* own_terms  # of each entry of that sum
     cdef double* residual
     cdef Precise* row_sums  # allocated when needed
     cdef double gradient_size, objective_size  # of their terms
@@ -40,6 +42,7 @@ cdef class Checker(Arena):
     cdef int measure_gradient(self, Model model, Solution solution) except -1 nogil
     cdef int measure_rows(self, Model model, Solution solution) except -1 nogil
     cdef int measure_slacks(self, Model model, Solution solution) except -1 nogil
+    cdef double worst_column(self, Model model, Solution solution) noexcept nogil
     cdef double imbalance_beyond_rounding(self, Model model, Solution solution) except -1 nogil
     cdef double needless_rounding(self, Model model, Solution solution) except -1 nogil
     cdef int trace_necessity(self, Model model, Solution solution) except -1 nogil

@@ -16,17 +16,21 @@ cdef double ROW_ROUNDING = 4 * DBL_EPSILON  # beside |a|'|x|: a slack that adds 
 # to a share of the gradient beyond which the answer would mean little.
 cdef double PRODUCT_ROUNDING = 8 * DBL_EPSILON
 cdef double MOST_DISCOUNT = 1e-3
+# Beside |a|'|y| in one column: the imbalance that is allowed where the multipliers are large without need.
+cdef double MULTIPLIER_ROUNDING = 64 * DBL_EPSILON
 cdef double LOST_IN_ROUNDING = 0.01  # of the objective: the rounding in x'Qx at a point that has run off
 
 
 cdef class Checker(Arena):
     def __cinit__(self, int n, int m):
         cdef Py_ssize_t total = n + m
-        self.value = self.doubles(2 * total + 3 * n)
+        self.value = self.doubles(2 * total + 5 * n)
         self.size = self.value + total
         self.product = self.size + total
         self.term = self.product + n
         self.term_size = self.term + n
+        self.imbalance = self.term_size + n
+        self.own_terms = self.imbalance + n
 
     cdef void tidy(self, Model model, Solution solution) noexcept nogil:
         cdef const double* lower = model.lower
@@ -77,7 +81,7 @@ cdef class Checker(Arena):
         """Take z = -(Qx + c + A'y) where its sign allows. What is left is the dual residual: is it small?"""
         cdef double* multiplier = solution.multiplier
         cdef signed char* side = solution.side
-        cdef double imbalance, worst = 0, tolerance = KKT_TOLERANCE
+        cdef double imbalance, tolerance = KKT_TOLERANCE
         cdef int j, n = model.n
         zero(n, self.term)
         model.A.add_transposed(multiplier + n, self.term)
@@ -86,7 +90,7 @@ cdef class Checker(Arena):
             if side[j] * imbalance > 0 and model.lower[j] == model.upper[j]:
                 side[j] = -side[j]
             multiplier[j] = -imbalance if side[j] * imbalance < 0 else 0
-            worst = max(worst, fabs(imbalance + multiplier[j]))
+            self.imbalance[j] = fabs(imbalance + multiplier[j])
         self.gradient_size = max(self.gradient_size, min(max(largest(n, self.term), largest(n, multiplier)),
                                                          MOST_LEVERAGE * (1 + self.gradient_size)))
         cdef double size = 1 + self.gradient_size
@@ -97,11 +101,44 @@ cdef class Checker(Arena):
                 NOTICEABLE * size):
             tolerance = PRECISE_KKT_TOLERANCE
             for j in range(n):
-                worst = max(worst, self.precise_imbalance(model, solution, j))
-            if solution.refined and tolerance * size < worst <= MOST_DISCOUNT * size:
-                worst = self.imbalance_beyond_rounding(model, solution)
+                self.imbalance[j] = max(self.imbalance[j], self.precise_imbalance(model, solution, j))
+        cdef double worst = largest(n, self.imbalance)
         solution.dual_residual = worst / size
-        return solution.dual_residual <= tolerance
+        if worst <= tolerance:  # every denominator is at least 1
+            return True
+        cdef double by_column = self.worst_column(model, solution)
+        if by_column > tolerance:
+            solution.dual_residual = max(solution.dual_residual, by_column)
+            return False
+        if solution.dual_residual <= tolerance:
+            return True
+        # The allowance for a stiff Q decides the verdict, and leaves the reported residual as it is.
+        return (solution.refined and model.C is None and worst <= MOST_DISCOUNT * size
+                and self.imbalance_beyond_rounding(model, solution) <= tolerance * size)
+
+    cdef double worst_column(self, Model model, Solution solution) noexcept nogil:
+        """The largest imbalance beside its own terms, 1 + |c| + |Q||x| + |A|'|y| + |z|, so that a huge cost excuses
+        no other column. A huge cost can also enter y, through a variable that rests on its bound outside the
+        working set. So |A|'|y| counts in full only up to MOST_LEVERAGE times the gradient of the variables that lie
+        between their bounds, and beyond that only for its rounding."""
+        cdef const double* x = solution.point
+        cdef double* own = self.own_terms
+        cdef double pull, between = 0, worst = 0
+        cdef int j, n = model.n
+        if model.C is None:
+            model.Q.measure(x, self.term_size, own)
+        else:
+            model.C.measure_transposed(self.residual + model.C.height, self.term_size, own)
+        for j in range(n):
+            own[j] += 1 + fabs(model.c[j])
+            if model.lower[j] < x[j] < model.upper[j]:
+                between = max(between, own[j])
+        model.A.measure_transposed(solution.multiplier + n, self.term, self.term_size)
+        for j in range(n):
+            pull = min(self.term_size[j], MOST_LEVERAGE * between
+                       + MULTIPLIER_ROUNDING / KKT_TOLERANCE * self.term_size[j])
+            worst = max(worst, self.imbalance[j] / (own[j] + pull + fabs(solution.multiplier[j])))
+        return worst
 
     cdef double imbalance_beyond_rounding(self, Model model, Solution solution) except -1 nogil:
         cdef double worst = 0

@@ -34,6 +34,14 @@ def verify(Model model not None, Solution solution not None, bint lenient=True, 
     return holds
 
 
+def measure(Model model not None, Solution solution not None):
+    """Give the solution its objective and residuals on this model, and leave its outcome as it is."""
+    cdef Certifier checker = Certifier(model.n, model.m)
+    with nogil:
+        checker.is_stationary(model, solution)
+    solution.model = model
+
+
 def crossed_bounds(Model model not None):
     """The answer for bounds that cross, which are their own proof."""
     cdef Solution solution = new_solution(model.n, model.m)

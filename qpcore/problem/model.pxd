@@ -17,6 +17,7 @@ cdef class Model(Arena):
     cdef readonly double offset
     cdef readonly int crossed  # a constraint that no number satisfies, or -1
     cdef readonly bint has_remote_bounds
+    cdef readonly bint has_huge_costs  # any of size REMOTE_COST
     cdef double* c
     cdef double* lower
     cdef double* upper
@@ -24,7 +25,7 @@ cdef class Model(Arena):
 
     cdef bint has_bounds_of(self, Model other) noexcept nogil
     cdef int reserve(self) except -1
-    # A copy whose vectors may be changed, after which `survey_bounds` sets `crossed` and `has_remote_bounds`.
+    # A copy whose vectors may be changed, after which `survey_bounds` sets `crossed` and the two flags.
     cdef Model draft(self)
     cdef void survey_bounds(self) noexcept nogil
     cdef int set_vectors(self, c, row_lower, row_upper, lower, upper) except -1
@@ -40,4 +41,4 @@ cdef inline bint is_remote(double upper, double lower) noexcept nogil:
 
 cdef inline bint is_regular(Model model) noexcept:
     """An ordinary QP whose bounds need no attention first."""
-    return model.crossed < 0 and not model.has_remote_bounds and model.C is None
+    return model.crossed < 0 and not (model.has_remote_bounds or model.has_huge_costs) and model.C is None

@@ -3,6 +3,8 @@ from numpy.typing import NDArray
 
 from qpcore.matrix.storage import Matrix
 
+HUGE_COST: float
+
 class Model:
     n: int
     m: int
@@ -12,6 +14,7 @@ class Model:
     offset: float
     crossed: int
     has_remote_bounds: bool
+    has_huge_costs: bool
     is_regular: bool
     def updated(
         self,

@@ -16,12 +16,15 @@ from qpcore.matrix.intake cimport (
     stack_rows,
     zero_matrix,
 )
-from qpcore.matrix.kernels cimport are_ordinary_bounds, widen_to_infinity
+from qpcore.matrix.kernels cimport are_ordinary_bounds, largest, widen_to_infinity
 from qpcore.support.memory cimport copy, zero
+from qpcore.support.tolerances cimport REMOTE_COST
 
 from qpcore.matrix.intake import MOST_LINES, count_columns
 
 cnp.import_array()
+
+HUGE_COST = REMOTE_COST
 
 cdef double INFINITE_BOUND = 1e20
 cdef Py_ssize_t MOST_VARIABLES = MOST_LINES
@@ -163,6 +166,7 @@ cdef class Model(Arena):
         cdef int j
         self.crossed = -1
         self.has_remote_bounds = False
+        self.has_huge_costs = largest(self.n, self.c) >= REMOTE_COST
         if are_ordinary_bounds(self.n + self.m, self.lower, self.upper, REMOTE_BOUND):
             return
         for j in range(self.n + self.m - 1, -1, -1):

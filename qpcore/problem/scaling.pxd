@@ -20,7 +20,7 @@ cdef class Scaled(Arena):
     cdef Compressed columns, rows  # of M
     cdef Compressed hessian  # only after `scale_hessian`
     cdef double* scale
-    cdef double cost_scale
+    cdef readonly double cost_scale
     cdef double* c
     cdef double* lower
     cdef double* upper

@@ -1,6 +1,7 @@
 from qpcore.problem.model import Model
 
 class Scaled:
+    cost_scale: float
     n: int
     m: int
     total: int

@@ -26,6 +26,9 @@
 /* A bound of this size that 0 satisfies is presumed to stand for "none" until a solution needs it. */
 #define QP_REMOTE_BOUND 1e8
 
+/* A cost of this size, and far above all smaller ones, is presumed to be a penalty that only needs to be large. */
+#define QP_REMOTE_COST 1e8
+
 /* In presolve, bounds that differ by this share of the terms that formed them are the same, and rows whose
  * entries differ by this share are parallel. */
 #define QP_SAME_BOUND 1e-13

@@ -8,6 +8,7 @@ cdef extern from "qpcore/support/tolerances.h" nogil:
     const double EIGENVALUE_ROUNDING "QP_EIGENVALUE_ROUNDING"
     const double DATA_ROUNDING "QP_DATA_ROUNDING"
     const double REMOTE_BOUND "QP_REMOTE_BOUND"
+    const double REMOTE_COST "QP_REMOTE_COST"
     const double SAME_BOUND "QP_SAME_BOUND"
     const double PARALLEL "QP_PARALLEL"
     const double LEAST_SUBSTITUTION_PIVOT "QP_LEAST_SUBSTITUTION_PIVOT"

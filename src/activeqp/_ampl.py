@@ -10,7 +10,7 @@ import numpy as np
 
 from activeqp import __version__
 from activeqp._files import errors_located
-from activeqp._files.nl import NlFile
+from activeqp._files.nl import NlFile, read_nl
 from activeqp._files.streams import Source, replacing
 from activeqp._options import parse
 from activeqp._result import Interrupted, Result, Status
@@ -30,6 +30,8 @@ RESULT_NUMBERS = {  # AMPL's solve_result_num; the hundreds say solved, solved?,
     Status.INACCURATE: 500,
 }
 SWITCHES = ("verbose", "presolve", "convex", "convexify")
+BOUND_SUFFIXES = {"lower_bound_duals": -1, "upper_bound_duals": 1}  # from which JuMP takes the duals of the bounds
+REAL_ON_VARIABLES = 4  # the kind of those suffixes
 HAS_TOLERANCE = "3"  # as the second option of the header, which then ends in one more number
 
 
@@ -41,7 +43,7 @@ def run(arguments: Sequence[str]) -> int:
     stub = words[0].removesuffix(".nl")
     options = _options(" ".join([os.environ.get("activeqp_options", ""), *words[1:]]))  # noqa: SIM112
     with errors_located(path := Path(f"{stub}.nl")):
-        file = NlFile(Source(path).blocks())
+        file = read_nl(Source(path))
     if file.start and not is_semidefinite(file.problem._model.Q, Control()):  # else it would only cost the presolve
         options["x0"] = np.array([file.start.get(j, 0) for j in range(file.n)])
     try:
@@ -59,6 +61,9 @@ def _options(text: str) -> dict[str, Any]:
     if len(words) % 2:
         raise ValueError(f"activeqp_options must be pairs of name=value, and {text.strip()!r} is not")
     options = {name: _value(name, word) for name, word in zip(words[::2], words[1::2], strict=True)}
+    options.pop("wantsol", None)  # it asks for the .sol file, which is always written
+    if (level := options.pop("outlev", None)) is not None:
+        options.setdefault("verbose", level != 0)
     try:
         parse(options)
     except (TypeError, ValueError) as error:
@@ -83,7 +88,14 @@ def _solution_lines(file: NlFile, result: Result) -> list[Any]:
     options, tolerance = options[: int(float(count))], options[int(float(count)) :][:1]
     tolerance *= options[1:2] == [HAS_TOLERANCE]
     # AMPL's duals are derivatives of the objective in the rows' bounds.
-    duals = ((1 if file.problem.maximize else -1) * result.y + 0.0).tolist() if result.success else []
+    sign = 1 if file.problem.maximize else -1
+    duals = (sign * result.y + 0.0).tolist() if result.success else []
     x = result.x.tolist() if np.isfinite(result.x).all() else []
     header = [len(options) + 2 * len(tolerance), *options, file.m, len(duals), file.n, len(x), *tolerance]
-    return [message, "", "Options", *header, *duals, *x, f"objno 0 {RESULT_NUMBERS[result.status]}"]
+    lines = [message, "", "Options", *header, *duals, *x, f"objno 0 {RESULT_NUMBERS[result.status]}"]
+    for name, side in BOUND_SUFFIXES.items() if result.success else ():
+        held = np.flatnonzero(side * result.z > 0)
+        if held.size:
+            lines += [f"suffix {REAL_ON_VARIABLES} {held.size} {len(name) + 1} 0 0", name]
+            lines += [f"{j} {sign * float(result.z[j])!r}" for j in held]
+    return lines

@@ -7,13 +7,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from activeqp._pipeline import Pipeline
+from activeqp._result import Result
 from activeqp._types import Vector
 from qpcore.matrix.intake import read_matrix, real_array
 from qpcore.matrix.storage import Matrix
+from qpcore.parametric.equations import PivotedEquations
 from qpcore.parametric.linearization import SparseLinearization, from_kept_factors
 from qpcore.problem.arrays import to_scipy
 from qpcore.problem.model import Model
-from qpcore.problem.solution import Solution
 
 
 @dataclass(frozen=True)
@@ -73,14 +74,29 @@ def _outer_products(like: Matrix, left: list[Vector], right: list[Vector]) -> An
 class Derivatives:
     """Of one answer, for as long as its pipeline makes no other solve."""
 
-    def __init__(self, pipeline: Pipeline, model: Model, answer: Solution, maximize: bool) -> None:
-        self.model, self.answer = model, answer
+    def __init__(self, pipeline: Pipeline, model: Model, result: Result, maximize: bool) -> None:
+        answer = pipeline.previous
+        if not result.success or answer is None:
+            raise RuntimeError(f"there is no solution to differentiate: the status is {result.status}")
+        self.model = model = result._answer.model or model
+        self.answer = answer
         self.sense = -1.0 if maximize else 1.0  # the model is the one that is minimized
-        self.equations = (
+        self._pivoted: PivotedEquations | None = None
+        self._equations = (
             from_kept_factors(model, answer, pipeline.dual)
             or from_kept_factors(model, answer, pipeline.primal)
             or SparseLinearization(model, answer, pipeline.any_block_for(model))
         )
+
+    def respond(self, right: Vector) -> Vector:
+        """(dx, dw) with Q dx + N'dw = force and N dx = move, for the right-hand side (force, move)."""
+        found = None if self._pivoted else self._equations.solve(right)
+        if found is None:
+            self._pivoted = self._pivoted or PivotedEquations(self.model, self.answer)
+            found = self._pivoted.solve(right)
+        if found is None:
+            raise RuntimeError("the working set's equations are too ill-conditioned for a derivative to pass its check")
+        return found
 
     def forward(self, Q: Any, c: Any, A: Any, row_lower: Any, row_upper: Any, lower: Any, upper: Any) -> Tangent:
         n, m, x = self.model.n, self.model.m, self.answer.x
@@ -95,13 +111,13 @@ class Derivatives:
             A = _matrix_direction(A, "A", m, n)
             force -= A.T @ self.answer.y
             move[n:] -= A @ x
-        dx, dw = self.equations.solve(force, move)
-        return Tangent(dx, dw[n:], dw[:n])
+        found = self.respond(np.concatenate([force, move]))
+        return Tangent(found[:n], found[2 * n :], found[n : 2 * n])
 
     def backward(self, x: Any, y: Any, z: Any) -> Gradients:
         model, answer, n = self.model, self.answer, self.model.n
-        weights = np.concatenate([direction(z, "z", n), direction(y, "y", model.m)])
-        u, w = self.equations.solve(direction(x, "x", n), weights)
+        found = self.respond(np.concatenate([direction(x, "x", n), direction(z, "z", n), direction(y, "y", model.m)]))
+        u, w = found[:n], found[n:]
         below, above, c = np.where(answer.sides < 0, w, 0), np.where(answer.sides > 0, w, 0), -self.sense * u
         Q = _outer_products(model.Q, [c / 2], [answer.x])
         A = _outer_products(model.A, [-answer.y, -w[n:]], [u, answer.x])

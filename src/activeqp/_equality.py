@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from activeqp._labels import NO_LABELS, align
 from activeqp._options import Options, check_choice, parse
 from activeqp._pipeline import Pipeline
 from activeqp._problem import Problem
@@ -47,6 +48,7 @@ def solve_equality(
     """
     check_choice("method", method, METHODS)
     settings = parse(options)
+    _, (Q, c, A, b) = align(NO_LABELS, Q=Q, c=c, A=A, row_upper=b)
     c = read_cost(c, "c", {"Q": Q, "A": A})
     rows, b = read_row_block(A, "A", b, "b", c.size, np.nan)
     problem = Problem(Q, c, rows, b, b)

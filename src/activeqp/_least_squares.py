@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from activeqp._labels import NO_LABELS, align
 from activeqp._options import parse
 from activeqp._pipeline import Pipeline
 from activeqp._problem import Problem, to_vector
@@ -14,7 +15,7 @@ from activeqp._result import Result
 from activeqp._solver import WarmStart, make_start
 from activeqp._types import Bounds, MatrixLike, Vector
 from qpcore.forms.sparse_fit import SparseFit
-from qpcore.matrix.intake import read_matrix, real_array
+from qpcore.matrix.intake import are_plain, read_matrix, real_array
 from qpcore.matrix.storage import Matrix
 from qpcore.methods.primal.least_squares import DenseFit
 from qpcore.problem.arrays import to_scipy
@@ -86,13 +87,19 @@ def solve_least_squares(
         raise ValueError(
             "method='dual' and convexify need C'C, which is never formed if it is ill-conditioned; leave them out"
         )
+    if not are_plain(C, d, A, row_lower, row_upper, lower, upper, weights, c, x0):
+        (variables, observations), (C, weights) = align(NO_LABELS, A=C, y=weights)
+        d = align((None, observations), **{"A" if np.ndim(d) == 2 else "y": d})[1][0]
+        _, (c, A, lower, upper, row_lower, row_upper, x0) = align(
+            (variables, None), c=c, A=A, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper, x0=x0
+        )
     values = real_array(d, "d")
     design, targets = _weighted(read_matrix(C, "C", -1), values, weights)
     c = np.zeros(design.width) if c is None else real_array(c, "c")
     if c.size != design.width:
         raise ValueError(f"c must have {design.width} entries, one for each column of C, not {c.size}")
     problem = Problem(None, c, A, row_lower, row_upper, lower, upper)
-    start = make_start(problem._model, warm_start, x0)
+    start = make_start(problem, warm_start, x0)
     dense = design.is_dense or design.height * design.width <= _ALWAYS_DENSE or settings.backend == "dense"
     if dense and settings.method != "block":
         pipeline = Pipeline(settings)

@@ -3,42 +3,36 @@
 from dataclasses import replace
 from math import inf, isfinite
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from activeqp._derivatives import direction
-from activeqp._options import PLAIN_RULE, Options, parse
+from activeqp._options import check_choice, parse
 from activeqp._pipeline import Pipeline
-from activeqp._pipeline.outcomes import FARKAS, RAY, SOLVED, STALLED, STOPPED
-from activeqp._pipeline.plan import MEDIUM
+from activeqp._pipeline.outcomes import FARKAS, RAY, SOLVED, STOPPED
 from activeqp._problem import Problem
 from activeqp._result import STATUSES, Result, Status
 from activeqp._solver import not_a_problem
+from activeqp._tracing import Tracer
 from activeqp._types import Vector
 from activeqp._watching import begin
 from qpcore.matrix.definite import is_semidefinite
-from qpcore.methods.primal.primal import Primal
-from qpcore.parametric.homotopy import Homotopy
-from qpcore.problem.arrays import vectors
-from qpcore.problem.model import Model
-from qpcore.problem.scaling import Scaled
+from qpcore.parametric.homotopy import SAME_T
+from qpcore.parametric.line import Line
 from qpcore.problem.solution import Solution, new_start
-from qpcore.support.control import Control
 
-SAME_T = 1e-11  # breakpoints that differ by this share are one
-MARGINS = (1e-6, 1e-3, 1.0)  # beyond the end of a path, beside 1 + t, at which to look for a certificate
-MOST_RESTARTS = 20  # from fresh factors, without getting further
-NO_SOLUTION: dict[int, Status] = {FARKAS: Status.INFEASIBLE, RAY: Status.UNBOUNDED}
+ENDINGS: dict[int, Status] = {SOLVED: Status.OPTIMAL, FARKAS: Status.INFEASIBLE, RAY: Status.UNBOUNDED}
+LEAST_T = 1e-3  # beside the natural unit of t: a smaller t has the rounding of the data, and not its own
 
 
 class Path:
     """What `solve_path` returns. It stores how the working set changes, and so stays small.
 
     Attributes:
-        breakpoints: increasing values of t, between which the solution is linear. The first is 0, and the last
-            is where the path ends, unless that is infinite.
+        breakpoints: increasing values of t, between which the solution is linear. The first is the least t that has
+            a solution, or 0 if none has. The last is where the path ends, unless that is infinite.
         status: `optimal` if the path reaches its end. Otherwise what happens beyond the last breakpoint
             (`infeasible`, `unbounded`), or what stopped it there.
     """
@@ -49,28 +43,30 @@ class Path:
         self.breakpoints: Vector = np.zeros(1)
         self.status = Status.INACCURATE
 
-    def at(self, t: float) -> Result:
-        """The checked result for one t between 0 and `end`, from the working set that the path has there."""
+    def at(self, t: float, side: Literal["left", "right"] = "left") -> Result:
+        """The checked result for one t between 0 and `end`, from the working set that the path has there.
+
+        Args:
+            t: the parameter.
+            side: at a breakpoint where x jumps, whether to give its limit from below or from above.
+        """
         if not isinstance(t, Real) or not (0 <= t <= self._end and isfinite(t)):
             raise ValueError(f"t must be a finite number between 0 and {self._end:g}, not {t!r}")
-        model = self._model_at(t)
+        check_choice("side", side, ("left", "right"))
+        model = Line(self._problem._model, self._slopes).at(t)
         pipeline = Pipeline(parse({"convex": True} if self._convex else {}))
-        return pipeline.solve(self._problem._with_model(model), model, self._start_at(t))
+        return pipeline.solve(self._problem._with_model(model), model, self._start_at(t, side))
 
     def __repr__(self) -> str:
-        return f"<Path: {self.status}, {self.breakpoints.size} breakpoints up to t = {self.breakpoints[-1]:g}>"
+        start = f" from t = {self.breakpoints[0]:g}" if self.breakpoints[0] else ""
+        return f"<Path: {self.status}, {self.breakpoints.size} breakpoints{start} up to t = {self.breakpoints[-1]:g}>"
 
-    def _model_at(self, t: float) -> Model:
-        model, n = self._problem._model, self._problem.n
-        c, lower, upper = (value + t * slope for value, slope in zip(vectors(model), self._slopes, strict=True))
-        # Bounds that meet at this t may cross by rounding.
-        crossed = (lower > upper) & (lower - SAME_T * (abs(lower) + abs(t * self._slopes[1])) <= upper) & (t > 0)
-        lower[crossed] = upper[crossed]
-        return model.updated(c, lower[n:], upper[n:], lower[:n], upper[:n])
-
-    def _start_at(self, t: float) -> Solution | None:
-        # At a breakpoint, the working set before it. That after it is incomplete where the path ends.
-        count = np.searchsorted(self._changes[:, 0], t * (1 - SAME_T), "left" if t else "right")
+    def _start_at(self, t: float, side: str) -> Solution | None:
+        times = self._changes[:, 0]
+        if side == "right" or t <= self.breakpoints[0] * (1 + SAME_T):
+            count = np.searchsorted(times, t * (1 + SAME_T), "right")
+        else:
+            count = np.searchsorted(times, t * (1 - SAME_T), "left")
         constraints, sides = self._changes[:count, 1:].astype(int).T
         if not count:
             return None
@@ -120,6 +116,9 @@ def solve_path(
     if not isinstance(end, Real) or not end >= 0:
         raise ValueError(f"end must be a number that is not negative, not {end!r}")
     settings, n, m = parse(options), problem.n, problem.m
+    c, lower, upper, row_lower, row_upper = problem._aligned(
+        c=c, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper
+    )
     slopes = (
         direction(c, "c", n) * (-1 if problem.maximize else 1),
         np.r_[direction(lower, "lower", n), direction(row_lower, "row_lower", m)],
@@ -131,48 +130,22 @@ def solve_path(
             "problem is not convex, and solve_path needs that; if only rounding hides it, pass convex=True"
         )
     path = Path(problem, slopes, float(end), bool(settings.convex))
-    _trace(path, replace(settings, convex=True), control)
+    tracer = Tracer(Line(problem._model, slopes), float(end), replace(settings, convex=True), control)
+    outcome = tracer.run()
     if control.error is not None and not isinstance(control.error, KeyboardInterrupt):
         raise control.error
+    path.status = STATUSES[control.status] if outcome == STOPPED else ENDINGS.get(outcome, Status.INACCURATE)
+    path._changes = np.array([(tracer.start, -1, 0), *tracer.changes], float)
+    path.breakpoints = _merge_times(path._changes[:, 0], tracer.t, LEAST_T * tracer.unit)
     return path
 
 
-def _trace(path: Path, options: Options, control: Control) -> None:
-    """Follow the path from a solve at t = 0, and from another wherever rounding spoils the factors."""
-    t, restarts, outcome = 0.0, 0, int(STALLED)
-    changes: list[tuple[float, int, int]] = []
-    while outcome == STALLED and restarts <= MOST_RESTARTS and t < inf:
-        model = path._model_at(t)
-        answer = Pipeline(options).find_answer(model, control)
-        if (outcome := answer.outcome) != SOLVED:
-            break
-        dense = options.backend == "dense" or (restarts % 2 == 1 and model.n <= MEDIUM)
-        primal = Primal(Scaled(model), dense, PLAIN_RULE, True)
-        if (outcome := primal.run(model, control, answer).outcome) != SOLVED:
-            break
-        homotopy = Homotopy(primal, *path._slopes, t)
-        try:
-            outcome = homotopy.follow(path._end, control)
-        except KeyboardInterrupt as error:
-            control.interrupt(error)
-            outcome = STOPPED
-        changes += [(t, -1, 0), *homotopy.changes]
-        restarts = restarts + 1 if homotopy.t <= t * (1 + SAME_T) else 0
-        t = homotopy.t
-        if outcome in NO_SOLUTION and (outcome := _outcome_beyond(path, t, options, control)) == SOLVED:
-            outcome = STALLED
-
-    path._changes = np.reshape(changes, (-1, 3))
-    times = np.unique(np.r_[0, path._changes[:, 0], t if t < inf else 0])
-    path.breakpoints = times[np.r_[np.diff(times) > SAME_T * times[1:], True]]
-    statuses: dict[int, Status] = {SOLVED: Status.OPTIMAL, **NO_SOLUTION}
-    path.status = STATUSES[control.status] if outcome == STOPPED else statuses.get(outcome, Status.INACCURATE)
-
-
-def _outcome_beyond(path: Path, t: float, options: Options, control: Control) -> int:
-    """The values of t that have a solution form an interval, so a certificate beyond t holds for the rest."""
-    for margin in MARGINS:
-        outcome = Pipeline(options).find_answer(path._model_at(t + margin * (1 + t)), control).outcome
-        if outcome in (*NO_SOLUTION, STOPPED):
-            break
-    return outcome
+def _merge_times(times: Vector, last: float, least: float) -> Vector:
+    """Give times that differ only by rounding one value, in place, and return the values with the path's last t."""
+    every = np.r_[times, last] if last < inf else times
+    is_new = np.r_[True, np.diff(every) > SAME_T * np.maximum(every[1:], least)]
+    breakpoints = every[is_new]
+    if last < inf and (breakpoints.size > 1 or last > every[0] * (1 + SAME_T)):
+        breakpoints[-1] = last
+    times[:] = breakpoints[np.cumsum(is_new) - 1][: times.size]
+    return breakpoints

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from activeqp._labels import NO_LABELS, align
 from activeqp._types import Bounds, MatrixLike, Vector
-from qpcore.matrix.intake import real_array
+from qpcore.matrix.intake import are_plain, real_array
 from qpcore.problem.arrays import negated, to_scipy, vectors
 from qpcore.problem.model import Model, model_from_inequalities, new_model
 
@@ -20,7 +21,8 @@ class Problem:
         minimize    offset + c'x + x'Qx / 2
         subject to  row_lower <= A x <= row_upper,   lower <= x <= upper
 
-    The data is checked and copied, and a problem never changes.
+    The data is checked and copied, and a problem never changes. pandas objects that have the same labels in different
+    orders are put in the order of the first of them.
 
     Args:
         Q: the whole symmetric matrix, dense or sparse; None for a linear program.
@@ -41,7 +43,7 @@ class Problem:
         <Problem: 2 variables, 1 rows, 2 nonzeros in A, 2 in Q>
     """
 
-    __slots__ = ("_maximize", "_model", "_name", "_row_names", "_variable_names")
+    __slots__ = ("_labels", "_maximize", "_model", "_name", "_row_names", "_variable_names")
 
     def __init__(
         self,
@@ -59,6 +61,11 @@ class Problem:
         variable_names: Iterable[str] | None = None,
         row_names: Iterable[str] | None = None,
     ) -> None:
+        self._labels = NO_LABELS
+        if not are_plain(Q, c, A, row_lower, row_upper, lower, upper):
+            self._labels, (Q, c, A, lower, upper, row_lower, row_upper) = align(
+                NO_LABELS, Q=Q, c=c, A=A, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper
+            )
         model = new_model(Q, c, A, row_lower, row_upper, lower, upper, offset)
         self._model = negated(model) if maximize else model  # always the one that is minimized
         self._maximize = maximize
@@ -80,6 +87,11 @@ class Problem:
     ) -> "Problem":
         """Minimize q'x + x'Px / 2 subject to Gx <= h, Ax = b, lb <= x <= ub. The rows of G come first."""
         problem = cls.__new__(cls)
+        problem._labels = NO_LABELS
+        if not are_plain(P, q, G, h, A, b, lb, ub):
+            (variables, _), (P, q, G, h) = align(NO_LABELS, Q=P, c=q, A=G, row_upper=h)
+            (variables, _), (A, b, lb, ub) = align((variables, None), A=A, row_upper=b, lower=lb, upper=ub)
+            problem._labels = variables, None
         problem._model = model_from_inequalities(P, q, G, h, A, b, lb, ub)
         problem._maximize = False
         problem._name = ""
@@ -168,10 +180,16 @@ class Problem:
     def __getstate__(self) -> dict[str, Any]:
         """The constructor's arguments, so that a pickle depends on nothing private."""
         data = ("Q", "c", "A", "row_lower", "row_upper", "lower", "upper", "offset")
-        return {key: getattr(self, key) for key in (*data, "maximize", "name", "variable_names", "row_names")}
+        state = {key: getattr(self, key) for key in (*data, "maximize", "name", "variable_names", "row_names")}
+        return state if self._labels is NO_LABELS else state | {"labels": self._labels}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Problem.__init__(self, **state)
+        Problem.__init__(self, **{key: value for key, value in state.items() if key != "labels"})
+        self._labels = state.get("labels", NO_LABELS)
+
+    def _aligned(self, **arguments: Any) -> list[Any]:
+        """Further data, in the order of this problem's labels."""
+        return align(self._labels, **arguments)[1]
 
     def _with_model(self, model: Model) -> "Problem":
         other = Problem.__new__(Problem)

@@ -11,6 +11,7 @@ from activeqp._pipeline import WARM, Pipeline
 from activeqp._problem import Problem
 from activeqp._result import Result
 from activeqp._types import Bounds, MatrixLike
+from qpcore.matrix.intake import are_plain
 from qpcore.problem.arrays import negated
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution, new_start
@@ -67,7 +68,7 @@ def solve(
         settings = with_method(method, backend)
     model = problem._model
     return Pipeline(settings).solve(
-        problem, model, None if warm_start is x0 is None else make_start(model, warm_start, x0)
+        problem, model, None if warm_start is x0 is None else make_start(problem, warm_start, x0)
     )
 
 
@@ -101,7 +102,7 @@ class Solver:
         self._problem, self._model = problem, problem._model
         self._pipeline = Pipeline(parse(options))
         self._pipeline.repeated = True
-        if start := make_start(self._model, warm_start, x0):
+        if start := make_start(problem, warm_start, x0):
             self._pipeline.previous, self._pipeline.history = start, WARM
         self._alone = Guard(_BUSY)
         self._solved: Model | None = None  # by the last solve, which gave `_result`
@@ -127,6 +128,10 @@ class Solver:
 
         If any part is rejected, nothing changes.
         """
+        if not are_plain(c, row_lower, row_upper, lower, upper, Q, A):
+            Q, c, A, lower, upper, row_lower, row_upper = self._problem._aligned(
+                Q=Q, c=c, A=A, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper
+            )
         with self._alone:
             if self._problem._maximize and not (c is Q is _KEEP):
                 self._model = negated(negated(self._model).updated(c, row_lower, row_upper, lower, upper, Q, A))
@@ -136,7 +141,7 @@ class Solver:
     def solve(self, warm_start: WarmStart = None, x0: ArrayLike | None = None) -> Result:
         """Solve from where the last solve ended, or from the start that is given."""
         with self._alone:
-            start = None if warm_start is x0 is None else make_start(self._model, warm_start, x0)
+            start = None if warm_start is x0 is None else make_start(self._problem, warm_start, x0)
             self._solved = self._derivatives = None
             self._result = result = self._pipeline.solve(self._problem, self._model, start)
             self._solved = self._model
@@ -173,7 +178,8 @@ class Solver:
             (array([1.]), array([-0.25]))
         """
         with self._alone:
-            return self._differentiate().forward(Q, c, A, row_lower, row_upper, lower, upper)
+            bounds = {"row_lower": row_lower, "row_upper": row_upper, "lower": lower, "upper": upper}
+            return self._differentiate().forward(*self._problem._aligned(Q=Q, c=c, A=A, **bounds))
 
     def vjp(self, *, x: ArrayLike | None = None, y: ArrayLike | None = None, z: ArrayLike | None = None) -> Gradients:
         """The gradients in all of the data of a function of the last solution.
@@ -193,7 +199,7 @@ class Solver:
             (array([0.5]), array([1.]))
         """
         with self._alone:
-            return self._differentiate().backward(x, y, z)
+            return self._differentiate().backward(*self._problem._aligned(x=x, y=y, z=z))
 
     def __getstate__(self) -> dict[str, Any]:
         """The arguments of a Solver that goes on from the same working set. Factors are not stored."""
@@ -214,10 +220,7 @@ class Solver:
         if self._solved is not self._model:
             raise RuntimeError("there is no solution to differentiate: call solve first, and again after update")
         if self._derivatives is None:
-            answer, checked = self._pipeline.previous, self._result._answer.model
-            if not self._result.success or answer is None:
-                raise RuntimeError(f"there is no solution to differentiate: the status is {self._result.status}")
-            self._derivatives = Derivatives(self._pipeline, checked or self._model, answer, self._problem.maximize)
+            self._derivatives = Derivatives(self._pipeline, self._model, self._result, self._problem.maximize)
         return self._derivatives
 
 
@@ -225,7 +228,10 @@ def not_a_problem(given: object) -> TypeError:
     return TypeError(f"problem must be an activeqp.Problem, not {type(given).__name__}; see Problem and read")
 
 
-def make_start(model: Model, warm_start: WarmStart, x0: ArrayLike | None) -> Solution | None:
+def make_start(problem: Problem, warm_start: WarmStart, x0: ArrayLike | None) -> Solution | None:
+    model = problem._model
+    if not are_plain(x0):
+        (x0,) = problem._aligned(x0=x0)
     if not isinstance(warm_start, Result):
         return None if warm_start is x0 is None else new_start(model.n, model.m, x0, "x0", warm_start, None)
     sizes = warm_start.x.size, warm_start.y.size

@@ -18,6 +18,7 @@ cdef class Crossover(Arena):
     cdef Control control
     cdef bint from_interior
     cdef bint exacting  # passing this model's check has proved too little: always solve precisely
+    cdef bint by_column  # a check has failed: multipliers are held to the terms of their own columns too
     cdef double* anchor  # the (x, y) that it started from
     cdef double* margin  # there: the slack of an inactive constraint, or the multiplier of an active one
     cdef double* crossing  # the share of the way from the anchor at which a constraint goes wrong
@@ -36,4 +37,6 @@ cdef class Crossover(Arena):
     cdef int confirm(self, Solution solution) except -1 nogil
     cdef void repair_sides(self) noexcept nogil
     cdef int find_wrong(self, double tolerance) noexcept nogil
+    cdef bint spoils_a_column(self, int j, double excess) noexcept nogil
+    cdef bint exceeds_own_terms(self, int j, double imbalance) noexcept nogil
     cdef int exchange(self) noexcept nogil

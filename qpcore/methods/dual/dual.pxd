@@ -43,7 +43,7 @@ cdef class Dual(Method):
     cdef void locate(self) noexcept nogil
     cdef int find_violated(self, double tolerance) noexcept nogil
     cdef Outcome add(self, int j) except? STALLED nogil
-    cdef void refine(self) noexcept nogil
+    cdef bint refine(self, bint precisely) noexcept nogil
     cdef void export(self, Solution solution) noexcept nogil
     cdef bint holds_working_set(self) noexcept nogil
     cdef bint could_hide_gap(self) noexcept nogil

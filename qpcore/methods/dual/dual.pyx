@@ -9,10 +9,12 @@ feasible set, so the solution and the multipliers stay exactly the same.
 """
 
 cimport cython
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy, memmove, memset
 
 from qpcore.matrix.kernels cimport axpy, dot, largest, most_violated
+from qpcore.matrix.sparse cimport Precise
 from qpcore.matrix.triangular cimport pivot_of
 from qpcore.problem.check cimport possible_violation
 from qpcore.problem.equilibration cimport smaller_bound
@@ -39,8 +41,10 @@ cdef double STEP_WORK = 0.02  # for each entry of Q and A
 # With more cancellation than this, x is refined before it is checked.
 cdef double TRUSTED_CANCELLATION = 1e4
 
+cdef double CONVERGED = 4 * DBL_EPSILON  # beside x: a correction that only rounds it another way
+
 cdef enum:
-    MOST_REFINEMENTS = 4
+    MOST_REFINEMENTS = 8
     STEPS_PER_CONSTRAINT = 20  # more than this means that rounding has started a cycle
     MOST_PENALIZED = 50  # variables: with more, the primal method's sparse basis takes equalities as fast
     LEAST_RELEASED = 8000  # entries of Q and A below which a solve is too brief to hand the GIL over
@@ -300,14 +304,22 @@ cdef class Dual(Method):
         self.drop(self.space.size - 1)
         return STOPPED
 
-    cdef void refine(self) noexcept nogil:
-        """Correct x and the multipliers by the residuals of the working set's KKT equations."""
+    cdef bint refine(self, bint precisely) noexcept nogil:
+        """Correct x and the multipliers by the residuals of the working set's KKT equations. Returns whether x has
+        converged to the rounded solution, which it can only if the gradient is summed `precisely`."""
         cdef const int* member = self.space.member
         cdef double* x = self.value
         cdef double* residual = self.work
         cdef int i, j, n = self.n
-        self.model.Q.multiply(x, residual)
-        axpy(n, 1, self.model.c, residual)
+        cdef Precise gradient
+        if precisely:
+            for j in range(n):
+                gradient = Precise(self.model.c[j], 0)
+                self.model.Q.add_column_dot(&gradient, j, x)
+                residual[j] = gradient.total + gradient.error
+        else:
+            self.model.Q.multiply(x, residual)
+            axpy(n, 1, self.model.c, residual)
         for i in range(self.space.size):
             if member[i] < n:
                 residual[member[i]] += self.multiplier[i]
@@ -325,6 +337,7 @@ cdef class Dual(Method):
         self.space.combine(self.step, 1, residual)
         self.space.solve(residual)
         axpy(n, -1, residual, x)
+        return precisely and largest(n, residual) <= CONVERGED * largest(n, x)
 
     cdef void export(self, Solution solution) noexcept nogil:
         cdef int i
@@ -338,6 +351,7 @@ cdef class Dual(Method):
         self.prepare(rebuild)
         cdef Outcome outcome = UNFINISHED if self.control.status == RUNNING else STOPPED
         cdef long long before
+        cdef bint converged = False
         cdef int j, refinements
         self.locate()
         for refinements in range(MOST_REFINEMENTS):
@@ -347,14 +361,14 @@ cdef class Dual(Method):
             if outcome != UNFINISHED:
                 break
             if refinements and self.control.iterations > before:
-                self.refine()
+                converged = self.refine(refinements > 1)
             if refinements or self.cancelled <= TRUSTED_CANCELLATION * self.size:
                 self.export(solution)
-                solution.refined = refinements == MOST_REFINEMENTS - 1
+                solution.refined = converged
                 if self.checker.is_stationary(self.model, solution) and self.holds_working_set():
                     solution.may_be_infeasible = self.could_hide_gap()
                     return SOLVED
-            self.refine()
+            converged = self.refine(refinements > 0)
         self.export(solution)
         self.checker.is_stationary(self.model, solution)
         if outcome != FARKAS:

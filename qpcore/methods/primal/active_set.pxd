@@ -33,6 +33,8 @@ cdef class ActiveSet(Arena):
     cdef long long steps
     cdef long long trusted_until  # the step before which the reduced Hessian is not rebuilt
 
+    cdef bint prices_by_column  # else the rounding of the largest multiplier stands for that of every reduced cost
+    cdef double* rounding
     cdef double* u
     cdef Vector combined  # Z u
     cdef int* temporaries
@@ -60,3 +62,6 @@ cdef class ActiveSet(Arena):
     # Returns the value of the scaled objective.
     cdef double recompute_gradient(self) noexcept nogil
     cdef void recompute_reduced_costs(self, bint refine) noexcept nogil
+    # From now on, hold each reduced cost to the rounding of its own terms. That takes a pass over A each time.
+    cdef int price_by_column(self) except -1 nogil
+    cdef void estimate_rounding(self) noexcept nogil

@@ -4,7 +4,16 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite
 
 from qpcore.factors.prices cimport INACTIVE, TEMPORARY
 from qpcore.matrix.kernels cimport axpy, largest
-from qpcore.matrix.sparse cimport Precise, add_line_dot, clear, new_vector, reindex, sparse_dot, sparse_largest
+from qpcore.matrix.sparse cimport (
+    Compressed,
+    Precise,
+    add_line_dot,
+    clear,
+    new_vector,
+    reindex,
+    sparse_dot,
+    sparse_largest,
+)
 from qpcore.methods.primal.objective cimport LARGEST_BATCH
 from qpcore.support.control cimport FEASIBILITY, OPTIMALITY
 from qpcore.support.memory cimport copy, zero
@@ -276,9 +285,44 @@ cdef class ActiveSet(Arena):
         return value
 
     cdef void recompute_reduced_costs(self, bint refine) noexcept nogil:
+        self.prices.rounding = NULL
+        if self.feasible and self.prices_by_column:
+            self.prices.tolerance = self.optimality
+            self.space.compute_reduced_costs(self.point.gradient, refine)
+            self.estimate_rounding()
+            self.prices.rounding = self.rounding
+            self.prices.rescore_all()
+            return
         self.prices.tolerance = self.objective.dual_tolerance(self.optimality) if self.feasible else self.optimality
         self.space.compute_reduced_costs(self.point.gradient, refine)
         cdef double noise = SUM_ROUNDING * largest(self.problem.m, self.prices.reduced_cost + self.problem.n)
         if noise > self.prices.tolerance:
             self.prices.tolerance = noise
             self.prices.rescore_all()
+
+    cdef int price_by_column(self) except -1 nogil:
+        if self.rounding == NULL:
+            self.rounding = self.doubles(self.problem.total)
+        self.prices_by_column = not self.objective.projects
+        return 0
+
+    cdef void estimate_rounding(self) noexcept nogil:
+        """A variable's reduced cost is g + a'y, and has the rounding of those terms. A row's is -y, which is known
+        as well as the best of the inactive variables' equations that it stands in can tell."""
+        cdef const Compressed* A = &self.problem.columns
+        cdef const double* row_cost = self.prices.reduced_cost + self.problem.n
+        cdef double* row_rounding = self.rounding + self.problem.n
+        cdef double terms
+        cdef int i, j, e, n = self.problem.n
+        for i in range(self.problem.m):
+            row_rounding[i] = INFINITY
+        for j in range(n):
+            terms = fabs(self.problem.c[j]) + fabs(self.point.gradient[j])
+            for e in range(A.start[j], A.start[j + 1]):
+                if self.prices.state[n + A.index[e]] != INACTIVE:
+                    terms += fabs(A.value[e] * row_cost[A.index[e]])
+            self.rounding[j] = self.objective.noise + SUM_ROUNDING * terms
+            if self.prices.state[j] == INACTIVE:
+                for e in range(A.start[j], A.start[j + 1]):
+                    i = A.index[e]
+                    row_rounding[i] = min(row_rounding[i], self.rounding[j] / fabs(A.value[e]))

@@ -9,7 +9,7 @@ cimport cython
 from libc.math cimport INFINITY, cbrt, fabs, isfinite
 
 from qpcore.factors.null_space cimport NullSpace
-from qpcore.factors.prices cimport AT_LOWER, AT_UPPER, EQUALITY, TEMPORARY, gain, rescore
+from qpcore.factors.prices cimport AT_LOWER, AT_UPPER, EQUALITY, TEMPORARY, gain, least_gain, rescore
 from qpcore.matrix.kernels cimport dot, largest
 from qpcore.matrix.sparse cimport sparse_dot
 from qpcore.methods.primal.objective cimport LARGEST_BATCH, Objective
@@ -153,7 +153,7 @@ cdef class Descent(ActiveSet):
         self.space.release(j)
         cdef double slope = sparse_dot(&self.space.edge, self.point.gradient)
         self.prices.reduced_cost[j] = slope / self.space.edge.value[j]
-        if not gain(state, self.prices.reduced_cost[j]) > self.prices.tolerance:
+        if not gain(state, self.prices.reduced_cost[j]) > least_gain(self.prices, j):
             self.space.retract(j, state)
             return False
         if self.feasible:

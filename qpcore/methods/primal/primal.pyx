@@ -88,6 +88,7 @@ cdef class Primal(Method):
         self.descent.feasibility, self.descent.optimality = PRIMAL_TOLERANCE, DUAL_TOLERANCE
         self.descent.perturbation = PERTURBATION
         self.descent.ratio.floor = LENIENT_PIVOT_FLOOR if lenient else PIVOT_FLOOR
+        self.descent.prices_by_column = False
         self.descent.begin()
         self.failed_checks = self.setbacks = self.perturbations = self.escapes = 0
         self.descent.objective.direction_error = LENIENT_DIRECTION_ERROR if lenient else DIRECTION_ERROR
@@ -212,6 +213,8 @@ cdef class Primal(Method):
         if not (self.measure(solution) or self.descent.absorb_violations() and self.measure(solution)
                 or self.refine_precisely(solution)):
             self.descent.control.enter(OPTIMALITY)
+            if solution.dual_residual > SUSPECT:
+                self.descent.price_by_column()
             return self.try_again(TIGHTEN if max(solution.primal_residual, solution.gap) > SUSPECT else 1,
                                   TIGHTEN if solution.dual_residual > SUSPECT else 1)
         self.checker.flag_hidden_certificates(self.problem.model, self.problem, solution)

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from activeqp._files import arrays, lp_writer, mps_writer
-from activeqp._files.nl import NlFile
+from activeqp._files.nl import read_nl
 from activeqp._files.notes import Notes
 from activeqp._files.streams import Source, inner_suffix, replacing
 from activeqp._options import check_choice
@@ -54,7 +54,7 @@ def read(path: PathLike, *, format: str | None = None, encoding: str | None = No
         if format in ("mat", "npz"):
             return arrays.read(source, format)
         if format == "nl":
-            return NlFile(source.blocks()).problem
+            return read_nl(source).problem
         record = parse_lp(source.blocks()) if format == "lp" else _parse_either_form(source)
         return _assemble(record, Notes.parse(source.notes))
 

@@ -1,4 +1,4 @@
-"""AMPL's .nl format, in its text form (Gay, "Writing .nl Files", 2005)."""
+"""AMPL's .nl format, as text or binary (Gay, "Writing .nl Files", 2005)."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -7,7 +7,9 @@ from math import inf, isfinite, isnan
 
 import numpy as np
 
+from activeqp._files import nl_binary
 from activeqp._files.nl_expressions import NONLINEAR, OPERANDS, REMEDY, SUM, Algebra, Linear, Quadratic, rows_of
+from activeqp._files.streams import Source
 from activeqp._problem import Problem
 from qpcore.files.record import ParseError
 
@@ -15,11 +17,18 @@ _NUMBERS_BY_KIND_OF_BOUND = (2, 1, 1, 0, 1)  # a range, an upper bound, a lower 
 _UNSUPPORTED = {"F": "imported functions", "L": "logical constraints"}
 
 
+def read_nl(source: Source) -> "NlFile":
+    with source.open() as file:
+        if nl_binary.is_binary(file):
+            return NlFile(nl_binary.as_text(file))
+    return NlFile(chain.from_iterable(source.blocks()))
+
+
 class NlFile:
     """Reads the whole file. `options` are the words of its first line, and `start` its guess at x."""
 
-    def __init__(self, blocks: Iterator[list[str]]) -> None:
-        self._lines, self._line = chain.from_iterable(blocks), 0
+    def __init__(self, lines: Iterator[str]) -> None:
+        self._lines, self._line = lines, 0
         self._algebra = Algebra(lambda: self._line)
         self._defined: dict[int, Quadratic] = {}
         self._rows: defaultdict[int, Quadratic] = defaultdict(Quadratic)
@@ -52,10 +61,8 @@ class NlFile:
 
     def _read_header(self) -> None:
         first = " ".join(self._words())
-        if first[0] == "b":
-            raise ValueError("this is the binary form of .nl; in AMPL, `option nl_comments 1;` gives the text form")
         if first[0] != "g":
-            raise ValueError("an .nl file must begin with g")
+            raise ValueError("an .nl file must begin with g or b")
         self.options = first[1:].split()
         for word in self.options:
             _number(word)

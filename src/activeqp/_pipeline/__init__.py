@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from activeqp._options import Options
 from activeqp._pipeline import certificates
 from activeqp._pipeline.attempts import solve_by_plan
 from activeqp._pipeline.claim import Context, conclude
@@ -10,13 +11,14 @@ from activeqp._pipeline.global_search import GlobalSearch
 from activeqp._pipeline.multistart import best_of_many
 from activeqp._pipeline.outcomes import CONVEX, FINAL, NOT_APPLICABLE, REASONS, SOLVED
 from activeqp._pipeline.plan import History, begins_with_dual, opening_primal
-from activeqp._pipeline.postsolve import corrected, restored
+from activeqp._pipeline.postsolve import corrected, restored, without_rounded_curvature
 from activeqp._pipeline.traits import Traits
 from activeqp._pipeline.workspace import Workspace
 from activeqp._problem import Problem
 from activeqp._result import Result
 from activeqp._watching import begin, log
 from qpcore.forms.convexity import convexified, is_convex_on_equalities
+from qpcore.forms.penalties import moderate_penalties
 from qpcore.forms.remote import rests_on_remote_bounds, with_needed_bounds, without_remote_bounds
 from qpcore.forms.sparse_fit import SparseFit
 from qpcore.methods.dual.dual import Dual, may_suit_dual
@@ -44,6 +46,9 @@ class Pipeline(Workspace):
     history = COLD
     opener: Dual | None = None  # if it gave the last answer at once: the plan for the next solve is then the same
     needing_bounds: Sequence[int] = ()  # the variables that kept a global search from starting
+
+    def __init__(self, options: Options, repeated: bool = False) -> None:
+        self.options, self.repeated = options, repeated
 
     def solve(self, problem: Problem, model: Model, start: Solution | None = None) -> Result:
         options = self.options
@@ -94,14 +99,25 @@ class Pipeline(Workspace):
             answer.route = NO_ROUTE
             return answer
         history, self.history = self.history, WARM if self.previous else COLD  # stays so if anything is raised
-        answer = self._solve_relaxations(model, control, history)
+        answer = self._solve_penalties(model, control, history)
         if self.repeated:
             self._remember(answer, history)
         return answer
 
-    def _solve_relaxations(self, model: Model, control: Control, history: History) -> Solution:
-        """Leave out the huge bounds that may stand for "none", until an answer needs them."""
+    def _solve_penalties(self, model: Model, control: Control, history: History) -> Solution:
+        """Try moderate costs in place of huge ones first."""
         start = self.previous
+        if model.has_huge_costs and self.options.gap_to_prove is None and (form := moderate_penalties(model)):
+            answer = form.restore(self._solve_relaxations(form.model, control, start, history))
+            solved = answer.outcome == SOLVED
+            if verify(model, answer) and answer.outcome in FINAL:
+                return answer
+            log(control, "the answer needs the huge costs in full")
+            start, history = (answer.copy(), WARM) if solved else (None, COLD)
+        return self._solve_relaxations(model, control, start, history)
+
+    def _solve_relaxations(self, model: Model, control: Control, start: Solution | None, history: History) -> Solution:
+        """Leave out the huge bounds that may stand for "none", until an answer needs them."""
         relaxed = without_remote_bounds(model) if model.has_remote_bounds else model
         if relaxed is not model and start is not None and rests_on_remote_bounds(model, relaxed, start):
             start, history = None, COLD
@@ -134,6 +150,8 @@ class Pipeline(Workspace):
                 start, history = answer.copy(), WARM
         else:
             answer = corrected(answer, model, control, options)
+        if answer.outcome not in FINAL and options.convex:
+            answer = without_rounded_curvature(answer, model, control, options)
         if answer.outcome == SOLVED and (answer.may_be_infeasible or answer.may_be_unbounded):
             answer = certificates.confirm(answer, model, control)
         if answer.outcome != SOLVED or answer.curvature == CONVEX:
@@ -156,3 +174,10 @@ class Pipeline(Workspace):
             small_null_space = answer.freedom**2 <= HOT_OPERATIONS * factor.operations + HOT_ENTRIES * factor.nonzeros
         self.previous = answer.copy() if answer.error < float("inf") else None  # the caller may write to a result
         self.history = History(True, method, answer.has_factors, small_null_space) if self.previous else COLD
+
+
+def find_answer(model: Model, control: Control, options: Options, start: Solution | None) -> Solution:
+    pipeline = Pipeline(options)
+    if start is not None:
+        pipeline.previous, pipeline.history = start, WARM
+    return pipeline.find_answer(model, control)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from math import isclose
 
 import numpy as np
+from numpy.typing import NDArray
 
 from activeqp._options import Options
 from activeqp._pipeline.outcomes import FARKAS, RAY, SOLVED, STALLED, STOPPED
@@ -14,13 +15,15 @@ from activeqp._types import Vector
 from activeqp._watching import log
 from qpcore.forms.auxiliary import RecessionCone, least_violation
 from qpcore.matrix.definite import is_definite
-from qpcore.problem.arrays import vectors
+from qpcore.problem.arrays import scale_factors, vectors
 from qpcore.problem.evidence import verify
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution, new_start
 from qpcore.support.control import Control
 
 PROJECTION_ERROR = 0.1  # relative, in the identity that tells a projection from noise
+REAL_VIOLATION = 1e-9  # on the scaled problem: a smaller one is rounding, and no sign of a conflict
+CORE_SHARES = (1e-1, 1e-3, 1e-6)  # of the largest violation: each selects the rows that may hold a conflict
 
 # For an auxiliary QP, each with the most variables that it takes: all of them may be in the null space.
 _ATTEMPTS = (
@@ -61,13 +64,35 @@ def confirm(answer: Solution, model: Model, control: Control) -> Solution:
 
 
 def _farkas_or_feasible(model: Model, control: Control, lenient: bool) -> Solution | None:
-    for nearest in _iterates(least_violation(model), control):
+    """A checked Farkas vector, or else the point of least violation.
+
+    In a banded A the violation spreads from a conflict and dies away along the band. To mend that tail would take an
+    x beyond all rounding, so it stays, and spoils the proof. The rows that matter are then solved for alone.
+    """
+    nearest, y = _least_violation(model, np.arange(model.m), control, lenient)
+    if nearest is None or nearest.outcome == FARKAS or not lenient:
+        return nearest
+    violation = abs(y) * scale_factors(model)[model.n :]  # y = -r / scale^2
+    for share in CORE_SHARES if violation.max(initial=0) > REAL_VIOLATION else ():
+        found, _ = _least_violation(model, np.flatnonzero(violation >= share * violation.max()), control, lenient)
+        if found is not None and found.outcome == FARKAS:
+            return found
+    return nearest
+
+
+def _least_violation(
+    model: Model, rows: NDArray[np.intp], control: Control, lenient: bool
+) -> tuple[Solution | None, Vector]:
+    """Of these rows alone: the point, checked as a proof, and its multipliers as they were before the check."""
+    y = np.zeros(model.m)
+    for nearest in _iterates(least_violation(model, rows), control):
         candidate = new_start(model.n, model.m, nearest.x[: model.n], "x", None, None)
-        candidate.y[:] = nearest.y
+        y[rows] = nearest.y
+        candidate.y[:] = y
         candidate.outcome = FARKAS
         if verify(model, candidate, lenient) or nearest.outcome == SOLVED:
-            return candidate
-    return None
+            return candidate, y
+    return None, y
 
 
 def _ray_from(x: Vector, model: Model, control: Control, lenient: bool) -> Solution | None:

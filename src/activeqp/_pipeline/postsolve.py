@@ -6,9 +6,11 @@ from activeqp._pipeline.outcomes import REFUTED, SOLVED, STOPPED
 from activeqp._pipeline.plan import History
 from activeqp._pipeline.workspace import Workspace
 from activeqp._watching import log
+from qpcore.forms.convexity import with_rounding_removed
 from qpcore.forms.correction import correction
 from qpcore.forms.form import Form
-from qpcore.problem.evidence import verify
+from qpcore.matrix.definite import is_nearly_semidefinite, is_semidefinite
+from qpcore.problem.evidence import measure, verify
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution
 from qpcore.support.control import Control
@@ -63,3 +65,17 @@ def corrected(near: Solution, model: Model, control: Control, options: Options) 
         return near
     answer = form.restore(found)
     return answer if verify(model, answer, flagging=True) else near
+
+
+def without_rounded_curvature(near: Solution, model: Model, control: Control, options: Options) -> Solution:
+    """A Q that the caller calls convex, and that rounding has left indefinite, may have no stationary point at all.
+    The claim is then for a semidefinite Q within that rounding. The residuals are those of the Q that was given."""
+    if model.C is not None or is_semidefinite(model.Q, control) or not is_nearly_semidefinite(model.Q, control):
+        return near
+    log(control, "form: Q with its rounding taken out")
+    convex = with_rounding_removed(model, control)
+    found = solve_by_plan(convex, control, None, Workspace(options), History())
+    if found.outcome not in (SOLVED, STOPPED):
+        return near
+    measure(model, found)
+    return found

@@ -6,10 +6,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy.sparse as sp
 
-from activeqp.interfaces._layers import RANKS, Batch, defaults, full_shapes
+from activeqp.interfaces._layers import RANKS, Batch, Output, Settings, check_settings, full_shapes, with_defaults
 
-__all__ = ["solve"]
+__all__ = ["Layer", "solve"]
 
 
 def solve(
@@ -40,16 +41,59 @@ def solve(
     Raises:
         RuntimeError: a member has no solution. The message gives its index and status.
     """
-    given = Q, c, A, row_lower, row_upper, lower, upper
-    dtype = jnp.result_type(float, *(jnp.asarray(part) for part in given if part is not None))
-    data = [jnp.asarray(part if part is not None else d, dtype) for part, d in zip(given, defaults(c, A), strict=True)]
+    return Layer(**options)(Q, c, A, row_lower, row_upper, lower, upper).x
+
+
+class Layer:
+    """`solve`, with the multipliers and a flag for each member. It keeps no state, as JAX requires.
+
+    Args:
+        on_failure: "raise", or "nan" to give a member without a solution NaN and a zero gradient.
+        **options: those of `activeqp.solve`.
+    """
+
+    def __init__(self, on_failure: str = "raise", **options: Any) -> None:
+        check_settings(on_failure, options)
+        self._on_failure, self._options = on_failure, options
+
+    def __call__(
+        self,
+        Q: Any,
+        c: Any,
+        A: Any = None,
+        row_lower: Any = None,
+        row_upper: Any = None,
+        lower: Any = None,
+        upper: Any = None,
+    ) -> Output:
+        """Takes the arguments of `solve`, and returns `.x`, `.y` and `.z`, all differentiable, and `.success`."""
+        data = _as_batch((Q, c, A, row_lower, row_upper, lower, upper))
+        dtype, n = data[1].dtype, data[1].shape[-1]
+        epsilon = 0.0 if dtype == np.float64 else float(jnp.finfo(dtype).eps)
+        x, w, _, solved = _solve(_Static(Settings(self._options, self._on_failure, epsilon)), *data)
+        x, w = (jnp.where(solved != 0, part, jnp.nan) for part in (x, w))
+        return Output(x, w[..., n:], w[..., :n], solved[..., 0] != 0)
+
+
+class _Static:
+    """Settings that JAX neither traces nor compares."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+
+
+def _as_batch(given: tuple[Any, ...]) -> list[Any]:
+    given = tuple(part.toarray() if sp.issparse(part) else part for part in given)
+    given = tuple(None if part is None else jnp.asarray(part) for part in given)
+    dtype = jnp.result_type(float, *(part for part in given if part is not None))
+    data = [jnp.asarray(part.toarray() if sp.issparse(part) else part, dtype) for part in with_defaults(given, np.shape)]
     shapes = full_shapes([part.shape for part in data])
     # One rank of batch for all, so that a callback can tell which axes `vmap` has added.
     for k, (shape, rank) in enumerate(zip(shapes, RANKS, strict=True)):
         own = data[k].shape[:-rank]
         data[k] = jnp.broadcast_to(data[k], (1,) * (len(shape) - rank - len(own)) + own + shape[-rank:])
     data[0] = (data[0] + data[0].mT) / 2
-    return _solve(tuple(options.items()), *data)[0]
+    return data
 
 
 def _call(function: Any, like: Any, *arguments: Any) -> Any:
@@ -61,15 +105,16 @@ def _call(function: Any, like: Any, *arguments: Any) -> Any:
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _solve(options: Any, *data: Any) -> Any:
-    """x, the multipliers (z, y), and the working set."""
+def _solve(static: _Static, *data: Any) -> Any:
+    """x, the multipliers (z, y), the working set, and 1 for each member that has a solution."""
 
     def run(*arrays: Any) -> Any:
-        batch = Batch(arrays, dict(options))
-        return batch.x, np.concatenate([batch.z, batch.y], -1), batch.sides
+        batch = Batch(arrays, static.settings)
+        return batch.x, batch.w, batch.sides, batch.success[..., None]
 
     *batch, m, n = full_shapes([part.shape for part in data])[2]
-    return _call(run, tuple(jax.ShapeDtypeStruct((*batch, size), data[1].dtype) for size in (n, n + m, n + m)), *data)
+    like = tuple(jax.ShapeDtypeStruct((*batch, size), data[1].dtype) for size in (n, n + m, n + m, 1))
+    return _call(run, like, *data)
 
 
 def _times(matrix: Any, vector: Any) -> Any:
@@ -77,9 +122,9 @@ def _times(matrix: Any, vector: Any) -> Any:
 
 
 @_solve.defjvp  # type: ignore[untyped-decorator]
-def _tangent(options: Any, data: Any, tangents: Any) -> Any:
+def _tangent(static: _Static, data: Any, tangents: Any) -> Any:
     """The linearized KKT equations, which are symmetric, so that JAX can transpose their solve for `grad`."""
-    x, w, sides = _solve(options, *data)
+    x, w, sides, solved = _solve(static, *data)
     Q, A, n = data[0], data[2], x.shape[-1]
     shapes = full_shapes([part.shape for part in data])
     dQ, dc, dA = tangents[:3]
@@ -97,12 +142,15 @@ def _tangent(options: Any, data: Any, tangents: Any) -> Any:
     def respond(right: Any, working: Any, Q: Any, c: Any, *rest: Any) -> Any:
         # A callback keeps no state, so the factors are made again from the working set.
         c = np.broadcast_arrays(c, right[..., :n])[0]
-        batch = Batch([Q, c, *rest], dict(options), working.astype(np.int8))
-        return (np.concatenate(batch.respond(right[..., :n], right[..., n:]), -1),)
+        shape = full_shapes([part.shape for part in (Q, c, *rest)])[1][:-1]
+        right, working = (np.broadcast_to(part, (*shape, part.shape[-1])) for part in (right, working))
+        batch = Batch([Q, c, *rest], static.settings, working.astype(np.int8))
+        rights = right.reshape(-1, right.shape[-1])
+        return (batch.respond(range(len(rights)), rights).reshape(right.shape),)
 
     def divide(_: Any, right: Any) -> Any:
         like = (jax.ShapeDtypeStruct(right.shape, right.dtype),)
         return _call(respond, like, right, working, *jax.lax.stop_gradient(data))[0]
 
     both = jax.lax.custom_linear_solve(multiply, jnp.concatenate([force, move], -1), divide, symmetric=True)
-    return (x, w, sides), (both[..., :n], both[..., n:], jnp.zeros_like(sides))
+    return (x, w, sides, solved), (both[..., :n], both[..., n:], jnp.zeros_like(sides), jnp.zeros_like(solved))

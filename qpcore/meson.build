@@ -5,20 +5,25 @@ compiled = {
     'blas', 'definite', 'dissection', 'elimination', 'elimination_tree', 'factor', 'foreign', 'intake', 'ldl', 'lines',
     'lu', 'markowitz', 'ordering', 'qr', 'schedule', 'separator', 'sparse', 'storage', 'symbolic', 'triangular',
   ],
-  'problem': ['certificate', 'check', 'equilibration', 'evidence', 'model', 'necessity', 'scaling', 'solution'],
+  'problem': [
+    'certificate', 'check', 'equilibration', 'evidence', 'jacobi', 'model', 'necessity', 'scaling', 'solution',
+  ],
   'forms': ['remote'],
   'presolve': [
     'doubleton_equations', 'duplicate_rows', 'fixed_columns', 'paired_rows', 'presolved', 'reducer', 'row_ranges',
     'singleton_columns', 'singleton_rows',
   ],
-  'factors': ['dense_space', 'face', 'kkt', 'null_space', 'prices', 'range_space', 'reduced_hessian', 'sparse_space'],
+  'factors': [
+    'dense_space', 'face', 'kkt', 'null_space', 'prices', 'range_space', 'reduced_hessian', 'sparse_space', 'tableau',
+  ],
   'methods': ['method'],
   'methods/block': ['block', 'crossover', 'curvature', 'interior', 'newton', 'progress'],
-  'methods/dual': ['dual'],
-  'methods/pairs': ['pairs'],
+  'methods/dual': ['dual', 'pivoting', 'sparse_dual'],
+  'methods/smo': ['smo'],
   'methods/primal': [
     'active_set', 'crash', 'descent', 'iterate', 'least_squares', 'objective', 'primal', 'ratio_test', 'second_order',
   ],
+  'driver': ['attempts', 'driver', 'history', 'workspace'],
   'parametric': ['homotopy', 'linearization'],
   'search': ['admm', 'convex_bounds', 'cuts', 'lifting'],
   'files': ['lp', 'mps', 'record'],
@@ -28,6 +33,7 @@ interpreted = {
   'matrix': ['cholmod'],
   'problem': ['arrays'],
   'forms': ['auxiliary', 'convexity', 'correction', 'form', 'penalties', 'sparse_fit', 'starts'],
+  'driver': ['attempt', 'certificates', 'outcomes'],
   'parametric': ['equations', 'line'],
   'search': ['lifted', 'node', 'ranges', 'secant', 'setup'],
 }

@@ -5,7 +5,7 @@ import pytest
 
 from activeqp import Problem
 from activeqp._pipeline.claim import conclude
-from activeqp._pipeline.outcomes import FARKAS, RAY, SOLVED
+from qpcore.driver.outcomes import FARKAS, RAY, SOLVED
 from qpcore.problem.evidence import verify
 from qpcore.problem.solution import new_start
 from qpcore.support.control import Control

@@ -8,7 +8,7 @@ from activeqp import Problem, solve
 from activeqp._options import parse
 from activeqp._pipeline import postsolve
 from activeqp._pipeline.claim import conclude
-from activeqp._pipeline.outcomes import STALLED, STOPPED
+from qpcore.driver.outcomes import STALLED, STOPPED
 from qpcore.problem.evidence import verify
 from qpcore.problem.solution import new_start
 from qpcore.support.control import Control

@@ -8,11 +8,11 @@ import scipy.sparse as sp
 from activeqp import Problem, Solver, solve
 from activeqp._options import Options
 from activeqp._pipeline.attempts import make_attempts
-from activeqp._pipeline.outcomes import NONNEGATIVE, SOLVED, UNDECIDED
 from activeqp._pipeline.plan import Attempt
 from activeqp._pipeline.workspace import Workspace
 from benchmarks import families
 from benchmarks.problems import load
+from qpcore.driver.outcomes import NONNEGATIVE, SOLVED, UNDECIDED
 from qpcore.matrix.definite import is_semidefinite
 from qpcore.methods.block.block import Block
 from qpcore.problem.scaling import Scaled

@@ -9,7 +9,7 @@ from hypothesis import given
 from numpy.testing import assert_allclose, assert_array_equal
 
 import activeqp
-from qpcore.methods.pairs.pairs import Pairs
+from qpcore.methods.smo.smo import SMO
 from qpcore.support.control import Control
 from tests.support import randoms
 
@@ -41,7 +41,7 @@ def test_a_full_hessian_gives_the_answer_of_the_block_method(random):
 
 def test_pairs_predict_nearly_all_of_the_working_set():
     problem = kernel_svm(np.random.default_rng(0), 600)
-    guess, result = Pairs(problem._model).run(problem._model, Control()), activeqp.solve(problem, method="block")
+    guess, result = SMO(problem._model).run(problem._model, Control()), activeqp.solve(problem, method="block")
     assert np.sum(guess.sides[:600] != result.working_set[:600]) <= 6
     assert guess.primal_residual < 1e-12 and guess.objective == pytest.approx(result.objective, rel=1e-4)
 

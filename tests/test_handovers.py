@@ -10,10 +10,10 @@ from activeqp import Problem, Solver, solve
 from activeqp._options import DEFAULTS, NAMES
 from activeqp._pipeline import certificates, forms
 from activeqp._pipeline.attempts import make_attempts
-from activeqp._pipeline.outcomes import CUT_OFF, DIVERGED, OUT_OF_BUDGET, SOLVED, STALLED
 from activeqp._pipeline.plan import Attempt
 from activeqp._pipeline.workspace import Workspace
 from benchmarks import families
+from qpcore.driver.outcomes import CUT_OFF, DIVERGED, OUT_OF_BUDGET, SOLVED, STALLED
 from qpcore.methods.block.block import Block
 from qpcore.methods.dual.dual import Dual
 from qpcore.methods.primal.primal import Primal

@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from activeqp import Problem, Solver, solve, solve_least_squares
-from activeqp._pipeline.outcomes import SOLVED
 from benchmarks import families
 from benchmarks.problems import load
+from qpcore.driver.outcomes import SOLVED
 from qpcore.problem.evidence import verify
 from qpcore.problem.solution import new_start
 from tests.support import assert_exact, assert_farkas, assert_ray, every_way, inf, public

@@ -9,8 +9,8 @@ from hypothesis import given
 from numpy.testing import assert_allclose, assert_array_equal
 
 import activeqp
-from tests import probes
 from qpcore.support.control import Control
+from tests import probes
 from tests.support import randoms
 from tests.test_factors import sparse
 
@@ -79,14 +79,18 @@ def test_the_inertia_is_that_of_the_eigenvalues(random):
 
 
 def test_minimum_degree_keeps_the_fill_of_a_grid_low():
-    assert probes.load("handles").LDLHandle(grid(60, 2)).ldl.nonzeros < 60**3 / 3  # the band of the natural order has 60**3
+    assert (
+        probes.load("handles").LDLHandle(grid(60, 2)).ldl.nonzeros < 60**3 / 3
+    )  # the band of the natural order has 60**3
 
 
 def test_dissection_is_used_only_where_it_pays():
     once, often = (probes.load("handles").LDLHandle(grid(20, 3), factorizations=count).ldl for count in (1, 100))
     assert often.pattern.dissected and not once.pattern.dissected
     assert often.operations < 0.7 * once.operations
-    assert not probes.load("handles").LDLHandle(grid(3000, 1), factorizations=MANY).ldl.pattern.dissected  # a path has no fill to save
+    assert (
+        not probes.load("handles").LDLHandle(grid(3000, 1), factorizations=MANY).ldl.pattern.dissected
+    )  # a path has no fill to save
 
 
 @pytest.mark.parametrize("factorizations", [1, MANY])

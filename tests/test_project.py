@@ -23,6 +23,7 @@ LAYERS = [
     "presolve",
     "factors",
     "methods",
+    "driver",
     "parametric",
     "search",
     "files",

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from activeqp import Problem, Solver, solve, solve_least_squares
-from activeqp._pipeline.outcomes import RAY
+from qpcore.driver.outcomes import RAY
 from qpcore.problem.evidence import verify
 from qpcore.problem.solution import new_start
 from tests.support import assert_exact, assert_farkas, assert_ray, every_way, inf

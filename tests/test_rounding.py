@@ -6,8 +6,8 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 from activeqp import Problem, Solver, solve
-from activeqp._pipeline.outcomes import SOLVED
 from benchmarks.problems import QP, kkt_error
+from qpcore.driver.outcomes import SOLVED
 from qpcore.forms import convexity
 from qpcore.problem.evidence import verify
 from qpcore.problem.solution import new_start

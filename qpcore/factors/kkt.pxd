@@ -20,6 +20,7 @@ cdef class KKT(Arena):
     cdef readonly bint range_space
     cdef bint forced  # the caller has chosen the form
     cdef double* hessian_diagonal
+    cdef int* source  # of each entry of the ordered matrix, as `write_graph` numbers them
     cdef double* shift
     cdef double* diagonal
     cdef bint indefinite  # Q is; only then is the inertia counted
@@ -40,5 +41,27 @@ cdef class KKT(Arena):
     cdef void add_convexifier(self, const double* vector, double* out) noexcept nogil
     # out = (Q x + A'y, A x) for vector = (x, y). Returns max |Q x|.
     cdef double multiply(self, const double* vector, double* out) noexcept nogil
+    # After Scaled.take_values, with the builtin solver.
+    cdef int take_values(self) except -1
+    cdef int write_graph(self, Compressed* graph, bint numbered) except -1 nogil
     cdef int reconsider(self, const Compressed* graph, Control control) except -1
     cdef int group_blocks(self, int* group) except -1 nogil
+
+
+cdef inline double partial_dot(const Compressed* matrix, int e, int end, const double* x) noexcept nogil:
+    """In a long line, four sums hide one another's latency."""
+    cdef double total = 0, second = 0, third = 0, fourth = 0
+    cdef const double* value = matrix.value
+    cdef const int* index = matrix.index
+    if end - e >= 8:
+        while e + 4 <= end:
+            total += value[e] * x[index[e]]
+            second += value[e + 1] * x[index[e + 1]]
+            third += value[e + 2] * x[index[e + 2]]
+            fourth += value[e + 3] * x[index[e + 3]]
+            e += 4
+        total += second + (third + fourth)
+    while e < end:
+        total += value[e] * x[index[e]]
+        e += 1
+    return total

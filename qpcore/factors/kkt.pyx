@@ -50,34 +50,10 @@ cdef class KKT(Arena):
         self.diagonal = self.doubles(problem.total)
 
     cdef int analyze(self, Control control) except -1:
-        cdef const Compressed* Q = &self.problem.hessian
-        cdef const Compressed* lines
         cdef Compressed graph
-        cdef int j, e, count = 0, n = self.problem.n
         cdef int* group = self.ints(self.problem.total)
         with nogil:
-            new_compressed(self, &graph, self.problem.total, entries(Q) + 2 * self.problem.columns.start[n])
-            lines = &self.problem.columns
-            for j in range(n):
-                for e in range(Q.start[j], Q.start[j + 1]):
-                    if Q.index[e] == j:
-                        self.hessian_diagonal[j] = Q.value[e]
-                    else:
-                        graph.index[count] = Q.index[e]
-                        graph.value[count] = Q.value[e]
-                        count += 1
-                for e in range(lines.start[j], lines.start[j + 1]):
-                    graph.index[count] = n + lines.index[e]
-                    graph.value[count] = lines.value[e]
-                    count += 1
-                graph.start[j + 1] = count
-            lines = &self.problem.rows
-            for j in range(self.problem.m):
-                for e in range(lines.start[j], lines.start[j + 1] - 1):
-                    graph.index[count] = lines.index[e]
-                    graph.value[count] = lines.value[e]
-                    count += 1
-                graph.start[n + j + 1] = count
+            self.write_graph(&graph, False)
             if self.range_space or not self.forced:
                 self.range_space = self.group_blocks(group) or self.forced
         try:
@@ -89,6 +65,63 @@ cdef class KKT(Arena):
         finally:
             discard_compressed(self, &graph)
             self.discard(group)
+
+    cdef int write_graph(self, Compressed* graph, bint numbered) except -1 nogil:
+        """The matrix off its diagonal. If `numbered`, each value is instead the place that it comes from: among the
+        entries of Q, or after those among the entries of the columns of A."""
+        cdef const Compressed* Q = &self.problem.hessian
+        cdef const Compressed* lines = &self.problem.columns
+        cdef int j, e, count = 0, n = self.problem.n
+        new_compressed(self, graph, self.problem.total, entries(Q) + 2 * lines.start[n])
+        for j in range(n):
+            for e in range(Q.start[j], Q.start[j + 1]):
+                if Q.index[e] == j:
+                    self.hessian_diagonal[j] = Q.value[e]
+                else:
+                    graph.index[count] = Q.index[e]
+                    graph.value[count] = e if numbered else Q.value[e]
+                    count += 1
+            for e in range(lines.start[j], lines.start[j + 1]):
+                graph.index[count] = n + lines.index[e]
+                graph.value[count] = entries(Q) + e if numbered else lines.value[e]
+                count += 1
+            graph.start[j + 1] = count
+        lines = &self.problem.rows
+        cdef int* next_in_column = self.ints(n if numbered else 0)
+        for j in range(self.problem.m):
+            for e in range(lines.start[j], lines.start[j + 1] - 1):
+                graph.index[count] = lines.index[e]
+                graph.value[count] = lines.value[e]
+                if numbered:
+                    graph.value[count] = (entries(Q) + self.problem.columns.start[lines.index[e]]
+                                          + next_in_column[lines.index[e]])
+                    next_in_column[lines.index[e]] += 1
+                count += 1
+            graph.start[n + j + 1] = count
+        self.discard(next_in_column)
+        return 0
+
+    cdef int take_values(self) except -1:
+        cdef Compressed* lower = &(<SparseLDL?>self.solver).pattern.lower
+        cdef const Compressed* Q = &self.problem.hessian
+        cdef Compressed graph
+        cdef int j, e, curved = entries(Q)
+        if self.source == NULL:  # the ordering is made to show where it puts each entry
+            self.write_graph(&graph, True)
+            self.source = self.ints(entries(lower))
+            (<SparseLDL>self.solver).pattern.permute(&graph)
+            discard_compressed(self, &graph)
+            for e in range(entries(lower)):
+                self.source[e] = <int>lower.value[e]
+        for e in range(entries(lower)):
+            j = self.source[e]
+            lower.value[e] = Q.value[j] if j < curved else self.problem.columns.value[j - curved]
+        for j in range(self.problem.n):
+            for e in range(Q.start[j], Q.start[j + 1]):
+                if Q.index[e] == j:
+                    self.hessian_diagonal[j] = Q.value[e]
+        self.indefinite = False
+        return 0
 
     cdef int reconsider(self, const Compressed* graph, Control control) except -1:
         """Many columns, none of them dense, can still fill A Q^-1 A' in. An unconstrained ordering may not."""
@@ -143,7 +176,8 @@ cdef class KKT(Arena):
         with gil:
             if is_semidefinite(self.problem.model.Q, control) or control.expired():
                 return False
-        self.curvature_size = self.doubles(self.problem.n)
+        if self.curvature_size == NULL:
+            self.curvature_size = self.doubles(self.problem.n)
         for j in range(self.problem.n):
             self.curvature_size[j] = largest(line_length(Q, j), Q.value + Q.start[j])
         self.indefinite = True
@@ -213,22 +247,3 @@ cdef class KKT(Arena):
         for j in range(self.problem.m):  # but for each row's last entry, which is that of -I
             out[n + j] = partial_dot(&rows, rows.start[j], rows.start[j + 1] - 1, vector)
         return most
-
-
-cdef inline double partial_dot(const Compressed* matrix, int e, int end, const double* x) noexcept nogil:
-    """In a long line, four sums hide one another's latency."""
-    cdef double total = 0, second = 0, third = 0, fourth = 0
-    cdef const double* value = matrix.value
-    cdef const int* index = matrix.index
-    if end - e >= 8:
-        while e + 4 <= end:
-            total += value[e] * x[index[e]]
-            second += value[e + 1] * x[index[e + 1]]
-            third += value[e + 2] * x[index[e + 2]]
-            fourth += value[e + 3] * x[index[e + 3]]
-            e += 4
-        total += second + (third + fourth)
-    while e < end:
-        total += value[e] * x[index[e]]
-        e += 1
-    return total

@@ -35,6 +35,8 @@ cdef class RangeSpace(Arena):
     cdef int set_hessian(self, Matrix Q, Control control) except -1
     cdef int set_penalized_hessian(self, Model model, Control control) except -1
     cdef int set_rows(self, Matrix A) except -1
+    # Take over the factor of Q from a space of the same n, unless it has a penalty.
+    cdef void copy_root(self, RangeSpace other) noexcept
     # Whether R serves this model: it has the same Q, and any penalized rows are still its equalities.
     cdef bint has_root_for(self, Model model) noexcept
     # x = R^-1 x and x = R^-T x

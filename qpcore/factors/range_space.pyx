@@ -93,6 +93,12 @@ cdef class RangeSpace(Arena):
         self.Q, self.penalized = model.Q, model.A
         return True
 
+    cdef void copy_root(self, RangeSpace other) noexcept:
+        if other.Q is not None and other.penalized is None:
+            copy(<Py_ssize_t>self.n * (self.n + 1), other.root, self.root)  # and `inverse_root`, which follows it
+            memmove(self.block_end, other.block_end, self.n * sizeof(int))
+            self.Q, self.diagonal = other.Q, other.diagonal
+
     cdef bint has_root_for(self, Model model) noexcept:
         cdef int i
         if self.penalized is not None:

@@ -20,6 +20,7 @@ SHIFT = 1e-14  # D, beside the largest entry of K: about a hundred times the rou
 CONVERGED = 1e-10  # beside the answer: the last correction
 MOST_REFINEMENTS = 40
 PROJECTOR_POWER = 6
+IN_NULL_SPACE = 1e-6  # of a random vector: a null space takes far more of it
 PROJECTIONS = 8  # each leaves about a hundredth of the null space's part, since rounding disturbs D by that much
 
 
@@ -41,26 +42,26 @@ class PivotedEquations:
         self._shift[self._free.size :] *= -1
         self._K = read_matrix(K, "K", -1)
         self._factors = splu(sp.csc_array(K + sp.diags_array(self._shift)))
+        probe = np.random.default_rng(0).standard_normal(self._scale.size)
+        self._singular = abs(self._null_part(probe)).max(initial=0) > IN_NULL_SPACE
 
     def solve(self, right: Vector) -> Vector | None:
         """As `Linearization.solve`."""
         n = self._held.size
         force, dx, dy = right[:n], np.where(self._held, right[n : 2 * n], 0), np.zeros(self._A.shape[0])
         reduced = self._scale * np.r_[(force - self._Q @ dx)[self._free], (right[2 * n :] - self._A @ dx)[self._rows]]
-        found = self._refined(reduced, singular=False)
-        if found is None:
-            found = self._refined(self._off_null_space(reduced), singular=True)
+        found = self._refined(self._off_null_space(reduced) if self._singular else reduced)
         if found is None:
             return None
         dx[self._free], dy[self._rows] = np.split(self._scale * found, [self._free.size])
         return np.concatenate([dx, np.where(self._held, force - self._Q @ dx - self._A.T @ dy, 0), dy])
 
-    def _refined(self, right: Vector, singular: bool) -> Vector | None:
+    def _refined(self, right: Vector) -> Vector | None:
         answer, last = np.zeros(right.size), np.inf
         floor = SHIFT * abs(right).max(initial=0) / abs(self._shift).max(initial=1e-300)
         for _ in range(MOST_REFINEMENTS):
             step = self._factors.solve(precise_residual(self._K, answer, right))
-            step = self._off_null_space(step) if singular else step
+            step = self._off_null_space(step) if self._singular else step
             answer += step
             size = abs(step).max(initial=0)
             if size <= CONVERGED * max(abs(answer).max(initial=0), floor):
@@ -70,10 +71,12 @@ class PivotedEquations:
             last = size
         return None
 
+    def _null_part(self, vector: Vector) -> Vector:
+        for _ in range(PROJECTOR_POWER):
+            vector = self._factors.solve(self._shift * vector)
+        return vector
+
     def _off_null_space(self, vector: Vector) -> Vector:
         for _ in range(PROJECTIONS):
-            part = vector
-            for _ in range(PROJECTOR_POWER):
-                part = self._factors.solve(self._shift * part)
-            vector = vector - part
+            vector = vector - self._null_part(vector)
         return vector

@@ -21,9 +21,11 @@ from qpcore.problem.scaling cimport Scaled
 from qpcore.problem.solution cimport FARKAS, RAY, SOLVED, STALLED, STOPPED, UNFINISHED, Outcome
 from qpcore.support.control cimport OPTIMALITY, Control
 from qpcore.support.memory cimport Arena, copy, zero
+from qpcore.support.tolerances cimport REMOTE_BOUND
 
 # Each beside the largest of its kind
 cdef double ZERO_RATE = 1e-10
+cdef double RATE_STEP = 10, MOST_ZERO_RATE = 1e-6  # where ill-conditioned factors make rates noisier
 cdef double ZERO_GAP = 1e-12  # a slack or multiplier: it ties with those that are exactly zero
 cdef double LEAST_PIVOT = 1e-9
 cdef double LOST = 1e-7  # a violation that shows the working set to be wrong
@@ -52,6 +54,8 @@ cdef class Homotopy(Arena):
     cdef Control control
     cdef readonly double t
     cdef double first_t
+    cdef int last_entered
+    cdef double zero_rate
     cdef readonly list changes  # (t, constraint, side), in order
     cdef signed char* state
     # Each of these five vectors is followed by its derivative in t, `total` entries on.
@@ -75,6 +79,7 @@ cdef class Homotopy(Arena):
         self.state = self.factors.prices.state
         self.t, self.total, self.changes = t, total, []
         self.first_t = t
+        self.zero_rate = ZERO_RATE
         self.c, self.lower, self.upper = self.doubles(2 * total), self.doubles(2 * total), self.doubles(2 * total)
         self.v, self.reduced_cost = self.doubles(2 * total), self.doubles(2 * total)
         new_vector(self, &self.work, total)
@@ -105,6 +110,8 @@ cdef class Homotopy(Arena):
         cdef Outcome outcome = UNFINISHED
         cdef Event event
         cdef long long steps = 0, ties = 0
+        cdef int last_index = -1
+        cdef bint far_out = self.rests_far_out()
         cdef double last = min(end, self.t + self.time_to_cross())
         while outcome == UNFINISHED:
             if not self.factors.hessian.definite or ties > MOST_TIES + self.total // CONSTRAINTS_A_TIE:
@@ -120,15 +127,38 @@ cdef class Homotopy(Arena):
                 return STALLED if not self.review() else SOLVED if self.reaches(last, end) else FARKAS
             if not self.control.proceed():
                 return STOPPED
-            ties = ties + 1 if self.reaches(self.t, self.t + event.step) else 0
+            if not self.reaches(self.t, self.t + event.step):
+                ties = 0
+            elif self.state[event.index] != TEMPORARY:  # to release one of those changes no working set
+                ties += 1
+            # No change is undone at once, unless the rate that asks for it is rounding.
+            if ties and event.index == last_index:
+                self.zero_rate = min(RATE_STEP * self.zero_rate, MOST_ZERO_RATE)
+            last_index = event.index
             self.advance(event.step)
+            # At a huge bound, x has a rounding that hides other events. Only a new solve can tell if it must stay there.
+            if far_out and not self.reaches(self.first_t, self.t):
+                return STALLED
             outcome = self.drop(event.index) if event.state == INACTIVE else self.add(event.index, event.state)
             steps += 1
+            if not far_out and self.is_far_out(self.last_entered):
+                return STALLED
         return outcome
 
     cdef inline bint reaches(self, double t, double goal) noexcept nogil:
         """But for the rounding that t has gathered since the start."""
         return t >= goal or goal - t <= TIED * max(fabs(t), fabs(self.first_t))
+
+    cdef inline bint is_far_out(self, int j) noexcept nogil:
+        return self.state[j] in (AT_LOWER, AT_UPPER) and fabs(self.v[j]) * self.problem.scale[j] >= REMOTE_BOUND and (
+            (self.v[j] > 0) == (self.state[j] == AT_UPPER))
+
+    cdef bint rests_far_out(self) noexcept nogil:
+        cdef int j
+        for j in range(self.total):
+            if self.is_far_out(j):
+                return True
+        return False
 
     cdef inline bint is_equality(self, int j) noexcept nogil:
         return self.lower[j] == self.upper[j] and self.lower[self.total + j] == self.upper[self.total + j]
@@ -177,7 +207,7 @@ cdef class Homotopy(Arena):
     cdef Event next_event(self) noexcept nogil:
         cdef Event event = Event(INFINITY, -1, INACTIVE)
         cdef int j, total = self.total
-        cdef double rate, slow = ZERO_RATE * self.primal_size[1], near = ZERO_GAP * (1 + self.primal_size[0])
+        cdef double rate, slow = self.zero_rate * self.primal_size[1], near = ZERO_GAP * (1 + self.primal_size[0])
         for j in range(total):
             if self.state[j] >= TEMPORARY:
                 offer(&event, j, AT_LOWER, self.v[j] - self.lower[j], near,
@@ -187,7 +217,7 @@ cdef class Homotopy(Arena):
             if self.state[j] != INACTIVE:
                 rate = gain(self.state[j], self.reduced_cost[total + j])
                 offer(&event, j, INACTIVE, self.margin(j), ZERO_GAP * self.dual_size[0], rate,
-                      ZERO_RATE * self.dual_size[1])
+                      self.zero_rate * self.dual_size[1])
         return event
 
     cdef inline double margin(self, int j) noexcept nogil:
@@ -206,10 +236,11 @@ cdef class Homotopy(Arena):
                                 step * self.dual_size[1])
 
     cdef int release(self, int j) except -1 nogil:
+        cdef bint was_held = self.state[j] != TEMPORARY
         self.factors.space.release(j)
         self.factors.objective.border(self.factors.space)
         self.reduced_cost[j] = 0
-        return self.record(j)
+        return self.record(j) if was_held else 0
 
     cdef Outcome enter(self, int j, signed char state) except? STALLED nogil:
         state = EQUALITY if self.is_equality(j) else state
@@ -218,6 +249,7 @@ cdef class Homotopy(Arena):
         elif not self.factors.space.add_constraint(j, state):
             return STALLED
         self.v[j] = self.upper[j] if state == AT_UPPER else self.lower[j]
+        self.last_entered = j
         self.record(j)
         return UNFINISHED
 

@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 
 from qpcore.factors.face cimport Face
-from qpcore.factors.prices cimport TEMPORARY
+from qpcore.factors.prices cimport INACTIVE, TEMPORARY
 from qpcore.factors.range_space cimport RangeSpace
 from qpcore.matrix.kernels cimport all_finite, axpy, largest
 from qpcore.matrix.sparse cimport Precise, clear, new_vector, reindex
@@ -277,6 +277,9 @@ def from_kept_factors(Model model not None, Solution answer not None, Method met
     if method is None or method.ticket == 0 or method.ticket != answer.ticket:
         return None
     if isinstance(method, Dual) and (<Dual>method).space.Q is model.Q and (<Dual>method).space.A is model.A:
+        for j in range(model.n + model.m):
+            if ((<Dual>method).side[j] == 0) != (answer.side[j] == 0):
+                return None
         return RangeSpaceLinearization(model, answer, method)
     if not isinstance(method, Primal):
         return None
@@ -286,5 +289,7 @@ def from_kept_factors(Model model not None, Solution answer not None, Method met
         return None
     for j in range(primal.problem.total):
         if primal.descent.prices.state[j] == TEMPORARY:  # x is not unique
+            return None
+        if (primal.descent.prices.state[j] == INACTIVE) != (answer.side[j] == 0):
             return None
     return NullSpaceLinearization(model, answer, primal)

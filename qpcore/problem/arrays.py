@@ -47,3 +47,13 @@ def arguments(model: Model) -> tuple[Any, ...]:
     """Those of `new_model` that give this QP again."""
     (c, lower, upper), n = vectors(model), model.n
     return to_scipy(model.Q), c, to_scipy(model.A), lower[n:], upper[n:], lower[:n], upper[:n], model.offset
+
+
+def with_entries_of(model: Model, other: Model) -> Model:
+    """The model with the other's entries wherever its own matrices have none."""
+
+    def filled(own: Matrix, spare: Matrix) -> Any:
+        values, rest = (sp.csc_array(to_scipy(matrix)) for matrix in (own, spare))
+        return values + (rest - rest.multiply(values != 0))
+
+    return model.updated(Q=filled(model.Q, other.Q), A=filled(model.A, other.A))

@@ -17,7 +17,6 @@ cdef enum:
     DUST = 30  # bits below the other signs of x's size at which a right-hand side is taken for rounding
     STIFF = 8  # bits by which a diagonal entry of Q may exceed the typical cost
     SLACK = 6  # bits by which a part's x may look smaller than 1 for the sake of its cost
-    WIDEST = 400  # no factor's exponent exceeds this, so that none overflows
 
 cdef enum Kind:
     DEMAND  # bounds that 0 violates, so that x has to be that large
@@ -43,13 +42,6 @@ cdef double equilibrate(Model model, double* scale) except -1:
         for j in range(model.n + model.m):
             scale[j] = power_of_two(equilibration.log[j])
     return power_of_two(equilibration.cost)
-
-
-cdef inline double power_of_two(double exponent) noexcept nogil:
-    cdef int64_t pattern = <int64_t>(min(max(exponent, -WIDEST), WIDEST) + 1023.5) << 52
-    cdef double value
-    memcpy(&value, &pattern, sizeof(double))
-    return value
 
 
 cdef inline double nearest(double exponent) noexcept nogil:

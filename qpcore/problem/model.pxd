@@ -24,6 +24,7 @@ cdef class Model(Arena):
     cdef double* d
 
     cdef bint has_bounds_of(self, Model other) noexcept nogil
+    cdef bint has_vectors_of(self, Model other) noexcept nogil
     cdef int reserve(self) except -1
     # A copy whose vectors may be changed, after which `survey_bounds` sets `crossed` and the two flags.
     cdef Model draft(self)
@@ -37,8 +38,3 @@ cpdef Model new_model(Q, c, A, row_lower, row_upper, lower, upper, offset)
 cdef inline bint is_remote(double upper, double lower) noexcept nogil:
     """Whether an upper bound may stand for "none". Negate and swap the two to ask it of a lower bound."""
     return (upper >= REMOTE_BOUND) & (upper < INFINITY) & (lower < upper)
-
-
-cdef inline bint is_regular(Model model) noexcept:
-    """An ordinary QP whose bounds need no attention first."""
-    return model.crossed < 0 and not (model.has_remote_bounds or model.has_huge_costs) and model.C is None

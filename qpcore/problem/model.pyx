@@ -141,6 +141,9 @@ cdef class Model(Arena):
         return (self.n == other.n and self.m == other.m
                 and memcmp(self.lower, other.lower, 2 * sizeof(double) * (self.n + self.m)) == 0)
 
+    cdef bint has_vectors_of(self, Model other) noexcept nogil:
+        return self.has_bounds_of(other) and memcmp(self.c, other.c, self.n * sizeof(double)) == 0
+
     cdef int reserve(self) except -1:
         cdef Py_ssize_t total = self.n + self.m
         self.c = self.doubles(self.n + 2 * total)
@@ -198,10 +201,24 @@ cdef class Model(Arena):
             model.A = read_matrix(A, "A", self.n)
         if model.A.height != self.m:
             raise ValueError(f"A must keep its {self.m} rows, but has {model.A.height}; "
-                             "a row is switched off by giving it infinite bounds")
+                             "add_rows and remove_rows change their number")
         if offset is not Ellipsis:
             model.offset = offset
         model.set_vectors(c, row_lower, row_upper, lower, upper)
+        return model
+
+    def with_rows(self, Matrix A not None, row_lower, row_upper):
+        """This model with other rows, of any number."""
+        cdef Model model = Model.__new__(Model)
+        if A.width != self.n:
+            raise ValueError(f"A must have {self.n} columns, but has {A.width}")
+        model.n, model.m, model.offset = self.n, A.height, self.offset
+        model.Q, model.A = self.Q, A
+        model.reserve()
+        copy(self.n, self.c, model.c)
+        copy(self.n, self.lower, model.lower)
+        copy(self.n, self.upper, model.upper)
+        model.set_vectors(..., row_lower, row_upper, ..., ...)
         return model
 
     def with_residual(self, Matrix C not None, d):
@@ -214,10 +231,6 @@ cdef class Model(Arena):
         read_vector(d, "d", C.height, False, model.d)
         require_finite(model.d, C.height, "d")
         return model
-
-    @property
-    def is_regular(self):
-        return is_regular(self)
 
     def __reduce__(self):
         """For the workers of an executor. Not a stored format."""

@@ -1,6 +1,7 @@
 cimport cython
 
 from qpcore.matrix.sparse cimport Compressed
+from qpcore.matrix.storage cimport Matrix
 from qpcore.problem.model cimport Model
 from qpcore.problem.solution cimport Solution
 from qpcore.support.memory cimport Arena
@@ -19,16 +20,23 @@ cdef class Scaled(Arena):
     cdef readonly int n, m, total
     cdef Compressed columns, rows  # of M
     cdef Compressed hessian  # only after `scale_hessian`
+    cdef Matrix hessian_pattern  # the owner of its indices
+    cdef int* place_in_rows  # of each entry of `columns`; made when new values first come
+    cdef double first_curvature  # the largest entry of the first Hessian
     cdef double* scale
     cdef readonly double cost_scale
     cdef double* c
     cdef double* lower
     cdef double* upper
+    cdef double drift  # by which the next two may move
     cdef double[2] first_levels, levels  # logarithms of the largest cost and of the typical bound
 
     # Take c and the bounds from a model that has the same matrices. Returns whether the scale factors
     # still suit them.
     cpdef bint load(self, Model model)
+    # The same for a model whose matrices are others within the same patterns. Entries that they lack stay as zeros,
+    # which only the KKT factors tolerate. After False, the object is of no more use.
+    cdef bint take_values(self, Model model) except -1
     # Convert x and the multipliers of the rows, either of which may be NULL, to the caller's scale.
     cdef void export(self, const double* v, const double* multiplier, Solution solution) noexcept nogil
     # A full Q is better used as it stands, so the sparse scaled copy is made only for those who ask.

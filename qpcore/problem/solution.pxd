@@ -5,12 +5,12 @@ from qpcore.support.control cimport Status
 from qpcore.support.memory cimport Arena
 
 
-cdef enum Outcome:  # how an attempt ended, in the order of activeqp._pipeline.outcomes.Outcome
+cdef enum Outcome:  # how an attempt ended, in the order of qpcore.driver.outcomes.Outcome
     SOLVED  # the KKT conditions hold
     RAY  # the objective falls without limit along `ray`
     FARKAS  # the multipliers prove the constraints inconsistent
     STOPPED  # by a limit or by the user
-    CUT_OFF  # the attempt has found on which side of its cutoff the optimum lies
+    CUT_OFF  # the objective is sure to lie above the cutoff
     OUT_OF_BUDGET
     NOT_APPLICABLE  # the method needs a kind of Q that this is not
     DIVERGED  # the iterates behave as if there were no solution, but give no proof
@@ -35,6 +35,7 @@ cdef class Solution(Arena):
     cdef public Status status  # the claim, which only the last step of the pipeline makes
     cdef public tuple route  # the method and the backend that it comes from
     cdef public Model model  # on which the outcome and the residuals were checked, or None
+    cdef public tuple stopped  # if a limit ended it: the attempt, and a start from which that would go on
     cdef long long ticket  # of the run that it ended; see Method.run
     cdef public double objective
     cdef readonly double primal_residual, dual_residual, gap

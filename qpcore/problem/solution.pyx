@@ -57,18 +57,13 @@ cdef class Solution(Arena):
             self.ray = self.doubles(self.n)
         return 0
 
-    @property
-    def is_beyond_doubt(self):
-        """A certificate, or a solution whose residuals could hide none."""
-        return self.outcome in (RAY, FARKAS) or (
-            self.outcome == SOLVED and not (self.may_be_infeasible or self.may_be_unbounded))
-
     cpdef inherit(self, Solution other):
         self.outcome = other.outcome
         self.curvature = other.curvature
         self.met_negative_curvature = other.met_negative_curvature
         self.route = other.route
         self.refined = other.refined
+        self.stopped = other.stopped
         self.may_be_infeasible = other.may_be_infeasible
         self.may_be_unbounded = other.may_be_unbounded
         self.has_run_off = other.has_run_off
@@ -81,19 +76,9 @@ cdef class Solution(Arena):
     def is_solved(self):
         return self.outcome == SOLVED
 
-    def is_plain_optimum(self, Model model, Control control not None, /):
-        """Whether it solves a convex problem, was checked on this model, and nobody watched or stopped its solve."""
-        return (self.outcome == SOLVED and self.curvature == CONVEX and self.model is model
-                and control.observer is None and control.error is None)
-
     @property
     def is_infeasible(self):
         return self.outcome == FARKAS
-
-    @property
-    def has_factors(self):
-        """Whether it comes straight from a method, which may still hold the factors of its working set."""
-        return self.ticket != 0
 
     @property
     def error(self):

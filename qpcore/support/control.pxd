@@ -32,6 +32,7 @@ cdef class Control:
     cdef public double objective, infeasibility  # progress, kept current by the running method
     cdef public double bound  # of a global search: no feasible point has a lower objective
     cdef public long long nodes
+    cdef public double work  # of all methods, in the unit of their budgets
     cdef public int workers  # threads that a factorization may use
     cdef long long iteration_limit, announced
     cdef double started, deadline, next_visit, phase_started
@@ -47,4 +48,6 @@ cdef class Control:
     cdef void enter(self, Phase phase) noexcept nogil
     # Show the progress to the observer now, unless this iteration has been shown.
     cdef void announce(self) noexcept nogil
+    # Write a line to the log, if there is one.
+    cpdef log(self, str line)
     cdef void visit_python(self) noexcept

@@ -11,6 +11,7 @@ PHASES = ("setup", "feasibility", "optimality", "prediction", "check", "search")
 
 # Seconds between visits to Python. Each takes the GIL, which another thread may hold for 5 ms.
 cdef double VISIT_INTERVAL = 0.1
+cdef double ROUGH_CLOCK_LAG = 0.02  # seconds, at most
 
 
 @cython.final
@@ -21,7 +22,7 @@ cdef class Control:
         self.status = RUNNING
         self.started = self.phase_started = clock()
         self.deadline = INFINITY if time_limit is None else self.started + <double>time_limit
-        self.iteration_limit = LLONG_MAX if iteration_limit is None else min(iteration_limit, LLONG_MAX)
+        self.iteration_limit = LLONG_MAX if iteration_limit is None or iteration_limit > LLONG_MAX else iteration_limit
         self.next_visit = self.started + VISIT_INTERVAL
         self.objective = self.infeasibility = NAN
         self.bound = -INFINITY
@@ -49,6 +50,14 @@ cdef class Control:
     def begin_phase(self, str name):
         self.enter(<Phase><int>PHASES.index(name))
 
+    @property
+    def limits_iterations(self):
+        return self.iteration_limit < LLONG_MAX
+
+    cpdef log(self, str line):
+        if self.observer is not None and hasattr(self.observer, "log"):
+            self.observer.log(line)
+
     def muffle(self):
         """Call the observer only ten times a second: each call takes the GIL."""
         self.observed = False
@@ -67,7 +76,8 @@ cdef class Control:
     def part(self):
         """A control for a search on another thread. It shares the deadline and any interruption,
         and may use all the iterations that are left."""
-        cdef Control part = Control(None, self.iteration_limit - self.iterations, lambda _: self.status == INTERRUPTED)
+        cdef Control part = Control(None, self.iteration_limit - self.iterations if self.limits_iterations else None,
+                                    lambda _: self.status == INTERRUPTED)
         part.deadline = self.deadline
         part.muffle()
         return part
@@ -86,7 +96,9 @@ cdef class Control:
     cdef bint expired(self) noexcept nogil:
         if self.status != RUNNING:
             return True
-        cdef double now = clock() if self.deadline < INFINITY else rough_clock()
+        cdef double now = rough_clock()
+        if now + ROUGH_CLOCK_LAG >= self.deadline:
+            now = clock()
         if now >= self.deadline:
             self.status = TIME_LIMIT
         elif now >= self.next_visit:

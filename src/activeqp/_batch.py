@@ -10,10 +10,15 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from activeqp._options import Progress, Watch, check_count, parse
+from activeqp._pipeline import run
+from activeqp._pipeline.strategy import strategy_for
 from activeqp._problem import Problem
 from activeqp._result import Result
-from activeqp._solver import solve
+from activeqp._solver import make_start, not_a_problem, solve
 from activeqp._watching import SECONDS_BETWEEN_LOOKS
+from qpcore.driver.driver import Driver
+
+LEAST_SHARED = 3000  # n (n + m) of a problem that is worth a thread
 
 
 def solve_many(
@@ -67,7 +72,41 @@ def _attempt(problem: Problem, options: dict[str, Any]) -> Result | Exception:
 def _on_threads(
     batch: list[Problem], outcomes: list[Any], workers: int, options: dict[str, Any], tick: Callable[[], object]
 ) -> None:
-    waiting, lock, abandoned = iter(range(len(batch))), threading.Lock(), threading.Event()
+    """A tiny solve never hands the GIL over, so threads would only queue for it. This thread takes those."""
+    shared = [k for k, problem in enumerate(batch) if workers > 1 and not _is_tiny(problem)]
+    if len(shared) > 1:
+        _share_out(batch, shared, outcomes, workers, options, tick)
+    options = dict(options)
+    warm_start, x0 = options.pop("warm_start", None), options.pop("x0", None)
+    limits = options.pop("time_limit", None), options.pop("iteration_limit", None)
+    driver = Driver(strategy_for(**options))
+    for position, problem in enumerate(batch):
+        if outcomes[position] is not None:
+            continue
+        try:
+            if not isinstance(problem, Problem):
+                raise not_a_problem(problem)
+            start = None if warm_start is None and x0 is None else make_start(problem, warm_start, x0)
+            driver.workspace.forget_scaling()
+            outcomes[position] = run(driver, problem, problem._model, start, *limits)
+        except Exception as error:
+            outcomes[position] = error
+        tick()
+
+
+def _is_tiny(problem: object) -> bool:
+    return not isinstance(problem, Problem) or problem._model.n * (problem._model.n + problem._model.m) < LEAST_SHARED
+
+
+def _share_out(
+    batch: list[Problem],
+    positions: list[int],
+    outcomes: list[Any],
+    workers: int,
+    options: dict[str, Any],
+    tick: Callable[[], object],
+) -> None:
+    waiting, lock, abandoned = iter(positions), threading.Lock(), threading.Event()
     options = _stopping_when(abandoned, options)
 
     def work() -> None:
@@ -82,7 +121,7 @@ def _on_threads(
 
     with ThreadPoolExecutor(workers) as pool:
         try:
-            for future in _as_completed([pool.submit(work) for _ in range(min(workers, len(batch)))]):
+            for future in _as_completed([pool.submit(work) for _ in range(min(workers, len(positions)))]):
                 future.result()
         finally:
             abandoned.set()  # on Ctrl-C, which only this thread sees
@@ -135,7 +174,7 @@ def _as_completed(futures: Collection[Future[Any]]) -> Iterator[Future[Any]]:
 def _progress_bar(total: int, wanted: bool) -> Iterator[Callable[[], object]]:
     """Gives the function to call as each problem ends."""
     if not wanted or not total:
-        yield lambda: None
+        yield int  # which does nothing, and quickly
         return
     done = 0
 

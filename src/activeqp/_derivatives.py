@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from activeqp._pipeline import Pipeline
 from activeqp._result import Result
 from activeqp._types import Vector
+from qpcore.driver.driver import Driver
+from qpcore.forms.penalties import moderate_penalties
+from qpcore.forms.remote import without_remote_bounds
 from qpcore.matrix.intake import read_matrix, real_array
 from qpcore.matrix.storage import Matrix
 from qpcore.parametric.equations import PivotedEquations
@@ -72,20 +74,23 @@ def _outer_products(like: Matrix, left: list[Vector], right: list[Vector]) -> An
 
 
 class Derivatives:
-    """Of one answer, for as long as its pipeline makes no other solve."""
+    """Of one answer, for as long as its driver makes no other solve."""
 
-    def __init__(self, pipeline: Pipeline, model: Model, result: Result, maximize: bool) -> None:
-        answer = pipeline.previous
+    def __init__(self, driver: Driver, model: Model, result: Result, maximize: bool) -> None:
+        answer, workspace = driver.history.previous, driver.workspace
         if not result.success or answer is None:
             raise RuntimeError(f"there is no solution to differentiate: the status is {result.status}")
-        self.model = model = result._answer.model or model
+        model = result._answer.model or model
+        if model.has_huge_costs and (moderate := moderate_penalties(model)):
+            model = moderate.model  # c plays no part in the equations, but it does in their scaling
+        self.model = model = without_remote_bounds(model) if model.has_remote_bounds else model
         self.answer = answer
         self.sense = -1.0 if maximize else 1.0  # the model is the one that is minimized
         self._pivoted: PivotedEquations | None = None
         self._equations = (
-            from_kept_factors(model, answer, pipeline.dual)
-            or from_kept_factors(model, answer, pipeline.primal)
-            or SparseLinearization(model, answer, pipeline.any_block_for(model))
+            from_kept_factors(model, answer, workspace.dual)
+            or from_kept_factors(model, answer, workspace.primal)
+            or SparseLinearization(model, answer, workspace.any_block_for(model))
         )
 
     def respond(self, right: Vector) -> Vector:

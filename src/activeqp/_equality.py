@@ -8,10 +8,13 @@ from numpy.typing import ArrayLike
 
 from activeqp._labels import NO_LABELS, align
 from activeqp._options import Options, check_choice, parse
-from activeqp._pipeline import Pipeline
+from activeqp._pipeline import run
+from activeqp._pipeline.strategy import Strategy
 from activeqp._problem import Problem
 from activeqp._result import Result
 from activeqp._types import MatrixLike
+from qpcore.driver.driver import Driver
+from qpcore.driver.workspace import Workspace
 from qpcore.matrix.definite import is_definite
 from qpcore.problem.model import Model, read_cost, read_row_block
 from qpcore.support.control import Control
@@ -58,10 +61,9 @@ def solve_equality(
     if method == "range-space" and not settings.convexify:
         _require_definite(model, settings)
 
-    pipeline = Pipeline(_options_for(method, model, settings))
-    if method != "auto":
-        pipeline.range_space = method == "range-space"
-    result = pipeline.solve(problem, model)
+    range_space = None if method == "auto" else method == "range-space"
+    workspace = Workspace(settings.pricing, settings.linear_solver, range_space)
+    result = run(Driver(Strategy(_options_for(method, model, settings)), False, workspace), problem, model)
     engine, backend = result._route
     result._route = (backend, "sparse") if engine == "block" else (_NAMES[engine], backend)
     return result

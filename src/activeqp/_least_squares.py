@@ -9,11 +9,14 @@ from numpy.typing import ArrayLike
 
 from activeqp._labels import NO_LABELS, align
 from activeqp._options import parse
-from activeqp._pipeline import Pipeline
+from activeqp._pipeline import run
+from activeqp._pipeline.strategy import Strategy
 from activeqp._problem import Problem, to_vector
 from activeqp._result import Result
 from activeqp._solver import WarmStart, make_start
 from activeqp._types import Bounds, MatrixLike, Vector
+from qpcore.driver.driver import Driver
+from qpcore.driver.workspace import Workspace
 from qpcore.forms.sparse_fit import SparseFit
 from qpcore.matrix.intake import are_plain, read_matrix, real_array
 from qpcore.matrix.storage import Matrix
@@ -101,19 +104,17 @@ def solve_least_squares(
     problem = Problem(None, c, A, row_lower, row_upper, lower, upper)
     start = make_start(problem, warm_start, x0)
     dense = design.is_dense or design.height * design.width <= _ALWAYS_DENSE or settings.backend == "dense"
-    if dense and settings.method != "block":
-        pipeline = Pipeline(settings)
-        pipeline.fit = DenseFit(design, targets)
-    else:
-        pipeline = Pipeline(replace(settings, convex=True))
-        pipeline.sparse_fit = SparseFit(design)
-        pipeline.repeated = len(targets) > 1
-    pipeline.kind = LeastSquaresResult
+    fit = DenseFit(design, targets) if dense and settings.method != "block" else None
+    strategy = Strategy(settings) if fit else Strategy(replace(settings, convex=True), SparseFit(design))
+    workspace = Workspace(settings.pricing, settings.linear_solver, fit=fit)
+    driver = Driver(strategy, fit is None and len(targets) > 1, workspace)
     results = []
     for number, target in enumerate(targets):
-        if pipeline.fit is not None:
-            pipeline.fit.target = number
-        results.append(pipeline.solve(problem, problem._model.with_residual(design, target), start))
+        if fit is not None:
+            fit.target = number
+        results.append(
+            run(driver, problem, problem._model.with_residual(design, target), start, kind=LeastSquaresResult)
+        )
     return results if values.ndim == 2 else results[0]
 
 

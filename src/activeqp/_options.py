@@ -4,7 +4,6 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
-from functools import lru_cache
 from math import nan
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -17,7 +16,7 @@ LEAST_GAP = 1e-9  # the accuracy of the objective itself
 CHOICES = {
     "method": ("auto", "primal", "dual", "block", "global"),
     "backend": ("auto", "dense", "sparse"),
-    "pricing": ("dantzig", "devex", "steepest-edge"),  # in the order of the kernels' codes
+    "pricing": ("dantzig", "devex", "steepest-edge"),
     "linear_solver": ("auto", "builtin", "cholmod"),
 }
 
@@ -87,20 +86,16 @@ class Options:
     executor: Executor | None = None
     # method="global" is "auto" followed by a search, and is stored as that and this:
     gap_to_prove: float | None = field(default=None, kw_only=True, metadata={"private": True})
-    rule: int = field(init=False)  # the kernels' code for `pricing`
-    is_plain: bool = field(init=False)  # nothing limits, watches or changes a solve by the dual method
+    needs_own_control: bool = field(init=False)  # something here limits, watches or changes a solve
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
             check_choice(name, getattr(self, name), choices)
-        if (self.method, self.backend) in (("dual", "sparse"), ("block", "dense")):
+        if self.method == "block" and self.backend == "dense":
             raise ValueError(f"method={self.method!r} has no {self.backend} backend; leave backend='auto'")
         if self.linear_solver == "cholmod":
             load_library()
-        if self.time_limit is not None and not (isinstance(self.time_limit, Real) and self.time_limit >= 0):
-            raise ValueError(f"time_limit must be None or at least 0 seconds, not {self.time_limit!r}")
-        if self.iteration_limit is not None:
-            check_count("iteration_limit", self.iteration_limit, 0)
+        check_limits(self.time_limit, self.iteration_limit)
         if self.workers is not None:
             check_count("workers", self.workers, 1)
         check_count("starts", self.starts, 1)
@@ -117,9 +112,17 @@ class Options:
         if self.method == "global":
             object.__setattr__(self, "method", "auto")
             object.__setattr__(self, "gap_to_prove", float(self.gap))
-        object.__setattr__(self, "rule", CHOICES["pricing"].index(self.pricing))
-        unlimited = self.time_limit is self.iteration_limit is self.callback is None
-        object.__setattr__(self, "is_plain", unlimited and not (self.verbose or self.convexify))
+        optional = self.time_limit, self.iteration_limit, self.callback, self.workers
+        is_used = self.verbose or self.convexify or any(option is not None for option in optional)
+        object.__setattr__(self, "needs_own_control", bool(is_used))
+
+
+def check_limits(time_limit: Any, iteration_limit: Any) -> None:
+    """The test for `Real` alone would add a tenth to a tiny solve, so the usual types come first."""
+    if time_limit is not None and not (isinstance(time_limit, (float, int, Real)) and time_limit >= 0):
+        raise ValueError(f"time_limit must be None or at least 0 seconds, not {time_limit!r}")
+    if iteration_limit is not None and not (type(iteration_limit) is int and iteration_limit >= 0):
+        check_count("iteration_limit", iteration_limit, 0)
 
 
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
@@ -133,30 +136,13 @@ def check_count(name: str, value: Any, least: int) -> None:
 
 
 DEFAULTS = Options()
-PLAIN_RULE = Options(pricing="dantzig").rule  # for a second try, since it has no weights to go wrong
-_PLAIN_TYPES = frozenset({str, int, float, bool, type(None)})
 NAMES = tuple(option.name for option in fields(Options) if option.init and not option.metadata)
 
 
 def parse(given: dict[str, Any]) -> Options:
-    """Checking options takes as long as a tiny solve, so plain values are checked once. Nothing else is kept."""
-    if _PLAIN_TYPES.issuperset(map(type, given.values())):
-        return _remembered(**given)
-    return _checked(**given)
-
-
-def _checked(**given: Any) -> Options:
     for name in given:
         if name not in NAMES:
             near = get_close_matches(name, NAMES, 1)
             advice = f"did you mean {near[0]!r}?" if near else f"the options are {', '.join(NAMES)}"
             raise TypeError(f"unknown option {name!r}; {advice}")
     return Options(**given)
-
-
-_remembered = lru_cache(maxsize=64, typed=True)(_checked)
-
-
-@lru_cache(maxsize=64)
-def with_method(method: str, backend: str) -> Options:
-    return Options(method, backend)

@@ -10,14 +10,16 @@ from numpy.typing import ArrayLike
 
 from activeqp._derivatives import direction
 from activeqp._options import check_choice, parse
-from activeqp._pipeline import Pipeline
-from activeqp._pipeline.outcomes import FARKAS, RAY, SOLVED, STOPPED
+from activeqp._pipeline import run
+from activeqp._pipeline.strategy import strategy_for
 from activeqp._problem import Problem
 from activeqp._result import STATUSES, Result, Status
 from activeqp._solver import not_a_problem
 from activeqp._tracing import Tracer
 from activeqp._types import Vector
 from activeqp._watching import begin
+from qpcore.driver.driver import Driver
+from qpcore.driver.outcomes import FARKAS, RAY, SOLVED, STOPPED
 from qpcore.matrix.definite import is_semidefinite
 from qpcore.parametric.homotopy import SAME_T
 from qpcore.parametric.line import Line
@@ -54,8 +56,8 @@ class Path:
             raise ValueError(f"t must be a finite number between 0 and {self._end:g}, not {t!r}")
         check_choice("side", side, ("left", "right"))
         model = Line(self._problem._model, self._slopes).at(t)
-        pipeline = Pipeline(parse({"convex": True} if self._convex else {}))
-        return pipeline.solve(self._problem._with_model(model), model, self._start_at(t, side))
+        driver = Driver(strategy_for(convex=self._convex or None))
+        return run(driver, self._problem._with_model(model), model, self._start_at(t, side))
 
     def __repr__(self) -> str:
         start = f" from t = {self.breakpoints[0]:g}" if self.breakpoints[0] else ""

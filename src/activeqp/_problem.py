@@ -70,8 +70,10 @@ class Problem:
         self._model = negated(model) if maximize else model  # always the one that is minimized
         self._maximize = maximize
         self._name = name
-        self._variable_names = None if variable_names is None else _names(variable_names, "variable_names", model.n)
-        self._row_names = None if row_names is None else _names(row_names, "row_names", model.m)
+        self._variable_names = (
+            None if variable_names is None else checked_names(variable_names, "variable_names", model.n)
+        )
+        self._row_names = None if row_names is None else checked_names(row_names, "row_names", model.m)
 
     @classmethod
     def from_inequalities(
@@ -199,7 +201,7 @@ class Problem:
         return other
 
 
-def _names(given: Iterable[str], argument: str, count: int) -> tuple[str, ...]:
+def checked_names(given: Iterable[str], argument: str, count: int) -> tuple[str, ...]:
     names = tuple(given)
     if len(names) != count or not set(map(type, names)) <= {str, np.str_}:
         raise ValueError(f"{argument} must be {count} strings")

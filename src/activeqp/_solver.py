@@ -1,16 +1,20 @@
 """`solve` and `Solver`."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from activeqp._derivatives import Derivatives, Gradients, Tangent
-from activeqp._options import DEFAULTS, NAMES, parse, with_method
-from activeqp._pipeline import WARM, Pipeline
+from activeqp._options import DEFAULTS, NAMES, check_limits
+from activeqp._pipeline import run
+from activeqp._pipeline.strategy import remembered_strategy, strategy_for
 from activeqp._problem import Problem
 from activeqp._result import Result
+from activeqp._rows import appended, kept_rows, without
 from activeqp._types import Bounds, MatrixLike
+from qpcore.driver.driver import Driver
 from qpcore.matrix.intake import are_plain
 from qpcore.problem.arrays import negated
 from qpcore.problem.model import Model
@@ -39,7 +43,7 @@ def solve(
         problem: what to solve.
         method: "primal" takes anything, "dual" suits small dense strictly convex problems, and "block" large
             sparse ones. "global" goes on to prove the global minimum of a nonconvex problem.
-        backend: "dense" or "sparse" linear algebra for the primal method.
+        backend: "dense" or "sparse" linear algebra for the primal and dual methods.
         warm_start: an earlier result, or a working set. One that does not fit is repaired.
         x0: a point to start from, feasible or not.
         time_limit: seconds, after which the result has that status and the last iterate.
@@ -61,15 +65,14 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise not_a_problem(problem)
-    if options or verbose or not (time_limit is iteration_limit is None and type(method) is type(backend) is str):
-        named = {"method": method, "backend": backend, "time_limit": time_limit, "iteration_limit": iteration_limit}
-        settings = parse({**named, "verbose": verbose, **options})
+    if not options and type(method) is str and type(backend) is str and type(verbose) is bool:
+        strategy = remembered_strategy(method, backend, verbose)
     else:
-        settings = with_method(method, backend)
-    model = problem._model
-    return Pipeline(settings).solve(
-        problem, model, None if warm_start is x0 is None else make_start(problem, warm_start, x0)
-    )
+        strategy = strategy_for(method, backend, verbose, **options)
+    if time_limit is not None or iteration_limit is not None:
+        check_limits(time_limit, iteration_limit)
+    start = None if warm_start is None and x0 is None else make_start(problem, warm_start, x0)
+    return run(Driver(strategy), problem, problem._model, start, time_limit, iteration_limit)
 
 
 class Solver:
@@ -92,7 +95,7 @@ class Solver:
         array([1.])
     """
 
-    __slots__ = ("_alone", "_derivatives", "_model", "_pipeline", "_problem", "_result", "_solved")
+    __slots__ = ("_alone", "_derivatives", "_driver", "_model", "_problem", "_result", "_solved")
 
     def __init__(
         self, problem: Problem, *, warm_start: WarmStart = None, x0: ArrayLike | None = None, **options: Any
@@ -100,10 +103,8 @@ class Solver:
         if not isinstance(problem, Problem):
             raise not_a_problem(problem)
         self._problem, self._model = problem, problem._model
-        self._pipeline = Pipeline(parse(options))
-        self._pipeline.repeated = True
-        if start := make_start(problem, warm_start, x0):
-            self._pipeline.previous, self._pipeline.history = start, WARM
+        self._driver = Driver(strategy_for(**options), True)
+        self._driver.begin_from(make_start(problem, warm_start, x0))
         self._alone = Guard(_BUSY)
         self._solved: Model | None = None  # by the last solve, which gave `_result`
         self._derivatives: Derivatives | None = None
@@ -133,17 +134,59 @@ class Solver:
                 Q=Q, c=c, A=A, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper
             )
         with self._alone:
-            if self._problem._maximize and not (c is Q is _KEEP):
+            if self._problem._maximize and (c is not _KEEP or Q is not _KEEP):
                 self._model = negated(negated(self._model).updated(c, row_lower, row_upper, lower, upper, Q, A))
             else:
                 self._model = self._model.updated(c, row_lower, row_upper, lower, upper, Q, A)
 
-    def solve(self, warm_start: WarmStart = None, x0: ArrayLike | None = None) -> Result:
-        """Solve from where the last solve ended, or from the start that is given."""
+    def add_rows(
+        self, A: MatrixLike, row_lower: Bounds = None, row_upper: Bounds = None, names: Iterable[str] | None = None
+    ) -> None:
+        """Append rows. The working set stays, and the next solve adds those that it needs.
+
+        If any argument is rejected, nothing changes.
+
+        Args:
+            A: the new rows, dense or sparse.
+            row_lower: their bounds, as in `Problem`.
+            row_upper: likewise.
+            names: one for each. Rows that lack a name while others have one are named by their position.
+
+        Examples:
+            >>> solver = activeqp.Solver(activeqp.Problem([[1, 0], [0, 1]], [-1, -1]))
+            >>> solver.add_rows([[1, 1]], row_upper=1)
+            >>> solver.solve().x.round(9)
+            array([0.5, 0.5])
+        """
         with self._alone:
-            start = None if warm_start is x0 is None else make_start(self._problem, warm_start, x0)
+            problem = appended(self.problem, A, row_lower, row_upper, names)
+            self._change_rows(problem, np.r_[np.arange(self._model.m), np.full(problem.m - self._model.m, -1)])
+
+    def remove_rows(self, positions: ArrayLike) -> None:
+        """Remove the rows at these positions, counted from 0. Later rows move up, and keep their place in the working
+        set. If a position is rejected, nothing changes."""
+        with self._alone:
+            kept = kept_rows(positions, self._model.m)
+            self._change_rows(without(self.problem, kept), kept)
+
+    def solve(
+        self,
+        warm_start: WarmStart = None,
+        x0: ArrayLike | None = None,
+        *,
+        time_limit: float | None = None,
+        iteration_limit: int | None = None,
+    ) -> Result:
+        """Solve from where the last solve ended, or from the start that is given.
+
+        A limit replaces the solver's own for this call. A solve that reaches one goes on from there at the next call.
+        """
+        if time_limit is not None or iteration_limit is not None:
+            check_limits(time_limit, iteration_limit)
+        with self._alone:
+            start = None if warm_start is None and x0 is None else make_start(self._problem, warm_start, x0)
             self._solved = self._derivatives = None
-            self._result = result = self._pipeline.solve(self._problem, self._model, start)
+            self._result = result = run(self._driver, self._problem, self._model, start, time_limit, iteration_limit)
             self._solved = self._model
             return result
 
@@ -204,7 +247,7 @@ class Solver:
     def __getstate__(self) -> dict[str, Any]:
         """The arguments of a Solver that goes on from the same working set. Factors are not stored."""
         with self._alone:
-            options, last = self._pipeline.options, self._pipeline.previous
+            options, last = self._driver.strategy.options, self._driver.history.previous
             state = {name: value for name in NAMES if (value := getattr(options, name)) != getattr(DEFAULTS, name)}
             if options.gap_to_prove is not None:
                 state["method"] = "global"
@@ -216,11 +259,26 @@ class Solver:
     def __setstate__(self, state: dict[str, Any]) -> None:
         Solver.__init__(self, **state)
 
+    def __repr__(self) -> str:
+        last = self._result.status if self._solved is self._model else "not solved since its last change"
+        return (
+            f"<Solver: {self._model.n} variables, {self._model.m} rows, {last if self._solved else 'not solved yet'}>"
+        )
+
+    def _change_rows(self, problem: Problem, origins: NDArray[np.intp]) -> None:
+        """`origins` has the position that each row had before, or -1 for a new one."""
+        if (last := self._driver.history.previous) is not None:
+            sides, y = np.append(last.sides[problem.n :], 0)[origins], np.append(last.y, 0)[origins]
+            x = last.x if last.has_point and np.isfinite(last.x).all() else None
+            working_set = np.r_[last.sides[: problem.n], sides] if last.has_sides else None
+            self._driver.history.resize(new_start(problem.n, problem.m, x, "x0", working_set, np.r_[last.z, y]))
+        self._problem, self._model = problem, problem._model
+
     def _differentiate(self) -> Derivatives:
         if self._solved is not self._model:
             raise RuntimeError("there is no solution to differentiate: call solve first, and again after update")
         if self._derivatives is None:
-            self._derivatives = Derivatives(self._pipeline, self._model, self._result, self._problem.maximize)
+            self._derivatives = Derivatives(self._driver, self._model, self._result, self._problem.maximize)
         return self._derivatives
 
 
@@ -233,7 +291,7 @@ def make_start(problem: Problem, warm_start: WarmStart, x0: ArrayLike | None) ->
     if not are_plain(x0):
         (x0,) = problem._aligned(x0=x0)
     if not isinstance(warm_start, Result):
-        return None if warm_start is x0 is None else new_start(model.n, model.m, x0, "x0", warm_start, None)
+        return None if warm_start is None and x0 is None else new_start(model.n, model.m, x0, "x0", warm_start, None)
     sizes = warm_start.x.size, warm_start.y.size
     if sizes != (model.n, model.m):
         raise ValueError(

@@ -12,11 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from activeqp._options import PLAIN_RULE, Options
-from activeqp._pipeline import find_answer
-from activeqp._pipeline.outcomes import FARKAS, RAY, SOLVED, STALLED, STOPPED
+from activeqp._options import Options
 from activeqp._pipeline.plan import MEDIUM
+from activeqp._pipeline.strategy import Strategy
 from activeqp._types import Sides
+from qpcore.driver.attempt import Attempt
+from qpcore.driver.driver import Driver
+from qpcore.driver.outcomes import FARKAS, RAY, SOLVED, STALLED, STOPPED
+from qpcore.driver.workspace import Workspace
 from qpcore.forms.penalties import MODERATE, find_penalties
 from qpcore.forms.remote import rests_on_remote_bounds, without_remote_bounds
 from qpcore.methods.primal.primal import Primal
@@ -24,7 +27,6 @@ from qpcore.parametric.homotopy import SAME_T, Homotopy
 from qpcore.parametric.line import Line
 from qpcore.problem.arrays import vectors
 from qpcore.problem.model import Model
-from qpcore.problem.scaling import Scaled
 from qpcore.problem.solution import Solution
 from qpcore.support.control import Control
 
@@ -49,6 +51,7 @@ class Tracer:
 
     def __init__(self, line: Line, end: float, options: Options, control: Control) -> None:
         self.line, self.end, self.options, self.control = line, end, options, control
+        self.driver = Driver(Strategy(options))
         self.unit = min(line.natural_unit(), end)
         self.start = self.t = 0.0
         self.changes: list[Change] = []
@@ -82,7 +85,7 @@ class Tracer:
         return self.t >= goal or goal - self.t <= SETTLED * max(self.t, AHEAD * self.unit)
 
     def _solve(self, t: float) -> Solution:
-        found = find_answer(self.line.at(t), self.control, self.options, self.last)
+        found = self.driver.solve(self.line.at(t), self.control, self.last)
         if found.outcome == SOLVED:
             self.last = found.copy()
         return found
@@ -146,7 +149,10 @@ class Tracer:
         if rests_on_remote_bounds(model, relaxed, found):
             relaxed = model
         dense = self.options.backend == "dense" or (self.failures % 2 == 1 and model.n <= MEDIUM)
-        primal = Primal(Scaled(relaxed), dense, PLAIN_RULE, True)
+        primal = Workspace("dantzig").method_for(
+            Attempt("primal", "dense" if dense else "sparse"), relaxed, self.control
+        )
+        assert isinstance(primal, Primal)
         if primal.run(relaxed, self.control, found).outcome != SOLVED:
             return None
         homotopy = Homotopy(primal, model, slopes[0], slopes[1], slopes[2], sense * anchor)

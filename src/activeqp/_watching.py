@@ -48,6 +48,10 @@ class Observer:
             print(format_line(now), flush=True)
         return self.callback is not None and bool(self.callback(now))
 
+    def log(self, line: str) -> None:
+        if self.verbose:
+            print(line, flush=True)
+
     def finish(self, result: Result) -> None:
         if self.verbose:
             last = Progress("end", result.iterations, result.objective, result.residuals.primal, result.solve_time)
@@ -55,9 +59,16 @@ class Observer:
             print(f"{format_line(last)}{search}\n{result.status}: {result.message}", flush=True)
 
 
-def begin(problem: Problem, options: Options) -> Control:
+def begin(
+    problem: Problem, options: Options, time_limit: float | None = None, iteration_limit: int | None = None
+) -> Control:
+    """The limits, if given, replace those of the options."""
     observer = Observer(problem, options) if options.verbose or options.callback else None
-    control = Control(options.time_limit, options.iteration_limit, observer)
+    control = Control(
+        options.time_limit if time_limit is None else time_limit,
+        options.iteration_limit if iteration_limit is None else iteration_limit,
+        observer,
+    )
     control.workers = options.workers or 1
     if isinstance(options.callback, Watch) and not options.verbose:
         control.muffle()
@@ -75,11 +86,6 @@ def watch_threads(jobs: Sequence[Callable[[], Found]], control: Control, look: C
         except BaseException as error:
             control.interrupt(error)
     return [future.result() for future in futures]
-
-
-def log(control: Control, line: str) -> None:
-    if isinstance(control.observer, Observer) and control.observer.verbose:
-        print(line, flush=True)
 
 
 def format_line(progress: Progress) -> str:

@@ -61,7 +61,9 @@ def huge_costs(random, n):
     case, k = ordinary(random, n), random.integers(1, 2 * n)
     p, zeros = case.p, np.zeros(k)
     Q, A = sp.block_diag([p.Q, sp.csc_matrix((k, k))], "csc"), sp.hstack([p.A, banded(random, k, p.A.shape[0], 2).T])
-    plain = QP("", Q, np.r_[p.c, zeros], A.tocsc(), p.row_lower, p.row_upper, np.r_[p.lower, zeros], np.r_[p.upper, zeros])
+    plain = QP(
+        "", Q, np.r_[p.c, zeros], A.tocsc(), p.row_lower, p.row_upper, np.r_[p.lower, zeros], np.r_[p.upper, zeros]
+    )
     costly = replace(plain, c=np.r_[p.c, zeros + 10.0 ** random.integers(9, 17)], upper=np.r_[p.upper, zeros + inf])
     return Case(costly, np.r_[case.x, zeros], np.c_[case.root, np.zeros((len(case.root), k))], plain)
 
@@ -69,7 +71,16 @@ def huge_costs(random, n):
 def stiff(random, n):
     root = np.r_[np.eye(n), 2.0 ** random.integers(7, 17) * sp.diags([1.0, -2, 1], [0, 1, 2], (n - 2, n)).toarray()]
     x, pull = 3 + np.arange(n) / 8, np.where(random.random(n) < 0.2, random.integers(0, 9, n), 0)
-    p = QP("", sp.csc_matrix(root.T @ root), pull - x, sp.csc_matrix((0, n)), x[:0], x[:0], np.where(pull, x, -inf), x + inf)
+    p = QP(
+        "",
+        sp.csc_matrix(root.T @ root),
+        pull - x,
+        sp.csc_matrix((0, n)),
+        x[:0],
+        x[:0],
+        np.where(pull, x, -inf),
+        x + inf,
+    )
     return Case(p, x, root, p, 1e-4)
 
 
@@ -107,9 +118,14 @@ def wrong_answer(case, result, offset=0.0):
     p, x = case.plain, result.x
     if result.status != "optimal":
         return f"it is {result.status}"
-    if abs(result.objective - offset - p.objective(case.x)) > case.tolerance * (1 + abs(p.c @ x) + x @ (p.Q @ x) + offset):
+    if abs(result.objective - offset - p.objective(case.x)) > case.tolerance * (
+        1 + abs(p.c @ x) + x @ (p.Q @ x) + offset
+    ):
         return f"the objective is {result.objective - offset}, and the optimum {p.objective(case.x)}"
-    if case.tolerance < 1e-6 and max(check(case.p, x, result.y, result.z) for check in (kkt_error, column_error)) > 1e-9:
+    if (
+        case.tolerance < 1e-6
+        and max(check(case.p, x, result.y, result.z) for check in (kkt_error, column_error)) > 1e-9
+    ):
         return "the KKT conditions do not hold"
     return None
 
@@ -171,9 +187,13 @@ def path(case, random, way):
     move = generator.integers(random, case.p.A.shape[0], random.choice([0, 0.3]), 1)
 
     def at(p, t):
-        return replace(p, c=p.c + (t - 1) * dc, row_lower=p.row_lower + (t - 1) * move, row_upper=p.row_upper + (t - 1) * move)
+        return replace(
+            p, c=p.c + (t - 1) * dc, row_lower=p.row_lower + (t - 1) * move, row_upper=p.row_upper + (t - 1) * move
+        )
 
-    found = activeqp.solve_path(at(case.p, 0).problem(), c=dc, row_lower=move, row_upper=move, end=2, convex=case.convex)
+    found = activeqp.solve_path(
+        at(case.p, 0).problem(), c=dc, row_lower=move, row_upper=move, end=2, convex=case.convex
+    )
     t = found.breakpoints.tolist()
     if found.status == "inaccurate":
         return "it is inaccurate"
@@ -209,7 +229,7 @@ def global_search(case, random, way):
     least = min(cost @ v + v @ concave @ v / 2 for v in map(np.array, product((0, 1), repeat=3)))
     Q, A = sp.block_diag([p.Q, concave], "csc"), sp.hstack([p.A, sp.csc_matrix((p.A.shape[0], 3))], "csc")
     whole = QP("", Q, np.r_[p.c, cost], A, p.row_lower, p.row_upper, np.r_[p.lower, 0, 0, 0], np.r_[p.upper, 1, 1, 1])
-    result = activeqp.solve(whole.problem(), method="global", workers=1, iteration_limit=3000)
+    result = activeqp.solve(whole.problem(), method="global", workers=1, time_limit=0.1)
     best = case.plain.objective(case.x) + least
     room = case.tolerance * (1 + abs(case.plain.c @ case.x) + case.x @ (p.Q @ case.x))
     if result.bound > best + room or result.status in ("infeasible", "unbounded"):

@@ -4,11 +4,19 @@ from qpcore.factors.kkt cimport KKT
 from qpcore.methods.block.crossover cimport Crossover
 from qpcore.methods.block.curvature cimport Curvature
 from qpcore.methods.block.interior cimport Interior
+from qpcore.methods.block.progress cimport Progress
 from qpcore.methods.method cimport Method
 from qpcore.problem.certificate cimport Certifier
+from qpcore.problem.model cimport Model
 from qpcore.problem.scaling cimport Scaled
 from qpcore.problem.solution cimport STALLED, Outcome, Solution
 from qpcore.support.control cimport Control
+
+
+cdef enum Stage:  # at which a run was stopped, for the next to go on from
+    NO_PASS
+    PREDICTING
+    FINISHING
 
 
 @cython.final
@@ -27,6 +35,9 @@ cdef class Block(Method):
     cdef Control control
     cdef readonly bint convex  # as far as the claim goes; Q may still be indefinite by the rounding of its data
     cdef bint analyzed, resumable
+    cdef Stage stage
+    cdef Progress progress  # of the interior pass
+    cdef Model paused_on  # the model of the last run, if that was stopped
     cdef bint follows_curvature  # Q is indefinite by more than rounding
     cdef long long first_factorization  # of this run
 

@@ -7,11 +7,9 @@ from libc.string cimport memset
 from qpcore.matrix.kernels cimport largest
 from qpcore.matrix.ldl cimport SparseLDL, SymmetricSolver
 from qpcore.methods.block.curvature cimport MINIMIZER, SADDLE
-from qpcore.methods.block.progress cimport FAR_OFF, Progress, has_stalled, is_time_to_finish, new_progress, record
-from qpcore.problem.model cimport Model
+from qpcore.methods.block.progress cimport FAR_OFF, has_stalled, is_time_to_finish, new_progress, record
 from qpcore.problem.solution cimport (
     CONVEX,
-    CUT_OFF,
     DIVERGED,
     FARKAS,
     NONNEGATIVE,
@@ -39,6 +37,7 @@ cdef enum:
     MOST_ITERATIONS = 300
     MOST_NONCONVEX_ITERATIONS = 2000
     SETTLING = 3  # iterations after the iterate has been moved back inside
+    SETUP_FACTORIZATIONS = 4  # that cost as much as the scaling, the ordering and the check
     MOST_ESCAPES = 5  # from saddle points
     WARM_PATIENCE = 3  # rounds of the crossover that do not gain, from a warm start ...
     FINAL_PATIENCE = 6  # ... and when the pass can get no closer
@@ -85,14 +84,18 @@ cdef class Block(Method):
 
     cdef int iterate(self, Model model, Control control, Solution start, bint resume, Solution solution) except -1:
         cdef bint hot = resume and self.resumable
-        cdef bint warm = hot or self.is_promising(start)
+        if not (resume and self.paused_on is not None and model.has_vectors_of(self.paused_on)):
+            self.stage = NO_PASS
+            self.crossover.from_interior = False
+        cdef bint warm = self.stage == NO_PASS and (hot or self.is_promising(start))
         cdef Outcome outcome = STOPPED
         cdef int j
         self.control = self.interior.control = self.crossover.control = control
         if self.curvature is not None:
             self.curvature.control = control
         self.first_factorization = control.factorizations
-        self.resumable = self.crossover.from_interior = False
+        self.resumable = False
+        self.paused_on = None
         self.crossover.exacting = start is not None and start.outcome == REFUTED
         if model.Q.semidefinite is False:
             self.kkt.test_definiteness(control)
@@ -120,6 +123,9 @@ cdef class Block(Method):
         solution.outcome = STOPPED if outcome > STOPPED and control.expired() else outcome
         self.route = "block", "range-space" if self.kkt.range_space else "kkt"
         self.resumable = outcome == SOLVED
+        self.paused_on = model if solution.outcome == STOPPED else None
+        control.work += (SETUP_FACTORIZATIONS + control.factorizations - self.first_factorization) * (
+            self.factorization_work())
         return 0
 
     cdef bint is_promising(self, Solution start) noexcept:
@@ -133,6 +139,8 @@ cdef class Block(Method):
         for _ in range(1 + MOST_ESCAPES):
             outcome = (SOLVED if warm and self.crossover.finish(solution, WARM_PATIENCE)
                        else self.predict_and_finish(solution))
+            if not self.control.expired():
+                self.stage = NO_PASS
             if outcome == SOLVED and self.kkt.indefinite and not self.convex:
                 outcome = self.judge_curvature(solution)
             if outcome != UNFINISHED:
@@ -163,40 +171,54 @@ cdef class Block(Method):
 
     cdef Outcome predict_and_finish(self, Solution solution) except? STALLED nogil:
         """Leaves the crossover at a good iterate of the pass, whatever the outcome."""
-        cdef Progress progress = new_progress()
+        cdef Progress* progress = &self.progress
         cdef Outcome outcome = UNFINISHED
         cdef int most = MOST_NONCONVEX_ITERATIONS if self.follows_curvature else MOST_ITERATIONS
         cdef bint descending
         if self.control.expired():
             return STOPPED
+        if self.stage == FINISHING and self.crossover.finish(solution, FINAL_PATIENCE):
+            return SOLVED
+        if self.control.expired():
+            return STOPPED
         self.control.enter(PREDICTION)
         self.crossover.face.has_factors = False
-        if not self.begin_pass():
-            return STOPPED
-        self.crossover.start_from_interior(self.interior)
+        if self.stage == NO_PASS:
+            progress[0] = new_progress()
+            if not self.begin_pass():
+                return STOPPED
+            self.crossover.start_from_interior(self.interior)
         if self.interior.sides.count == 0:
             return SOLVED if self.crossover.finish(solution, 0) else DIVERGED
 
+        self.stage = PREDICTING
         while outcome == UNFINISHED:
             self.control.announce()
             if not self.control.proceed() or not self.interior.advance():
                 return STOPPED
             self.notice_indefiniteness()
             descending = self.follows_curvature and self.kkt.convexifier != 0
-            if record(&progress, self.interior, descending):
+            if record(progress, self.interior, descending):
                 self.crossover.start_from_interior(self.interior)
-                if is_time_to_finish(&progress, self.interior, descending):
+                if is_time_to_finish(progress, self.interior, descending):
+                    self.stage = FINISHING
                     if self.try_to_finish(solution):
                         return SOLVED
+                    if self.control.expired():
+                        return STOPPED
+                    self.stage = PREDICTING
                     self.control.enter(PREDICTION)
                     self.crossover.start_from_interior(self.interior)
             outcome = self.review(solution)
-            if outcome == UNFINISHED and (has_stalled(&progress) or self.interior.iterations >= most):
+            if outcome == UNFINISHED and (has_stalled(progress) or self.interior.iterations >= most):
                 outcome = DIVERGED
         if outcome == DIVERGED and progress.least_error <= FAR_OFF:
             self.interior.pause()
+            self.stage = FINISHING
             if self.crossover.finish(solution, FINAL_PATIENCE):
                 return SOLVED
+            if self.control.expired():
+                return STOPPED
             if self.interior.error <= FAR_OFF:  # failed rounds can end far off, and the next method starts there
                 self.crossover.start_from_interior(self.interior)
             return STALLED
@@ -229,10 +251,6 @@ cdef class Block(Method):
             return DIVERGED
         if work > self.budget and not (unsettled and work < OVERTIME * self.budget):
             return OUT_OF_BUDGET
-        if self.interior.primal_error <= KKT_TOLERANCE and self.interior.objective < self.cutoff or (
-                self.interior.dual_error <= KKT_TOLERANCE and self.interior.dual_objective > self.cutoff
-                and not self.kkt.indefinite):
-            return CUT_OFF
         return self.find_certificate(solution)
 
     cdef Outcome find_certificate(self, Solution solution) except? STALLED nogil:

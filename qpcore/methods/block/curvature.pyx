@@ -61,6 +61,12 @@ cdef class Curvature(Arena):
                 return SADDLE
         return INCONCLUSIVE
 
+    cdef int is_convex_on_equalities(self) except -1 nogil:
+        """By one factorization, at the middle softness."""
+        self.hold(INFINITY)
+        self.set_shifts(SOFTNESS[1], False)
+        return self.count_inertia() == RIGHT
+
     cdef int hold(self, double least_multiplier) noexcept nogil:
         """Returns how many constraints of the working set are not held."""
         cdef int j, released = 0

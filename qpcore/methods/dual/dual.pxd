@@ -1,15 +1,18 @@
 cimport cython
 
 from qpcore.factors.range_space cimport RangeSpace
-from qpcore.methods.method cimport Method
+from qpcore.methods.method cimport DualMethod
 from qpcore.problem.certificate cimport Certifier
 from qpcore.problem.model cimport Model
 from qpcore.problem.solution cimport STALLED, Outcome, Solution
 from qpcore.support.control cimport Control
 
 
+cpdef bint may_suit_dual(Model model) except -1
+
+
 @cython.final
-cdef class Dual(Method):
+cdef class Dual(DualMethod):
     # Fits any model of its size, and keeps the factor of an unchanged Q. NOT_APPLICABLE unless Q is safely
     # positive definite, or a penalty on the equalities makes it so.
     # Steps that return an Outcome give UNFINISHED to go on.
@@ -17,9 +20,9 @@ cdef class Dual(Method):
     cdef RangeSpace space
     cdef Certifier checker
     cdef Model model
-    cdef Control control
     cdef double* shift  # R^-T c
     cdef double offset  # of the objective
+    cdef double objective  # kept only under a cutoff
     cdef double* value  # (x, Ax)
     cdef double* priority  # the inverse length of each inactive normal; 0 in the working set
     cdef double* multiplier  # in the order of the members
@@ -31,6 +34,7 @@ cdef class Dual(Method):
     cdef double size, cancelled  # the largest entries of u, and of its terms
     cdef double first_violation
     cdef double steps_left  # of the budget
+    cdef bint has_working_set  # `space` holds the factors of `side`
 
     cdef int factorize(self, Model model, Control control) except -1
     cdef Outcome conclude(self, Solution solution, bint rebuild) except? STALLED nogil

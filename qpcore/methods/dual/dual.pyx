@@ -18,8 +18,7 @@ from qpcore.matrix.sparse cimport Precise
 from qpcore.matrix.triangular cimport pivot_of
 from qpcore.problem.check cimport possible_violation
 from qpcore.problem.equilibration cimport smaller_bound
-from qpcore.problem.model cimport is_regular
-from qpcore.problem.solution cimport CUT_OFF, FARKAS, NOT_APPLICABLE, OUT_OF_BUDGET, SOLVED, STOPPED, UNFINISHED
+from qpcore.problem.solution cimport CUT_OFF, FARKAS, OUT_OF_BUDGET, SOLVED, STOPPED, UNFINISHED
 from qpcore.support.control cimport OPTIMALITY, RUNNING
 from qpcore.support.memory cimport copy
 from qpcore.support.tolerances cimport HIDING_RESIDUAL, SUM_ROUNDING
@@ -51,7 +50,7 @@ cdef enum:
     LEAST_SHORTLISTED = 20000  # entries of A from which a shortlist saves time
 
 
-def may_suit_dual(Model model not None):
+cpdef bint may_suit_dual(Model model) except -1:
     """False if the method is known not to apply, or plainly does not. Its factorization is the real test."""
     return model.Q.may_be_definite or may_yield_to_penalty(model)
 
@@ -69,15 +68,19 @@ cdef bint may_yield_to_penalty(Model model) except -1:
 
 
 @cython.final
-cdef class Dual(Method):
-    def __cinit__(self, Model model not None):
+cdef class Dual(DualMethod):
+    def __cinit__(self, Model model not None, Dual earlier=None):
+        """An earlier method for as many variables lends its factor of Q."""
         cdef Py_ssize_t n = model.n, total = model.n + model.m
         if n > MOST_VARIABLES or n * model.m > MOST_ENTRIES:
-            raise ValueError(f"method='dual' is dense and takes at most {MOST_VARIABLES:,} variables and "
-                             f"{MOST_ENTRIES:,} entries in A; use method='block'")
+            raise ValueError(f"the dense backend of method='dual' takes at most {MOST_VARIABLES:,} variables and "
+                             f"{MOST_ENTRIES:,} entries in A; use backend='sparse'")
         self.route = "dual", "dense"
         self.n, self.m = model.n, model.m
         self.space = RangeSpace(model.n, model.m)
+        if earlier is not None and earlier.n == self.n:
+            self.space.copy_root(earlier.space)
+        self.is_brief = n * total < LEAST_RELEASED
         self.checker = Certifier(model.n, model.m)
         self.shift = self.doubles(4 * n + 3 * total + 2)
         self.value = self.shift + n
@@ -91,44 +94,31 @@ cdef class Dual(Method):
     cpdef bint fits(self, Model model) except -1:
         return model.n == self.n and model.m == self.m
 
-    def resume(self, Model model not None, Solution last not None, /):
-        """`run` for the next problem of a sequence, from a private copy of the last answer, which is then overwritten
-        with this one. Returns the answer and its control; None unless the factors serve and that leaves nothing to do.
-        """
-        if not (is_regular(model) and self.fits(model) and self.space.has_root_for(model)):
-            return None
-        cdef Control control = Control.__new__(Control)
-        cdef Solution answer = self.run(model, control, last)
-        if answer.outcome == SOLVED and not answer.may_be_infeasible:
-            answer.copy_to(last)
-        elif control.error is None:
-            return None
-        return answer, control
-
-    cdef int iterate(self, Model model, Control control, Solution start, bint resume, Solution solution) except -1:
+    cdef int bind(self, Model model, Control control) except -1:
         if not (self.space.has_root_for(model) or self.factorize(model, control)):
-            self.checker.is_stationary(model, solution)
-            solution.outcome = STOPPED if control.expired() else NOT_APPLICABLE
-            return 0
-        cdef bint rebuild = model.A is not self.space.A or not resume
-        if rebuild:
+            return False
+        if model.A is not self.space.A:
             self.space.set_rows(model.A)
-            if start is None:
-                memset(self.side, 0, self.n + self.m)
-            else:
-                memcpy(self.side, start.side, self.n + self.m)
+            self.has_working_set = False
         self.model = model
         self.control = control
-        self.steps_left = self.budget / (STEP_WORK * self.n * (self.n + self.m))
-        control.enter(OPTIMALITY)
-        if <Py_ssize_t>self.n * (self.n + self.m) < LEAST_RELEASED:
-            solution.outcome = self.conclude(solution, rebuild)
-        else:
-            with nogil:
-                solution.outcome = self.conclude(solution, rebuild)
-        if solution.outcome != SOLVED:  # the factors may hold a dependent constraint
-            self.space.A = None
-        return 0
+        return True
+
+    cdef Outcome reoptimize(self, Solution start, bint resume, Solution solution) except? STALLED nogil:
+        cdef bint rebuild = not (resume and self.has_working_set)
+        cdef double step_work = STEP_WORK * self.n * (self.n + self.m)
+        cdef long long before = self.control.iterations
+        if rebuild and start is None:
+            memset(self.side, 0, self.n + self.m)
+        elif rebuild:
+            memcpy(self.side, start.side, self.n + self.m)
+        self.steps_left = self.budget / step_work
+        self.control.enter(OPTIMALITY)
+        self.has_working_set = False
+        cdef Outcome outcome = self.conclude(solution, rebuild)
+        self.has_working_set = outcome in (SOLVED, CUT_OFF)  # else the factors may hold a dependent constraint
+        self.control.work += step_work * (1 + self.control.iterations - before)
+        return outcome
 
     cdef int factorize(self, Model model, Control control) except -1:
         if model.Q.definite is not False and self.space.set_hessian(model.Q, control):
@@ -178,6 +168,7 @@ cdef class Dual(Method):
     cdef int rebuild(self) except -1 nogil:
         """Factor the equalities and then the rest of `side`, leaving out what is dependent."""
         cdef int j, equalities
+        self.space.size = self.space.gram.size = 0
         copy(self.n + self.m, self.space.inverse_length, self.priority)
         for equalities in range(1, -1, -1):
             for j in range(self.n + self.m):
@@ -215,11 +206,13 @@ cdef class Dual(Method):
             j = self.find_violated(strictness * (VIOLATION * self.size + SUM_ROUNDING * self.cancelled))
             if j < 0:
                 return UNFINISHED
-            if self.control.objective > self.cutoff:  # each iterate is dual feasible, so its objective is a bound
+            if self.objective > self.cutoff:  # each iterate is dual feasible, so its objective is a bound
                 return CUT_OFF
             self.steps_left -= 1
             if self.steps_left < 0:
                 return OUT_OF_BUDGET
+            if not self.control.proceed():
+                return STOPPED
             outcome = self.add(j)
             if outcome != UNFINISHED:
                 return outcome
@@ -235,8 +228,8 @@ cdef class Dual(Method):
         self.space.combine(self.multiplier, -1, u)
         self.size = largest(self.n, u)
         self.cancelled = largest(self.n, self.shift)
-        if self.cutoff == self.cutoff:
-            self.control.objective = self.offset + dot(self.n, u, self.shift) + 0.5 * dot(self.n, u, u)
+        if self.cutoff < INFINITY:
+            self.objective = self.offset + dot(self.n, u, self.shift) + 0.5 * dot(self.n, u, u)
         self.space.solve(u)
 
     cdef int find_violated(self, double tolerance) noexcept nogil:
@@ -275,7 +268,7 @@ cdef class Dual(Method):
         self.enter(j, side)
         cdef double violation = fabs(self.value[j] - self.bound(j))
         self.control.infeasibility = violation
-        while self.control.proceed():
+        while not self.control.expired():
             last = self.space.size - 1
             blocking = -1
             # The new normal is N'step plus a part of squared length `distance` that is orthogonal to the others.
@@ -369,6 +362,9 @@ cdef class Dual(Method):
                     solution.may_be_infeasible = self.could_hide_gap()
                     return SOLVED
             converged = self.refine(refinements > 0)
+        if outcome == CUT_OFF:
+            solution.objective = self.objective
+            return outcome
         self.export(solution)
         self.checker.is_stationary(self.model, solution)
         if outcome != FARKAS:

@@ -12,7 +12,6 @@ cdef enum Halt:  # why `run` returns
     BROKEN  # the factors can no longer be trusted
     CYCLING  # many steps have gained nothing
     BUDGET_SPENT
-    BELOW_CUTOFF
     EXPIRED  # the control
 
 
@@ -20,7 +19,6 @@ cdef enum Halt:  # why `run` returns
 cdef class Descent(ActiveSet):
     # The iterations of the primal method. They work to tolerances and claim nothing.
     cdef SecondOrder second_order  # None if the problem is convex
-    cdef double cutoff
     cdef double next_forecast  # the work at which to look at the budget again
     cdef double most_dimensions  # of the null space, within the budget
     cdef double perturbation  # its size; 0 for the least-index rule instead

@@ -60,8 +60,6 @@ cdef class Descent(ActiveSet):
                 return BUDGET_SPENT
             if self.space.dimension > self.most_dimensions:
                 return BUDGET_SPENT
-            if self.feasible and self.control.objective < self.cutoff:
-                return BELOW_CUTOFF
             if self.space.needs_refactorization() and not self.refresh():
                 return BROKEN
             if self.inexact:

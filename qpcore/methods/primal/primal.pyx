@@ -7,12 +7,11 @@ from qpcore.factors.null_space cimport NullSpace
 from qpcore.factors.prices cimport AT_LOWER, AT_UPPER, EQUALITY, Prices, Rule
 from qpcore.matrix.kernels cimport all_finite
 from qpcore.methods.primal.crash cimport choose_start
-from qpcore.methods.primal.descent cimport BELOW_CUTOFF, BROKEN, BUDGET_SPENT, CYCLING, EXPIRED, UNBLOCKED
+from qpcore.methods.primal.descent cimport BROKEN, BUDGET_SPENT, CYCLING, EXPIRED, UNBLOCKED
 from qpcore.methods.primal.objective cimport FullObjective, Objective
 from qpcore.methods.primal.second_order cimport DOWNHILL_RAY, ESCAPED, MINIMIZER
 from qpcore.problem.solution cimport (
     CONVEX,
-    CUT_OFF,
     FARKAS,
     NONNEGATIVE,
     NOT_APPLICABLE,
@@ -73,11 +72,11 @@ cdef class Primal(Method):
         self.descent.control = self.descent.space.control = control
         self.descent.space.budget = self.budget
         self.descent.space.work = 0
-        self.descent.cutoff = self.cutoff
         self.descent.first_step = self.descent.steps
         self.descend(solution, self.descent.objective.guess() if start is None else start, resume, False)
         if solution.outcome == STALLED:
             self.descend(solution, None, False, True)
+        control.work += self.descent.space.work
         solution.met_negative_curvature = self.descent.met_negative_curvature
         self.resumable = solution.outcome in (SOLVED, FARKAS, OUT_OF_BUDGET)
         self.solved = model if solution.outcome == SOLVED else None
@@ -126,8 +125,6 @@ cdef class Primal(Method):
                 outcome = STOPPED
             elif halt == BUDGET_SPENT:
                 outcome = OUT_OF_BUDGET
-            elif halt == BELOW_CUTOFF:
-                outcome = CUT_OFF
             elif halt == UNBLOCKED:
                 outcome = self.judge_ray(solution, self.descent.direction, self.descent.scale)
             elif halt == BROKEN:

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from activeqp._pipeline.global_search import is_closed
-from activeqp._pipeline.outcomes import CONVEX, FARKAS, NONNEGATIVE, RAY, SOLVED, STOPPED
 from activeqp._pipeline.plan import MEDIUM
 from activeqp._problem import Problem
 from activeqp._result import (
@@ -19,12 +17,17 @@ from activeqp._result import (
     find_conflicts,
     name_variables,
 )
+from qpcore.driver.outcomes import CONVEX, FARKAS, NONNEGATIVE, RAY, SOLVED, STOPPED
 from qpcore.forms.convexity import is_convex_on_equalities
 from qpcore.matrix.definite import is_nearly_semidefinite
 from qpcore.problem.evidence import verify
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution
 from qpcore.support.control import Control
+
+
+def is_closed(objective: float, bound: float, gap: float) -> bool:
+    return objective - bound <= gap * max(1, abs(objective))
 
 
 class Context(NamedTuple):
@@ -41,9 +44,6 @@ def conclude(
 ) -> Result:
     """Check the answer on the caller's data, unless its method has just done that, and say what it shows.
     Raises what stopped the solve, if anything did."""
-    if context is None and answer.is_plain_optimum(model, control):  # the rest would add a tenth to a hot solve
-        answer.status = OPTIMAL
-        return Result(problem, answer, control, answer.route)
     if answer.model is not model:
         verify(model, answer)
     result = (context.kind if context else Result)(problem, answer, control, answer.route)

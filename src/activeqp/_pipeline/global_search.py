@@ -11,11 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from activeqp._options import DEFAULTS, Options
-from activeqp._pipeline.outcomes import RAY, STOPPED
+from activeqp._pipeline.claim import Context, is_closed
 from activeqp._pipeline.searcher import Searcher
 from activeqp._pipeline.tree import Tree
 from activeqp._types import Vector
-from activeqp._watching import SECONDS_BETWEEN_LOOKS, log, watch_threads
+from activeqp._watching import SECONDS_BETWEEN_LOOKS, watch_threads
+from qpcore.driver.outcomes import CONVEX, RAY, STOPPED
+from qpcore.forms.convexity import is_convex_on_equalities
 from qpcore.forms.starts import random_corner
 from qpcore.matrix.definite import is_nearly_semidefinite
 from qpcore.problem.evidence import verify
@@ -37,7 +39,7 @@ class GlobalSearch:
     def __init__(self, model: Model, control: Control, options: Options, first: Solution) -> None:
         self.model, self.control, self.options, self.first = model, control, options, first
         self.tree = Tree([], first.objective, options.gap)
-        threads = 1 if options.executor or options.iteration_limit is not None else options.workers or os.cpu_count()
+        threads = 1 if options.executor or control.limits_iterations else options.workers or os.cpu_count()
         self.searchers = [Searcher(model, self.tree, control.part(), options) for _ in range(threads or 1)]
         self.bounding: Bounding | None = None
         self.missing: list[int] = []
@@ -47,7 +49,7 @@ class GlobalSearch:
         control.begin_phase("search")
         watch_threads([self._prepare], control, self._report)
         if (bounding := self.bounding) is not None:
-            log(control, f"bounds: {type(bounding).__name__.lower()} relaxation")
+            control.log(f"bounds: {type(bounding).__name__.lower()} relaxation")
             if self.options.executor is None:
                 jobs = [partial(searcher.work, bounding) for searcher in self.searchers]
             else:
@@ -121,8 +123,14 @@ class GlobalSearch:
                 job.cancel()
 
 
-def is_closed(objective: float, bound: float, gap: float) -> bool:
-    return objective - bound <= gap * max(1, abs(objective))
+def search_globally(
+    model: Model, control: Control, options: Options, first: Solution, context: Context
+) -> tuple[Solution, Context]:
+    if is_convex_on_equalities(model, control):
+        first.curvature = CONVEX
+        return first, context
+    search = GlobalSearch(model, control, options, first)
+    return search.run(), context._replace(gap=options.gap_to_prove, needing_bounds=search.missing)
 
 
 class _Subtree(NamedTuple):

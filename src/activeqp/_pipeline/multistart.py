@@ -7,11 +7,10 @@ from functools import partial
 import numpy as np
 
 from activeqp._options import Options
-from activeqp._pipeline.attempts import solve_by_plan
-from activeqp._pipeline.outcomes import RAY, SOLVED
-from activeqp._pipeline.plan import History
-from activeqp._pipeline.workspace import Workspace
+from activeqp._pipeline.strategy import Strategy
 from activeqp._watching import watch_threads
+from qpcore.driver.driver import Driver
+from qpcore.driver.outcomes import RAY, SOLVED
 from qpcore.forms.starts import random_corner
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution
@@ -22,17 +21,17 @@ def best_of_many(model: Model, control: Control, options: Options, first: Soluti
     """The best of `first` and `starts - 1` more. Threads change neither the starts nor the winner, so under
     an iteration limit the starts run in order on one."""
     workers = min(options.workers or os.cpu_count() or 1, options.starts - 1)
-    parts = [control.part() for _ in range(workers if options.iteration_limit is None else 1)]
+    parts = [control.part() for _ in range(1 if control.limits_iterations else workers)]
     quiet = replace(options, verbose=False)
 
     def search(worker: int) -> tuple[tuple[float, int], Solution]:
-        workspace, part = Workspace(quiet), parts[worker]
+        driver, part = Driver(Strategy(quiet)), parts[worker]
         best = (first.objective, 0), first
         for number in range(1 + worker, options.starts, len(parts)):
             if part.stopped():
                 break
             start = random_corner(model, first.x, np.random.default_rng([options.seed, number]))
-            found = solve_by_plan(model, part, start, workspace, History(warm=True))
+            found = driver.solve(model, part, start)
             if found.outcome == RAY:
                 return (-np.inf, number), found
             if found.outcome == SOLVED and found.objective < best[0][0]:

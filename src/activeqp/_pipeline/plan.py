@@ -1,16 +1,17 @@
 """Which methods to try, in which order, and for how long. Nothing here runs one.
 
-docs/methods.md gives the reasons for the thresholds. Budgets are in the unit of work of `Method.run`.
+The *opening* is made on the problem as given, and depends on its sizes alone. The *plan* follows, on each form of it.
+docs/methods.md gives the reasons. Budgets are in the unit of work of `Method.run`.
 """
 
 from collections.abc import Iterator
-from functools import cache
+from functools import lru_cache
 from math import inf
-from typing import NamedTuple
 
 from activeqp._options import Options
 from activeqp._pipeline.traits import Traits
-from qpcore.methods.dual.dual import MOST_DUAL_VARIABLES
+from qpcore.driver.attempt import Attempt, Start
+from qpcore.methods.dual.dual import MOST_DUAL_ENTRIES, MOST_DUAL_VARIABLES
 
 SMALL = 160  # variables: dense factors win whatever the sparsity
 MEDIUM = 600  # variables: they still win on dense data ...
@@ -34,8 +35,6 @@ STEP_OPERATIONS = 2.0  # of a primal step, for each variable and row
 
 # The primal method's budget, in block solves ...
 TINY_BUDGET = 2.0
-HOT_BUDGET = 12.0  # from its own factors, which the next solve will want too
-FIRST_HOT_BUDGET = 24.0  # if it has to build those factors first
 NONCONVEX_BUDGET = 5.0  # negative curvature leads to vertices, and lengthens an interior pass
 VERTEX_BUDGET = 0.4  # in case 0 is a vertex near the solution
 
@@ -45,102 +44,93 @@ APPROACH = 20  # for an interior pass: they bring it near a vertex, from which p
 WHOLE_PASS = 100  # for those steps: a whole interior pass would follow if they were given up
 
 
-class Attempt(NamedTuple):
-    method: str  # "dual", "pairs", "primal", "block", or "certificate" for a search for one alone
-    backend: str = ""  # of the primal method
-    budget: float = inf
-    convex: bool = True  # the method may take the problem to be convex
-    last_resort: bool = False  # a cold start, with a pricing rule that has no weights to go wrong
-    continues: bool = False  # from where the attempt before it spent its budget, though a vertex had a smaller error
-    only_if_diverged: bool = False  # the attempt before it
-    verdict_budget: float = 0  # for the primal method, if this one ends where it cannot tell a minimizer from a saddle
-
-    def __str__(self) -> str:
-        details = [self.backend, f"budget {self.budget:.2g}" * (self.budget < inf), "cold" * self.last_resort]
-        details.append("if that diverges" * self.only_if_diverged)
-        return f"{self.method} ({', '.join(filter(None, details))})" if any(details) else self.method
+DUAL = Attempt("dual", "dense", only_if="definite")
+SMO, BLOCK, CERTIFICATE = map(Attempt, ("smo", "block", "certificate"))
 
 
-DUAL, PAIRS, BLOCK, CERTIFICATE = map(Attempt, ("dual", "pairs", "block", "certificate"))
+@lru_cache(maxsize=256)
+def opening(method: str, backend: str, convex: bool, n: int, m: int, entries: int, start: int) -> tuple[Attempt, ...]:
+    """`convex` is the caller's word, and `entries` are those of A."""
+    primal = Attempt("primal", _backend(n, m, entries, backend))
+    automatic = method == backend == "auto"
+    if start == Start.HOT_DENSE:
+        return (DUAL,)
+    if start == Start.HOT_PRIMAL and automatic:
+        return (primal,) if convex else (primal._replace(only_if="convex"),)
+    if start == Start.HOT_SPARSE and automatic:
+        return (Attempt("dual", "sparse", convex=convex),)
+    if start > Start.WARM:  # a chosen method goes on from its own factors in the plan
+        return ()
+    attempts: list[Attempt] = []
+    if method == "dual":
+        fits_dense = n <= MOST_DUAL_VARIABLES and n * m <= MOST_DUAL_ENTRIES
+        dense = backend == "dense" or (backend == "auto" and fits_dense)
+        attempts.append(DUAL._replace(only_if="") if dense else Attempt("dual", "sparse", convex=convex))
+    elif automatic and _is_small(n, m):
+        attempts.append(DUAL)
+    if _opens_with_primal(method, backend, n, m):
+        budget = AMPLE if method == "auto" else inf
+        attempts.append(primal._replace(budget=budget, only_if="" if convex else "convex"))
+        if not convex:
+            attempts.append(primal._replace(convex=False, only_if="nonconvex"))
+    return tuple(attempts)
 
 
-class History(NamedTuple):
-    """What the plan knows of where a solve starts."""
-
-    warm: bool = False  # from the caller's start, or from an earlier answer
-    method: str = ""  # that gave the last answer of this sequence
-    has_factors: bool = False  # of that answer's working set
-    small_null_space: bool = False  # it was the first answer, and primal steps from it would be cheap
-
-
-def plan(traits: Traits, options: Options, history: History) -> Iterator[Attempt]:
+def plan(traits: Traits, options: Options, warm: bool, in_sequence: bool = False) -> Iterator[Attempt]:
     """The attempts, each to be made only if those before it are inconclusive. A trait that only a later
-    attempt depends on is not asked for until then."""
+    attempt depends on is not asked for until then. `in_sequence`: the start is the last answer of a sequence."""
     if traits.is_fit:
         yield Attempt("primal", "dense" if options.backend == "dense" else "sparse")
         yield CERTIFICATE
         return
-    if suits_dual(traits, options):
+    n, m = traits.n, traits.m
+    if suits_dual(traits, options) and not (traits.is_opened and _is_small(n, m)):
         yield DUAL
 
     convex = bool(options.convex) or traits.convex
-    primal = Attempt("primal", _backend(traits.n, traits.m, traits.entries_in_A, options), convex=convex)
+    primal = Attempt("primal", _backend(n, m, traits.entries_in_A, options.backend), convex=convex)
+    indefinite = not (convex or traits.nearly_convex)
+    opened = traits.is_opened and _opens_with_primal(options.method, options.backend, n, m) and (convex or indefinite)
     if (
         options.method in ("primal", "dual")
         or options.backend == "dense"
-        or (options.method == "auto" and traits.n <= MEDIUM and not (convex or traits.nearly_convex))
+        or (options.method == "auto" and indefinite and n <= MEDIUM and (opened or not in_sequence))
     ):
-        yield primal
+        if not opened:
+            yield primal
         if options.convex:  # in case it is so only up to the rounding of its data
             yield BLOCK
         yield CERTIFICATE
     else:
-        if suits_pairs(traits, options) and not history.warm and (convex or traits.nearly_convex):
-            yield PAIRS
-        if options.method == "auto" and (budget := _first_budget(traits, history, convex)):
+        if suits_smo(traits, options) and not warm and not indefinite:
+            yield SMO
+        # A sequence comes here when steps from its last answer have failed, or have not paid.
+        may_try_primal = options.method == "auto" and not opened and not (in_sequence and indefinite)
+        if may_try_primal and (budget := _first_budget(traits, warm, convex)):
             yield primal._replace(budget=budget)
             # An ordering is too costly to make before that has failed.
             if not convex and OPERATION_COST * traits.factor_operations > budget:
                 yield primal._replace(budget=LAST_TRY * traits.factor_work)
                 yield Attempt("block", budget=APPROACH * traits.factor_work, convex=False)
                 yield primal._replace(budget=WHOLE_PASS * traits.factor_work, continues=True)
-        second_opinion = options.method == "auto" and not (convex or traits.nearly_convex)
-        yield Attempt("block", convex=convex, verdict_budget=second_opinion * NONCONVEX_BUDGET * _block_cost(traits))
-        if traits.n + traits.m > TINY:
-            yield CERTIFICATE._replace(only_if_diverged=True)
+        verdict_budget = NONCONVEX_BUDGET * _block_cost(traits) if options.method == "auto" and indefinite else 0
+        yield Attempt("block", convex=convex, verdict_budget=verdict_budget)
+        if n + m > TINY:
+            yield CERTIFICATE._replace(only_if="diverged")
         yield primal
         yield CERTIFICATE
-    if traits.n <= MEDIUM:
+    if n <= MEDIUM:
         yield primal._replace(backend="sparse" if primal.backend == "dense" else "dense", last_resort=True)
 
 
-def begins_with_dual(n: int, m: int, options: Options) -> bool:
-    """Whether sizes and options alone make the dual method the first attempt, for any Q that may be definite."""
-    if options.method != "auto" or options.backend != "auto":
-        return options.method == "dual"
+def _is_small(n: int, m: int) -> bool:
     return n <= SMALL and n * m <= MOST_DENSE_ENTRIES
 
 
-def opening_primal(traits: Traits, options: Options, history: History) -> Attempt | None:
-    """The attempt that follows any dual one, where it is a primal one that takes no forms and no costs to choose,
-    and no search is to follow it."""
-    n, m = traits.n, traits.m
-    if is_large(n, m) or options.method == "block" or (options.method == "auto" and options.backend != "auto"):
-        return None
-    backend = _backend(n, m, traits.entries_in_A, options)
-    if not (options.convex or traits.convex):
-        searches = options.starts > 1 or options.gap_to_prove is not None
-        if searches or (options.method == "auto" and traits.nearly_convex):
-            return None
-        return _primal(backend, inf, False)
-    if options.method != "auto":
-        return _primal(backend, inf, True)
-    return _primal(backend, AMPLE, True) if n + m <= SMALL and history.method != "block" else None
-
-
-@cache
-def _primal(backend: str, budget: float, convex: bool) -> Attempt:
-    return Attempt("primal", backend, budget, convex)
+def _opens_with_primal(method: str, backend: str, n: int, m: int) -> bool:
+    if method == "auto":
+        return backend == "auto" and n + m <= SMALL
+    return method != "block" and not is_large(n, m)
 
 
 def is_large(n: int, m: int) -> bool:
@@ -150,24 +140,24 @@ def is_large(n: int, m: int) -> bool:
 
 def suits_dual(traits: Traits, options: Options) -> bool:
     n, m = traits.n, traits.m
-    if begins_with_dual(n, m, options):
-        return options.method == "dual" or traits.may_be_definite
     if not options.method == options.backend == "auto":
         return False
+    if _is_small(n, m):
+        return traits.may_be_definite
     if traits.full_Q and n <= MOST_DUAL_VARIABLES:  # the Cholesky factor that tests Q may do most of the work
         inequalities = traits.inequalities[0]  # without any, the block method needs only one factorization too
         if (FEW_CONSTRAINTS * (inequalities + m) if inequalities else LOPSIDED * m) <= n:
             return traits.may_be_definite
     return (
         n <= MEDIUM
-        and not suits_pairs(traits, options)
+        and not suits_smo(traits, options)
         and n * m <= MOST_DENSE_ENTRIES
         and traits.entries_in_Q + traits.entries_in_A > DENSE_SHARE * n * (n + m)
         and traits.may_be_definite
     )
 
 
-def suits_pairs(traits: Traits, options: Options) -> bool:
+def suits_smo(traits: Traits, options: Options) -> bool:
     """A full Q, bounds on most variables, and at most one row, which has no zeros."""
     n, m = traits.n, traits.m
     return (
@@ -180,10 +170,10 @@ def suits_pairs(traits: Traits, options: Options) -> bool:
     )
 
 
-def _backend(n: int, m: int, entries_in_A: int, options: Options) -> str:
+def _backend(n: int, m: int, entries_in_A: int, backend: str) -> str:
     """Dense if a basis would be so large and full that QR factors cost less than its LU."""
-    if options.backend != "auto":
-        return options.backend
+    if backend != "auto":
+        return backend
     return "dense" if n <= min(3 * m, LONGEST_DENSE_ROW) and 2 * entries_in_A >= n * m else "sparse"
 
 
@@ -192,24 +182,20 @@ def _block_cost(traits: Traits) -> float:
     return cost + OPERATION_COST * traits.n**3 / 3 if traits.full_Q else cost  # its fill is known without an ordering
 
 
-def _first_budget(traits: Traits, history: History, convex: bool) -> float:
+def _first_budget(traits: Traits, warm: bool, convex: bool) -> float:
     """The work that the primal method may do before the block method takes over."""
     if convex or traits.n <= SMALL or (traits.full_Q and traits.nearly_convex):
-        return _convex_budget(traits, history)
-    if traits.nearly_convex or history.method == "block":
+        return _convex_budget(traits, warm)
+    if traits.nearly_convex:
         return 0
     return NONCONVEX_BUDGET * _block_cost(traits)
 
 
-def _convex_budget(traits: Traits, history: History) -> float:
+def _convex_budget(traits: Traits, warm: bool) -> float:
     n, m, size = traits.n, traits.m, traits.n + traits.m
-    if size <= SMALL and history.method != "block":
+    if size <= SMALL:
         return AMPLE
     block_cost = _block_cost(traits)
-    if history.method == "primal":
-        return (HOT_BUDGET if history.has_factors else FIRST_HOT_BUDGET) * block_cost
-    if history.method == "block":
-        return FIRST_HOT_BUDGET * block_cost if history.small_null_space and size <= LARGE else 0
     inequalities, homogeneous = traits.inequalities
     if inequalities == 0:  # one factorization solves it
         return 0
@@ -223,7 +209,7 @@ def _convex_budget(traits: Traits, history: History) -> float:
         return TINY_BUDGET * block_cost + BLOCK_SETUP
     if size <= (LARGE if linear else MEDIUM if lopsided else 0):
         return block_cost + BLOCK_SETUP
-    if history.warm:  # the rest are guesses at a cheap way to a first working set
+    if warm:  # the rest are guesses at a cheap way to a first working set
         return 0
     if n <= min(LARGE, 1.1 * homogeneous):
         return VERTEX_BUDGET * block_cost

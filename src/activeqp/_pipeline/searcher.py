@@ -5,12 +5,11 @@ from dataclasses import replace
 from math import inf
 
 from activeqp._options import DEFAULTS, Options
-from activeqp._pipeline.attempts import solve_by_plan
-from activeqp._pipeline.outcomes import RAY, SOLVED
-from activeqp._pipeline.plan import History
+from activeqp._pipeline.strategy import Strategy
 from activeqp._pipeline.tree import Tree
-from activeqp._pipeline.workspace import Workspace
 from activeqp._types import Vector
+from qpcore.driver.driver import Driver
+from qpcore.driver.outcomes import RAY, SOLVED
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution, new_start
 from qpcore.search.node import Bounding
@@ -25,9 +24,8 @@ class Searcher:
     def __init__(self, model: Model, tree: Tree, control: Control, options: Options) -> None:
         self.model, self.tree, self.control = model, tree, control
         self.best: Solution | None = None
-        self._local = Workspace(replace(DEFAULTS, backend=options.backend, pricing=options.pricing))
-        self._convex = Workspace(_CONVEX)
-        self._last: Solution | None = None
+        self._local = Driver(Strategy(replace(DEFAULTS, backend=options.backend, pricing=options.pricing)))
+        self._convex = Driver(Strategy(_CONVEX), repeated=True)
 
     @property
     def cutoff(self) -> float:
@@ -37,7 +35,7 @@ class Searcher:
         self.search_from(new_start(self.model.n, self.model.m, x, "x", None, None))
 
     def search_from(self, start: Solution) -> None:
-        self.offer(solve_by_plan(self.model, self.control, start, self._local, History(warm=True)))
+        self.offer(self._local.solve(self.model, self.control, start))
 
     def offer(self, found: Solution) -> None:
         value = -inf if found.outcome == RAY else found.objective if found.outcome == SOLVED else inf
@@ -46,11 +44,9 @@ class Searcher:
                 self.best, self.tree.incumbent = found, value
 
     def solve_convex(self, model: Model) -> Solution:
-        last = self._last if self._last is not None and self._last.m == model.m else None
-        history = History(True, "primal", last.route[0] == "primal") if last else History()
-        found = solve_by_plan(model, self.control, last, self._convex, history)
-        self._last = found if found.error < inf else None
-        return found
+        if (last := self._convex.history.previous) is not None and last.m != model.m:
+            self._convex.begin_from(None)
+        return self._convex.solve(model, self.control)
 
     def work(self, bounding: Bounding, enough: Callable[[], bool] = bool) -> None:
         while not (self.control.stopped() or self.tree.incumbent == -inf or enough()) and (node := self.tree.take()):

@@ -1,8 +1,8 @@
 """Facts about a model. Each costly one is found when it is first asked for, and only once."""
 
-from collections.abc import Callable
 from functools import cached_property
 
+from qpcore.driver.workspace import Workspace
 from qpcore.matrix.definite import is_nearly_semidefinite, is_semidefinite
 from qpcore.methods.dual.dual import may_suit_dual
 from qpcore.problem.model import Model
@@ -10,12 +10,11 @@ from qpcore.support.control import Control
 
 
 class Traits:
-    """`analyze` orders the KKT matrix, and returns the operations and the work of one factorization."""
+    """`is_opened`: the opening's attempts have been made on this model."""
 
-    def __init__(
-        self, model: Model, control: Control, analyze: Callable[[Model, Control], tuple[float, float]] | None = None
-    ) -> None:
-        self._model, self._control, self._analyze = model, control, analyze
+    def __init__(self, model: Model, control: Control, workspace: Workspace, convex: bool, is_opened: bool) -> None:
+        self._model, self._control, self._workspace, self._said_convex = model, control, workspace, convex
+        self.is_opened = is_opened
         self.n, self.m = model.n, model.m
         self.is_fit = model.C is not None  # a least-squares problem in its own form
 
@@ -68,4 +67,4 @@ class Traits:
 
     @cached_property
     def _factorization_cost(self) -> tuple[float, float]:
-        return self._analyze(self._model, self._control) if self._analyze else (0, 0)
+        return self._workspace.factorization_cost(self._model, self._control, self._said_convex or self.convex)

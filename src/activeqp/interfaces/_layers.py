@@ -11,11 +11,13 @@ import scipy.sparse as sp
 
 from activeqp._derivatives import Derivatives
 from activeqp._options import check_choice, parse
-from activeqp._pipeline import Pipeline
+from activeqp._pipeline import run
+from activeqp._pipeline.strategy import strategy_for
 from activeqp._problem import Problem
 from activeqp._result import Result, Status
 from activeqp._solver import make_start
 from activeqp._types import Vector
+from qpcore.driver.driver import Driver
 from qpcore.matrix.intake import read_matrix
 
 NAMES = ("Q", "c", "A", "row_lower", "row_upper", "lower", "upper")
@@ -91,7 +93,7 @@ class Batch:
         self._settings, self._count = settings, prod(self.shape)
         options = dict(settings.options)
         warm_start, x0 = options.pop("warm_start", None), options.pop("x0", None)
-        self._options = parse(options)
+        self._strategy = strategy_for(**options)
         Q = data[0] if sp.issparse(data[0]) else np.asarray(data[0], float).reshape(np.shape(data[0]) or (1, 1))
         Q = (Q + (Q.T if sp.issparse(Q) else Q.swapaxes(-1, -2))) / 2
         parts = [self._by_member(part, shape) for part, shape in zip([Q, *data[1:]], shapes, strict=True)]
@@ -127,41 +129,41 @@ class Batch:
             return [read_matrix(part.reshape(core), "matrix", -1)] * self._count  # one copy, tested once
         return list(np.ascontiguousarray(np.broadcast_to(part, shape)).reshape(self._count, *core))
 
-    def _solve(self, member: int, *arguments: Any) -> tuple[Pipeline, Result]:
+    def _solve(self, member: int, *arguments: Any) -> tuple[Driver, Result]:
         *data, warm_start, x0 = arguments
         try:
             problem = Problem(*data)
             start = make_start(problem, warm_start, x0)
         except ValueError as error:
             raise ValueError(f"{self._describe(member)}: {error}") from None
-        pipeline = Pipeline(self._options, repeated=True)
-        result = pipeline.solve(problem, problem._model, start)
+        driver = Driver(self._strategy, True)
+        result = run(driver, problem, problem._model, start)
         if self._settings.epsilon and result.status == Status.INFEASIBLE:
             # Dependent equalities in a narrow type agree only to its rounding.
             room = np.where(data[3] == data[4], ROUNDINGS * self._settings.epsilon * abs(data[3]), 0)
             problem = Problem(*data[:3], data[3] - room, data[4] + room, *data[5:])
-            result = pipeline.solve(problem, problem._model)
+            result = run(driver, problem, problem._model)
         if self._settings.on_failure == "raise" and not result.success:
             raise RuntimeError(f"{self._describe(member)} has the status {result.status}: {result.message}")
-        return pipeline, result
+        return driver, result
 
     def _describe(self, member: int) -> str:
         index = tuple(map(int, np.unravel_index(member, self.shape))) if self.shape else ()
         return f"member {index[0] if len(index) == 1 else index} of the batch" if index else "the problem"
 
     def _respond(self, member: int, right: Vector) -> Vector:
-        pipeline, result = self._solved[member]
+        driver, result = self._solved[member]
         if not result.success:
             return np.zeros(right.size)
         if (derivatives := self._derivatives[member]) is None:
-            derivatives = self._derivatives[member] = Derivatives(pipeline, result._problem._model, result, False)
+            derivatives = self._derivatives[member] = Derivatives(driver, result._problem._model, result, False)
         return derivatives.respond(right)
 
     def _stack(self, vectors: list[Any], size: int) -> Any:
         return np.where(self.success[..., None], np.reshape(vectors, (*self.shape, size)), 0)
 
     def _each(self, work: Callable[..., Item], *arguments: Any) -> list[Item]:
-        workers = min(self._options.workers or os.cpu_count() or 1, len(arguments[0]))
+        workers = min(self._strategy.options.workers or os.cpu_count() or 1, len(arguments[0]))
         if workers < 2 or self.n * (self.n + self.m) < LEAST_THREADED:
             return list(map(work, *arguments))
         with ThreadPoolExecutor(workers) as pool:

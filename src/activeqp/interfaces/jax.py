@@ -86,7 +86,9 @@ def _as_batch(given: tuple[Any, ...]) -> list[Any]:
     given = tuple(part.toarray() if sp.issparse(part) else part for part in given)
     given = tuple(None if part is None else jnp.asarray(part) for part in given)
     dtype = jnp.result_type(float, *(part for part in given if part is not None))
-    data = [jnp.asarray(part.toarray() if sp.issparse(part) else part, dtype) for part in with_defaults(given, np.shape)]
+    data = [
+        jnp.asarray(part.toarray() if sp.issparse(part) else part, dtype) for part in with_defaults(given, np.shape)
+    ]
     shapes = full_shapes([part.shape for part in data])
     # One rank of batch for all, so that a callback can tell which axes `vmap` has added.
     for k, (shape, rank) in enumerate(zip(shapes, RANKS, strict=True)):

@@ -1,5 +1,5 @@
 from qpcore.methods.method import Method
 from qpcore.problem.model import Model
 
-class Pairs(Method):
+class SMO(Method):
     def __init__(self, model: Model) -> None: ...

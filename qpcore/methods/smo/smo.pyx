@@ -28,7 +28,7 @@ cdef enum:
 
 
 @cython.final
-cdef class Pairs(Method):
+cdef class SMO(Method):
     cdef Model model
     cdef Checker checker
     cdef int n

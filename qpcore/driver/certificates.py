@@ -7,15 +7,12 @@ from math import isclose
 import numpy as np
 from numpy.typing import NDArray
 
-from activeqp._options import Options
-from activeqp._pipeline.outcomes import FARKAS, RAY, SOLVED, STALLED, STOPPED
-from activeqp._pipeline.plan import BLOCK, Attempt
-from activeqp._pipeline.workspace import Workspace
-from activeqp._types import Vector
-from activeqp._watching import log
+from qpcore.driver.attempt import Attempt
+from qpcore.driver.outcomes import FARKAS, RAY, SOLVED, STALLED, STOPPED
+from qpcore.driver.workspace import Workspace
 from qpcore.forms.auxiliary import RecessionCone, least_violation
 from qpcore.matrix.definite import is_definite
-from qpcore.problem.arrays import scale_factors, vectors
+from qpcore.problem.arrays import Vector, scale_factors, vectors
 from qpcore.problem.evidence import verify
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution, new_start
@@ -27,7 +24,7 @@ CORE_SHARES = (1e-1, 1e-3, 1e-6)  # of the largest violation: each selects the r
 
 # For an auxiliary QP, each with the most variables that it takes: all of them may be in the null space.
 _ATTEMPTS = (
-    (BLOCK, np.inf),
+    (Attempt("block"), np.inf),
     (Attempt("primal", "sparse", last_resort=True), 3000),
     (Attempt("primal", "dense", last_resort=True), 300),
 )
@@ -48,7 +45,6 @@ def search(model: Model, control: Control, best: Solution) -> Solution:
 def confirm(answer: Solution, model: Model, control: Control) -> Solution:
     """A solution whose residuals could hide a certificate, or that certificate if it passes the strict test.
     A solution that has run off is worth no more than the ordinary test, and is no point to start a ray from."""
-    log(control, "the residuals could hide a certificate: searching for one")
     if answer.has_run_off:
         proof = search(model, control, answer)
         if proof.outcome in (RAY, FARKAS):
@@ -122,7 +118,7 @@ def _rays(model: Model, control: Control, expected: bool) -> Iterator[Vector]:
 
 def _iterates(auxiliary: Model, control: Control) -> Iterator[Solution]:
     """What one method after another ends with, until one solves it. The others may still hold a certificate."""
-    workspace = Workspace(Options())
+    workspace = Workspace()
     for attempt, most_variables in _ATTEMPTS:
         if auxiliary.n > most_variables:
             return

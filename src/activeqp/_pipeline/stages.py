@@ -15,7 +15,7 @@ from qpcore.support.control import Control
 
 
 def choose_forms(
-    model: Model, control: Control, options: Options, may_presolve: bool, sparse_fit: SparseFit | None
+    model: Model, traits: Traits, control: Control, options: Options, may_presolve: bool, sparse_fit: SparseFit | None
 ) -> Iterator[tuple[str, Form]]:
     """Each with its name for the log. The next is needed only if the answer to one fails the check."""
     if sparse_fit is not None:
@@ -23,7 +23,7 @@ def choose_forms(
             yield "normal equations", normal
         yield "residuals as variables", sparse_fit.with_residuals(model)
         return
-    large = is_large(model.n, model.m) and not suits_dual(Traits(model, control), options)
+    large = is_large(model.n, model.m) and not suits_dual(traits, options) and options.method != "dual"
     convex = model
     if (options.method == "block" or (large and options.method == "auto" and options.backend != "dense")) and not (
         options.convex or is_semidefinite(model.Q, control) or is_nearly_semidefinite(model.Q, control)

@@ -25,7 +25,7 @@ compiled = {
   ],
   'driver': ['attempts', 'driver', 'history', 'workspace'],
   'parametric': ['homotopy', 'linearization'],
-  'search': ['admm', 'convex_bounds', 'cuts', 'lifting'],
+  'search': ['admm', 'brancher', 'convex_bounds', 'cuts', 'lifting', 'propagation', 'relaxation', 'tree'],
   'files': ['lp', 'mps', 'record'],
 }
 # Steps that NumPy and SciPy do whole.
@@ -35,7 +35,7 @@ interpreted = {
   'forms': ['auxiliary', 'convexity', 'correction', 'form', 'penalties', 'sparse_fit', 'starts'],
   'driver': ['attempt', 'certificates', 'outcomes'],
   'parametric': ['equations', 'line'],
-  'search': ['lifted', 'node', 'ranges', 'secant', 'setup'],
+  'search': ['gap', 'integer_presolve', 'lifted', 'node', 'perspective', 'ranges', 'secant', 'setup'],
 }
 
 fs = import('fs')

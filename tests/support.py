@@ -22,6 +22,7 @@ WAYS = {
     "dense": {"method": "primal", "backend": "dense"},
     "sparse": {"method": "primal", "backend": "sparse"},
     "dual": {"method": "dual"},
+    "sparse dual": {"method": "dual", "backend": "sparse"},
     "block": {"method": "block"},
 }
 inf = np.inf

@@ -23,6 +23,7 @@ class Attempt(NamedTuple):
     only_if: str = ""  # Q may be "definite", is "convex" or "nonconvex", or the attempt before it has "diverged"
     last_resort: bool = False  # a cold start, with a pricing rule that has no weights to go wrong
     continues: bool = False  # from where the attempt before it spent its budget, though a vertex had a smaller error
+    tests_convexity: bool = False  # on the equalities, for the block method
     verdict_budget: float = 0  # for the primal method, if this one ends where it cannot tell a minimizer from a saddle
 
     def __str__(self) -> str:

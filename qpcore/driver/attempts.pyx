@@ -73,7 +73,9 @@ cdef Solution ask_primal(Solution point, double budget, Model model, Control con
         return point
     control.log("block hands over: it cannot tell a minimizer from a saddle")
     cdef Solution found = workspace.method_for(SECOND_OPINION, model, control).run(model, control, point, budget)
-    return found if found.outcome in (SOLVED, RAY) else point
+    if found.outcome in (SOLVED, RAY):
+        return found
+    return point
 
 
 cdef Solution better(Solution best, Solution found):

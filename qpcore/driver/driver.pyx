@@ -5,6 +5,7 @@ from libc.math cimport INFINITY
 
 from qpcore.driver.attempts cimport is_final, make_attempts
 from qpcore.driver.history cimport COLD, WARM
+from qpcore.matrix.storage cimport count_entries
 from qpcore.problem.solution cimport CONVEX, NOT_APPLICABLE, SOLVED, STOPPED
 from qpcore.support.control cimport OPTIMAL
 
@@ -109,7 +110,7 @@ cdef class Driver:
             answer = self.open(model, control, start, kind, INFINITY)
             if not is_final(answer):
                 answer = self.solve_forms(model, control, start, kind, answer)
-            self.history.note_cold(answer, control.work - before)
+            self.history.note_cold(model, answer, control.work - before)
         if answer.may_be_infeasible or answer.may_be_unbounded:
             answer = self.strategy.confirm(answer, model, control)
         return answer
@@ -126,7 +127,7 @@ cdef class Driver:
         return self.strategy.restore(found, form, model, control, self.workspace)
 
     cdef Solution open(self, Model model, Control control, Solution start, Start kind, double allowance):
-        cdef Py_ssize_t entries = model.A.nonzeros if model.C is None else -1
+        cdef Py_ssize_t entries = count_entries(model.A) if model.C is None else -1
         if self.opening is None or not (self.opening_key[0] == model.n and self.opening_key[1] == model.m
                                         and self.opening_key[2] == entries and self.opening_key[3] == kind):
             self.opening = () if model.C is not None else self.strategy.opening(model.n, model.m, entries, <int>kind)

@@ -30,5 +30,5 @@ cdef class History:
     # The work that a hot attempt may do.
     cdef double allowance(self, Start start) noexcept
     cdef void note_hot(self, Start start, bint finished, double work) noexcept
-    cdef void note_cold(self, Solution answer, double work) noexcept
+    cdef void note_cold(self, Model model, Solution answer, double work) noexcept
     cdef int remember(self, Model model, Solution answer) except -1

@@ -25,7 +25,10 @@ cdef class Workspace:
             return self.dual_for(model)
         if name == "primal":
             return self.primal_for(attempt, model, control)
-        return SMO(model) if name == "smo" else self.block_for(model, attempt.convex)
+        if name == "smo":
+            return SMO(model)
+        self.block_for(model, attempt.convex).tests_convexity = attempt.tests_convexity
+        return self.block
 
     cpdef forget(self):
         self.dual = self.sparse_dual = self.primal = self.block = self.pattern = None

@@ -38,8 +38,9 @@ cdef class Tableau(Arena):
     cdef double work  # done so far, in the unit of a method's budget
     cdef double update_work  # the part of it that the exchanges have cost since the factorization
 
-    # Factor the constraints whose side is not 0. False if the control expires.
-    cdef int factorize(self, const signed char* side, Control control) except -1 nogil
+    # Factor the constraints whose side is not 0, with that convexifier of an indefinite Q. False if the control
+    # expires.
+    cdef int factorize(self, const signed char* side, double hessian_shift, Control control) except -1 nogil
     # Whether the exchanges have cost more than a factorization would.
     cdef bint is_stale(self) noexcept nogil
     # Overwrite a residual of the equations, which needs total + 1 entries, with the change of the basic unknowns.

@@ -38,7 +38,7 @@ cdef class Tableau(Arena):
         return (2 * VECTOR_WORK * self.total + ASSEMBLY_WORK * self.kkt.solver.nonzeros
                 + OPERATION_WORK * self.kkt.solver.operations)
 
-    cdef int factorize(self, const signed char* side, Control control) except -1 nogil:
+    cdef int factorize(self, const signed char* side, double hessian_shift, Control control) except -1 nogil:
         cdef int j, n = self.problem.n
         for j in range(self.total):
             self.factored[j] = side[j] != 0
@@ -49,7 +49,7 @@ cdef class Tableau(Arena):
         self.count = 0
         self.update_work = 0
         self.work += self.factorization_work()
-        self.kkt.convexifier = 0
+        self.kkt.convexifier = hessian_shift
         return self.kkt.factorize(control)
 
     cdef bint is_stale(self) noexcept nogil:
@@ -111,7 +111,7 @@ cdef class Tableau(Arena):
                 vector[Q.index[e]] = -Q.value[e]
             for e in range(A.start[j], A.start[j + 1]):
                 vector[n + A.index[e]] = -A.value[e]
-            vector[j] -= self.rho
+            vector[j] -= self.rho + (self.kkt.convexifier * self.kkt.curvature_size[j] if self.kkt.convexifier else 0)
         elif of_multiplier:
             A = &self.problem.rows
             for e in range(A.start[j - n], A.start[j - n + 1] - 1):

@@ -1,6 +1,6 @@
 cimport cython
 
-from qpcore.matrix.sparse cimport Compressed, Precise
+from qpcore.matrix.sparse cimport Compressed, Precise, entries
 from qpcore.support.memory cimport Arena
 
 
@@ -38,3 +38,7 @@ cdef class Matrix(Arena):
     cdef void add_column_squares(self, double* out) noexcept nogil
     # Write the matrix by rows into an array of zeros.
     cdef void write_dense(self, double* out, Py_ssize_t stride) noexcept nogil
+
+
+cdef inline Py_ssize_t count_entries(Matrix matrix) noexcept nogil:
+    return matrix.dense_nonzeros if matrix.dense != NULL else entries(&matrix.columns)

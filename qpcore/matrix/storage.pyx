@@ -39,13 +39,12 @@ cdef class Matrix(Arena):
 
     @property
     def nonzeros(self):
-        return self.dense_nonzeros if self.dense != NULL else entries(&self.columns)
+        return count_entries(self)
 
     @property
     def is_full(self):
         """Whether it has so few zeros that loops are faster without indices, however it is stored."""
-        cdef double nonzeros = self.dense_nonzeros if self.dense != NULL else entries(&self.columns)
-        return nonzeros >= FULL * self.height * self.width
+        return count_entries(self) >= FULL * self.height * self.width
 
     @property
     def nonempty_columns(self):

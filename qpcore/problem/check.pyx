@@ -250,7 +250,8 @@ cdef class Checker(Arena):
         cdef double violation = 0
         cdef int j
         for j in range(model.n, model.n + model.m):
-            violation = max(violation, possible_violation(self, model, j) / (problem.scale[j] + fabs(self.value[j])))
+            violation = max(violation, possible_violation(self, model, j)
+                            / (problem.bound_size * problem.scale[j] + fabs(self.value[j])))
         solution.may_be_infeasible = violation > HIDING_RESIDUAL
         solution.may_be_unbounded = self.could_hide_slope(model, problem, solution)
         # This comes last, since it overwrites the A'y in `term` that could_hide_slope reads.

@@ -28,7 +28,8 @@ cdef class Scaled(Arena):
     cdef double* c
     cdef double* lower
     cdef double* upper
-    cdef double drift  # by which the next two may move
+    cdef bint by_curvature
+    cdef double bound_size  # 1, or less if the scale comes from Q and c, and all bounds are small beside it
     cdef double[2] first_levels, levels  # logarithms of the largest cost and of the typical bound
 
     # Take c and the bounds from a model that has the same matrices. Returns whether the scale factors

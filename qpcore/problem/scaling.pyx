@@ -59,7 +59,7 @@ cdef class Scaled(Arena):
         self.c = self.doubles(self.n)
         self.lower, self.upper = self.doubles(self.total), self.doubles(self.total)
         self.cost_scale = equilibrate_by_curvature(model, self.scale) if by_curvature else 0
-        self.drift = JACOBI_DRIFT if self.cost_scale else DRIFT
+        self.by_curvature = self.cost_scale != 0
         self.cost_scale = self.cost_scale or equilibrate(model, self.scale)
         with nogil:
             self.scale_rows()
@@ -103,7 +103,7 @@ cdef class Scaled(Arena):
         return 0
 
     cdef void scale_vectors(self) noexcept nogil:
-        cdef double inverse = 1 / self.cost_scale, cost = 0, bound, total = 0
+        cdef double inverse = 1 / self.cost_scale, cost = 0, bound, total = 0, most = 0
         cdef int j, count = 0
         for j in range(self.n):
             self.c[j] = self.model.c[j] * self.scale[j] * inverse
@@ -115,6 +115,8 @@ cdef class Scaled(Arena):
             if bound:
                 total = total + bits(bound)
                 count = count + 1
+                most = max(most, bound)
+        self.bound_size = min(most, 1) if self.by_curvature and most else 1
         self.levels[0] = bits(cost) if cost else 0
         self.levels[1] = total / max(count, 1)
 
@@ -125,7 +127,7 @@ cdef class Scaled(Arena):
             self.model = model
             self.scale_vectors()
         return max(fabs(self.levels[0] - self.first_levels[0]),
-                   fabs(self.levels[1] - self.first_levels[1])) < self.drift
+                   fabs(self.levels[1] - self.first_levels[1])) < (JACOBI_DRIFT if self.by_curvature else DRIFT)
 
     cdef bint take_values(self, Model model) except -1:
         cdef Compressed* A = &self.columns

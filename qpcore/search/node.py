@@ -25,6 +25,8 @@ class Node:
     depth: int = 0
     warm: Any = None  # the parent's relaxation, to start from
     warm_bytes: int = 0
+    sides: bytes = b""  # or its working set
+    address: int = 0  # of the node that this stands for in the tree
 
     def within(self, k: Any, lower: Any, upper: Any) -> "Node":
         child = replace(self, lower=self.lower.copy(), upper=self.upper.copy(), depth=self.depth + 1)

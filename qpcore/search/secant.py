@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from qpcore.problem.arrays import Vector, by_rows, vectors
 from qpcore.problem.model import Model, new_model
 from qpcore.search.convex_bounds import dual_bound, secant_errors, with_secants
+from qpcore.search.integer_presolve import WHOLE, whole_bounds
 from qpcore.search.node import EPSILON, Node, Surroundings
 
 LARGEST_BLOCK = 1000  # of Q, for eigenvectors; a larger one is made diagonally dominant
@@ -91,4 +92,42 @@ class Secant:
             node.bound = max(node.bound, dual_bound(model, found))
             if node.bound < search.cutoff and (found.objective + error < search.cutoff or node.depth < ALWAYS_SEARCHED):
                 search.try_point(found.x)
+        return [] if node.bound >= search.cutoff or worst < 0 else node.split(worst, w)
+
+
+class WithIntegers:
+    """Secants for a problem with integer variables too, whose bounds follow those of w in a node's box. It branches on
+    a fractional one first."""
+
+    def __init__(self, secant: Secant, is_integer: Any, lower: Vector, upper: Vector) -> None:
+        self.secant, self.is_integer, self.first = secant, is_integer, secant.depth.size
+        self.lower, self.upper = whole_bounds(lower, upper, is_integer)
+
+    def root(self) -> Node:
+        return Node(
+            *(
+                np.r_[w, x[self.is_integer]]
+                for w, x in [(self.secant.least, self.lower), (self.secant.most, self.upper)]
+            )
+        )
+
+    def evaluate(self, node: Node, search: Surroundings) -> list[Node]:
+        first, depth, lower, upper = self.first, self.secant.depth, self.lower.copy(), self.upper.copy()
+        lower[self.is_integer], upper[self.is_integer] = node.lower[first:], node.upper[first:]
+        convex = self.secant.convex.updated(lower=lower, upper=upper)
+        model = with_secants(convex, depth, node.lower[:first], node.upper[:first])
+        found = search.solve_convex(model)
+        _, worst, w = secant_errors(model, depth, found if found.is_solved else None)
+        if found.is_infeasible:
+            node.bound = np.inf
+        elif found.is_solved:
+            node.bound = max(node.bound, dual_bound(model, found))
+            values = found.x[self.is_integer]
+            k = int(abs(values - values.round()).argmax())
+            is_whole = abs(values[k] - values[k].round()) <= WHOLE
+            if node.bound < search.cutoff and (is_whole or node.depth < ALWAYS_SEARCHED):
+                search.try_point(found.x)
+            if node.bound < search.cutoff and not is_whole:
+                k, below = first + k, np.floor(values[k])
+                return [node.within(k, node.lower[k], below), node.within(k, below + 1, node.upper[k])]
         return [] if node.bound >= search.cutoff or worst < 0 else node.split(worst, w)

@@ -31,6 +31,7 @@ cdef class Control:
     cdef readonly object error  # what a signal handler or the observer raised
     cdef public double objective, infeasibility  # progress, kept current by the running method
     cdef public double bound  # of a global search: no feasible point has a lower objective
+    cdef public double gap_floor  # what its gap is relative to, if the objective is smaller
     cdef public long long nodes
     cdef public double work  # of all methods, in the unit of their budgets
     cdef public int workers  # threads that a factorization may use

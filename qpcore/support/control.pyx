@@ -27,6 +27,7 @@ cdef class Control:
         self.objective = self.infeasibility = NAN
         self.bound = -INFINITY
         self.workers = 1
+        self.gap_floor = 1
         self.observer = observer
         self.announced = -1
         self.observed = observer is not None
@@ -85,7 +86,14 @@ cdef class Control:
     def absorb(self, Control part not None):
         self.iterations += part.iterations
         self.factorizations += part.factorizations
-        if self.status == RUNNING and part.status == ITERATION_LIMIT:
+        if part.error is not None:  # a part on the main thread sees signals
+            self.interrupt(part.error)
+        elif part.status == ITERATION_LIMIT:
+            self.reach_limit()
+
+    def reach_limit(self):
+        """One on the iterations or on the nodes."""
+        if self.status == RUNNING:
             self.status = ITERATION_LIMIT
 
     def report(self):

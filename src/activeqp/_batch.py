@@ -10,10 +10,10 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from activeqp._options import Progress, Watch, check_count, parse
-from activeqp._pipeline import run
 from activeqp._pipeline.strategy import strategy_for
 from activeqp._problem import Problem
 from activeqp._result import Result
+from activeqp._run import run
 from activeqp._solver import make_start, not_a_problem, solve
 from activeqp._watching import SECONDS_BETWEEN_LOOKS
 from qpcore.driver.driver import Driver

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from activeqp._labels import NO_LABELS, align
 from activeqp._options import Options, check_choice, parse
-from activeqp._pipeline import run
 from activeqp._pipeline.strategy import Strategy
 from activeqp._problem import Problem
 from activeqp._result import Result
+from activeqp._run import run
 from activeqp._types import MatrixLike
 from qpcore.driver.driver import Driver
 from qpcore.driver.workspace import Workspace

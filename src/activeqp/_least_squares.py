@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from activeqp._labels import NO_LABELS, align
 from activeqp._options import parse
-from activeqp._pipeline import run
 from activeqp._pipeline.strategy import Strategy
 from activeqp._problem import Problem, to_vector
 from activeqp._result import Result
+from activeqp._run import run
 from activeqp._solver import WarmStart, make_start
 from activeqp._types import Bounds, MatrixLike, Vector
 from qpcore.driver.driver import Driver

@@ -83,6 +83,7 @@ class Options:
     seed: int = 0
     workers: int | None = None
     gap: float = 1e-4
+    node_limit: int | None = None
     executor: Executor | None = None
     # method="global" is "auto" followed by a search, and is stored as that and this:
     gap_to_prove: float | None = field(default=None, kw_only=True, metadata={"private": True})
@@ -98,6 +99,8 @@ class Options:
         check_limits(self.time_limit, self.iteration_limit)
         if self.workers is not None:
             check_count("workers", self.workers, 1)
+        if self.node_limit is not None:
+            check_count("node_limit", self.node_limit, 0)
         check_count("starts", self.starts, 1)
         check_count("seed", self.seed, 0)
         if self.callback is not None and not callable(self.callback):

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from activeqp._derivatives import direction
 from activeqp._options import check_choice, parse
-from activeqp._pipeline import run
 from activeqp._pipeline.strategy import strategy_for
 from activeqp._problem import Problem
 from activeqp._result import STATUSES, Result, Status
+from activeqp._run import run
 from activeqp._solver import not_a_problem
 from activeqp._tracing import Tracer
 from activeqp._types import Vector
@@ -113,6 +113,8 @@ def solve_path(
     """
     if not isinstance(problem, Problem):
         raise not_a_problem(problem)
+    if problem._integrality is not None:
+        raise ValueError("problem has integer variables, and a path over them is not supported; see problem.relaxed()")
     if unknown := options.keys() - {"time_limit", "iteration_limit", "callback", "convex", "backend"}:
         raise TypeError(f"solve_path has no option {min(unknown)!r}")
     if not isinstance(end, Real) or not end >= 0:

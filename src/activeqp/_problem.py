@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from activeqp._labels import NO_LABELS, align
 from activeqp._types import Bounds, MatrixLike, Vector
@@ -37,13 +37,14 @@ class Problem:
         name: for files.
         variable_names: for results, messages and files.
         row_names: likewise.
+        integrality: 1 for each variable that has to be a whole number and 0 for the others, or one of them for all.
 
     Examples:
         >>> activeqp.Problem([[2, 0], [0, 2]], [-4, -6], [[1, 1]], row_upper=3, lower=0)
         <Problem: 2 variables, 1 rows, 2 nonzeros in A, 2 in Q>
     """
 
-    __slots__ = ("_labels", "_maximize", "_model", "_name", "_row_names", "_variable_names")
+    __slots__ = ("_integrality", "_labels", "_maximize", "_model", "_name", "_row_names", "_variable_names")
 
     def __init__(
         self,
@@ -60,6 +61,7 @@ class Problem:
         name: str = "",
         variable_names: Iterable[str] | None = None,
         row_names: Iterable[str] | None = None,
+        integrality: ArrayLike | None = None,
     ) -> None:
         self._labels = NO_LABELS
         if not are_plain(Q, c, A, row_lower, row_upper, lower, upper):
@@ -69,6 +71,7 @@ class Problem:
         model = new_model(Q, c, A, row_lower, row_upper, lower, upper, offset)
         self._model = negated(model) if maximize else model  # always the one that is minimized
         self._maximize = maximize
+        self._integrality = None if integrality is None else _flags(self._aligned(c=integrality)[0], model.n)
         self._name = name
         self._variable_names = (
             None if variable_names is None else checked_names(variable_names, "variable_names", model.n)
@@ -97,7 +100,7 @@ class Problem:
         problem._model = model_from_inequalities(P, q, G, h, A, b, lb, ub)
         problem._maximize = False
         problem._name = ""
-        problem._variable_names = problem._row_names = None
+        problem._variable_names = problem._row_names = problem._integrality = None
         return problem
 
     @property
@@ -172,10 +175,22 @@ class Problem:
         """A tuple, or None if there are none."""
         return self._row_names
 
+    @property
+    def integrality(self) -> NDArray[np.int8]:
+        """1 for each integer variable, and 0 for the others."""
+        return np.zeros(self.n, np.int8) if self._integrality is None else self._integrality.astype(np.int8)
+
+    def relaxed(self) -> "Problem":
+        """The same problem with every variable continuous."""
+        other = self._with_model(self._model)
+        other._integrality = None
+        return other
+
     def __repr__(self) -> str:
         model = self._model
+        integers = "" if self._integrality is None else f" ({self._integrality.sum()} integer)"
         return (
-            f"<Problem{f' {self._name!r}' if self._name else ''}: {model.n} variables, {model.m} rows, "
+            f"<Problem{f' {self._name!r}' if self._name else ''}: {model.n} variables{integers}, {model.m} rows, "
             f"{model.A.nonzeros} nonzeros in A, {model.Q.nonzeros} in Q>"
         )
 
@@ -183,6 +198,8 @@ class Problem:
         """The constructor's arguments, so that a pickle depends on nothing private."""
         data = ("Q", "c", "A", "row_lower", "row_upper", "lower", "upper", "offset")
         state = {key: getattr(self, key) for key in (*data, "maximize", "name", "variable_names", "row_names")}
+        if self._integrality is not None:
+            state["integrality"] = self.integrality
         return state if self._labels is NO_LABELS else state | {"labels": self._labels}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -199,6 +216,22 @@ class Problem:
             setattr(other, slot, getattr(self, slot))
         other._model = model
         return other
+
+
+def _flags(integrality: ArrayLike, n: int) -> NDArray[np.bool_] | None:
+    """None if no variable is an integer."""
+    values = real_array(integrality, "integrality")
+    if values.ndim and (values.size != n or max(values.shape) != n):
+        raise ValueError(f"integrality must be 0, 1 or a vector of {n} of them, but has shape {values.shape}")
+    values = np.broadcast_to(values.ravel(), n)
+    if (wrong := np.flatnonzero((values != 0) & (values != 1))).size:
+        j = wrong[0]
+        kind = {2: "; semicontinuous", 3: "; semi-integer"}.get(values[j])
+        raise ValueError(
+            f"integrality[{j}] is {values[j]:g}, and must be 0 or 1"
+            + (f"{kind} variables are not supported" if kind else "")
+        )
+    return values == 1 if values.any() else None
 
 
 def checked_names(given: Iterable[str], argument: str, count: int) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ from activeqp._types import Sides, Vector
 from qpcore.problem.arrays import vectors
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution
+from qpcore.search.gap import relative_gap
 from qpcore.support.control import Control
 
 
@@ -39,7 +40,7 @@ _MESSAGES = {
     Status.STATIONARY: "the KKT conditions hold; zero multipliers leave the second order undecided",
     Status.INFEASIBLE: "no point satisfies the constraints",
     Status.UNBOUNDED: "the objective improves without limit along the ray in `certificate`",
-    Status.ITERATION_LIMIT: "stopped at the iteration limit",
+    Status.ITERATION_LIMIT: "stopped at the limit on iterations or nodes",
     Status.TIME_LIMIT: "stopped at the time limit",
     Status.INTERRUPTED: "stopped on request",
     Status.INACCURATE: "rounding errors kept every answer from passing its check; see `residuals`",
@@ -85,6 +86,7 @@ class Result:
     _gamma = 0.0
     _bound: float | None = None  # from a global search, for the problem that is minimized
     _nodes = 0
+    _gap_floor = 1.0
     _needing_bounds: tuple[str, ...] = ()
     _indefinite_by_rounding = False
     _conflicts: tuple[Conflict, ...] = ()
@@ -110,16 +112,24 @@ class Result:
         """The status in words, with advice where there is any."""
         if 0 < len(self._conflicts) <= 4:
             return f"no point satisfies {' and '.join(map(str, self._conflicts))}"
+        if self._has_no_point:
+            if self.status == Status.INFEASIBLE:
+                return "no point with whole numbers in its integer variables satisfies the constraints"
+            return f"{_MESSAGES[self.status].partition(';')[0]}; no feasible point has been found"
         if self._bound is not None and self.status == Status.OPTIMAL:
             return f"a global solution: the KKT conditions hold, and no point is better by more than {self.gap:.1e}"
         if self._needing_bounds and self.success:
             names = ", ".join(self._needing_bounds[:8]) + ", ..." * (len(self._needing_bounds) > 8)
             return f"{_MESSAGES[self.status]}; a global search needs finite bounds on {names}"
-        return _MESSAGES[self.status] + _ROUNDING_ADVICE * self._indefinite_by_rounding
+        if self._indefinite_by_rounding:
+            return _MESSAGES[self.status] + _ROUNDING_ADVICE
+        if self.status == Status.LOCAL_OPTIMAL and self._bound is None:
+            return f'{_MESSAGES[self.status]}; method="global" searches for the best one'
+        return _MESSAGES[self.status]
 
     @property
     def x(self) -> Vector:
-        """The solution, or the last iterate if there is none."""
+        """The solution, or the last iterate if there is none. NaN if a search over integers has found no point."""
         return self._answer.x
 
     @property
@@ -136,8 +146,8 @@ class Result:
 
     @property
     def gap(self) -> float:
-        """|objective - bound| / max(1, |objective|)"""
-        return relative_gap(self.objective, self.bound)
+        """|objective - bound| / |objective|. Near an objective of 0, a floor in the scale of the data stands for it."""
+        return relative_gap(self.objective, self.bound, self._gap_floor)
 
     @property
     def nodes(self) -> int:
@@ -162,7 +172,12 @@ class Result:
     @property
     def certificate(self) -> Vector | None:
         """A Farkas vector over the rows if `infeasible`, a ray over the variables if `unbounded`."""
-        return self._answer.certificate
+        return None if self._has_no_point else self._answer.certificate
+
+    @property
+    def _has_no_point(self) -> bool:
+        """A search over integer variables has found none."""
+        return self._route == ("global", "none")
 
     @property
     def conflicts(self) -> tuple[Conflict, ...]:
@@ -250,6 +265,7 @@ class Result:
                 "_indefinite_by_rounding",
                 "_bound",
                 "_nodes",
+                "_gap_floor",
                 "_needing_bounds",
             )
         }
@@ -268,10 +284,6 @@ class Interrupted(KeyboardInterrupt):
 
     def __str__(self) -> str:
         return f"solve interrupted after {self.result.iterations} iterations"
-
-
-def relative_gap(objective: float, bound: float) -> float:
-    return abs(objective - bound) / max(1, abs(objective)) if np.isfinite(objective) else np.inf
 
 
 def name_variables(problem: Problem, positions: Iterable[int]) -> tuple[str, ...]:

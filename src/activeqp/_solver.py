@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from activeqp._derivatives import Derivatives, Gradients, Tangent
 from activeqp._options import DEFAULTS, NAMES, check_limits
-from activeqp._pipeline import run
 from activeqp._pipeline.strategy import remembered_strategy, strategy_for
 from activeqp._problem import Problem
 from activeqp._result import Result
 from activeqp._rows import appended, kept_rows, without
+from activeqp._run import run
 from activeqp._types import Bounds, MatrixLike
 from qpcore.driver.driver import Driver
 from qpcore.matrix.intake import are_plain

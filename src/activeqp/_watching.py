@@ -7,7 +7,8 @@ from typing import TypeVar
 
 from activeqp._options import Options, Progress, SearchProgress, Watch
 from activeqp._problem import Problem
-from activeqp._result import Result, relative_gap
+from activeqp._result import Result
+from qpcore.search.gap import relative_gap
 from qpcore.support.control import Control
 
 Found = TypeVar("Found")
@@ -38,7 +39,7 @@ class Observer:
         if now.phase == "search":
             now = SearchProgress(*now)
             now.nodes, now.bound = control.nodes, self.sign * control.bound
-            now.gap = relative_gap(control.objective, control.bound)
+            now.gap = relative_gap(control.objective, control.bound, control.gap_floor)
         if self.verbose and (
             now.phase != self.last.phase
             or now.iterations >= self.last.iterations + (1 if now.phase == "prediction" else self.last.iterations or 1)

@@ -15,6 +15,7 @@ WAYS = (
     {"method": "primal", "backend": "dense"},
     {"method": "primal", "backend": "sparse"},
     {"method": "dual"},
+    {"method": "dual", "backend": "sparse"},
     {"method": "block"},
 )
 PRICING = ("steepest-edge", "devex", "dantzig")

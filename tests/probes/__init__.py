@@ -25,7 +25,8 @@ name, root, headers = sys.argv[1:]
 module = Extension(name, [f"{name}.pyx", f"{root}/qpcore/matrix/kernels.c"], include_dirs=[root, headers])
 module.extra_compile_args = [] if sys.platform == "win32" else ["-O0"]
 directives = {"language_level": 3, "cdivision": True}
-setup(ext_modules=cythonize(module, include_path=[root], compiler_directives=directives), script_args=["build_ext", "-i"])
+modules = cythonize(module, include_path=[root], compiler_directives=directives)
+setup(ext_modules=modules, script_args=["build_ext", "-i"])
 """
 
 
@@ -45,3 +46,16 @@ def load(name):
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
+
+
+class _Lazy:
+    def __init__(self, name):
+        self._name = name
+
+    def __getattr__(self, attribute):
+        if attribute.startswith("_") or attribute == "pytestmark":  # as collection asks for
+            raise AttributeError(attribute)
+        return getattr(load(self._name), attribute)
+
+
+allocation, handles = _Lazy("allocation"), _Lazy("handles")

@@ -35,6 +35,7 @@ cdef class Block(Method):
     cdef Control control
     cdef readonly bint convex  # as far as the claim goes; Q may still be indefinite by the rounding of its data
     cdef bint analyzed, resumable
+    cdef public bint tests_convexity  # on the equalities, by inertia, since no form or claim is to do it
     cdef Stage stage
     cdef Progress progress  # of the interior pass
     cdef Model paused_on  # the model of the last run, if that was stopped

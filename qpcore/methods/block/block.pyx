@@ -158,6 +158,9 @@ cdef class Block(Method):
             return RAY if self.is_ray(solution, point, self.curvature.direction) else STALLED
         if verdict != SADDLE:
             solution.curvature = NONNEGATIVE if verdict == MINIMIZER else UNDECIDED
+            if self.tests_convexity and verdict == MINIMIZER:
+                solution.met_negative_curvature = not self.curvature.is_convex_on_equalities()
+                solution.curvature = NONNEGATIVE if solution.met_negative_curvature else CONVEX
             return SOLVED
         for j in range(self.problem.n):
             self.origin[j] = point[j] + self.curvature.length * self.curvature.direction[j]

@@ -28,9 +28,10 @@ cdef class Curvature(Arena):
 
     # Without `searching`, there is only the test, and never a SADDLE.
     cdef int examine(self, bint searching) except -1 nogil
-    # After `examine`: whether Q is semidefinite on the null space of the equalities alone.
+    # Whether Q is semidefinite on the null space of the equalities alone.
     cdef int is_convex_on_equalities(self) except -1 nogil
 
+    cdef int reserve(self) except -1 nogil
     cdef int hold(self, double least_multiplier) noexcept nogil
     cdef void set_shifts(self, double softness, bint uniform) noexcept nogil
     cdef int has_right_inertia(self) except -1 nogil

@@ -42,12 +42,16 @@ cdef class Curvature(Arena):
         self.problem = face.problem
         self.held = self.flags(self.problem.total)
 
-    cdef int examine(self, bint searching) except -1 nogil:
+    cdef int reserve(self) except -1 nogil:
         if self.direction == NULL:  # only now, when the interior pass has made room
             self.direction = self.doubles((2 + STARTS) * <Py_ssize_t>self.problem.total)
             self.image = self.direction + self.problem.total
             self.vectors = self.image + self.problem.total
         self.face.has_factors = False
+        return 0
+
+    cdef int examine(self, bint searching) except -1 nogil:
+        self.reserve()
         cdef int weakly_active = self.hold(ZERO_MULTIPLIER * self.face.dual_size)
         if self.has_right_inertia():
             return MINIMIZER
@@ -63,6 +67,7 @@ cdef class Curvature(Arena):
 
     cdef int is_convex_on_equalities(self) except -1 nogil:
         """By one factorization, at the middle softness."""
+        self.reserve()
         self.hold(INFINITY)
         self.set_shifts(SOFTNESS[1], False)
         return self.count_inertia() == RIGHT

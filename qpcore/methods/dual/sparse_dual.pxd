@@ -14,7 +14,7 @@ from qpcore.problem.solution cimport STALLED, Outcome, Solution
 @cython.final
 cdef class SparseDual(DualMethod):
     # Fits any model whose matrices lie within its pattern, and keeps its ordering for all of them. Takes a semidefinite
-    # Q, and an indefinite one for as long as the steps meet no negative curvature.
+    # Q, and seeks a strict local minimizer with an indefinite one.
     # Steps that return an Outcome give UNFINISHED to go on.
     cdef readonly Scaled problem
     cdef readonly KKT kkt
@@ -25,13 +25,16 @@ cdef class SparseDual(DualMethod):
     cdef Certifier checker
     cdef readonly bint convex
     cdef bint analyzed, has_values, has_factors
+    cdef bint was_nonconvex  # on the equalities, at the last verdict
     cdef double scaled_cutoff
+    cdef double hessian_shift, last_shift
     cdef long long last_iteration
 
     cdef void take_start(self, Solution start) noexcept nogil
     cdef void repair_sides(self) noexcept nogil
     cdef Outcome find_minimizer(self, Solution solution) except? STALLED nogil
     cdef Outcome refactorize(self) except? STALLED nogil
+    cdef bint raise_shift(self) noexcept nogil
     cdef Outcome mend(self, Solution solution) except? STALLED nogil
     cdef Outcome take_step(self, int j, Step kind, Solution solution) except? STALLED nogil
     cdef Outcome judge_direction(self, Step kind, Solution solution) except? STALLED nogil

@@ -35,6 +35,11 @@ cdef double CONVERGING = 0.5  # of the last residual
 cdef double FIRST_ERROR = 1e-6  # of a correction, beside its size: smaller violations wait for the next one
 cdef double STEPS_TO_MEND = 0.5  # for each constraint that is wrong, at the least, since one step often mends several
 
+# Where the working set's point would be a saddle, a round is a proximal step, with this share of each column's largest
+# entry added to the diagonal of Q.
+cdef double LEAST_SHIFT = 1e-2, MOST_SHIFT = 100
+cdef double SHIFT_RISE = 4, SHIFT_FALL = 2
+
 cdef enum:
     MOST_ROUNDS = 25
     STEPS_PER_CONSTRAINT = 10  # more than this means that rounding has started a cycle
@@ -79,6 +84,8 @@ cdef class SparseDual(DualMethod):
         self.control.enter(OPTIMALITY)
         if not (resume and self.has_factors):
             self.take_start(start)
+        self.has_factors &= self.hessian_shift == 0
+        self.hessian_shift = self.last_shift = 0
         self.repair_sides()
         self.pivoting.begin()
         cdef Outcome outcome = self.find_minimizer(solution)
@@ -127,24 +134,35 @@ cdef class SparseDual(DualMethod):
                 self.has_factors = False
 
     cdef Outcome refactorize(self) except? STALLED nogil:
+        """With the present shift of Q, or the least larger one under which the working set has a minimizer."""
         self.has_factors = False
-        if not self.tableau.factorize(self.face.side, self.control):
-            return STOPPED
-        if self.kkt.solver.surplus > 0:  # the working set's point is a saddle
-            return NOT_APPLICABLE
-        self.has_factors = True
-        return UNFINISHED
+        while self.tableau.factorize(self.face.side, self.hessian_shift, self.control):
+            if self.kkt.solver.surplus <= 0:
+                self.has_factors = True
+                return UNFINISHED
+            if not self.raise_shift():
+                return NOT_APPLICABLE
+        return STOPPED
+
+    cdef bint raise_shift(self) noexcept nogil:
+        self.hessian_shift = max(SHIFT_RISE * self.hessian_shift, self.last_shift / SHIFT_FALL, LEAST_SHIFT)
+        self.last_shift = self.hessian_shift
+        return self.kkt.indefinite and self.hessian_shift < MOST_SHIFT and self.tableau.work < self.budget
 
     cdef Outcome find_minimizer(self, Solution solution) except? STALLED nogil:
         cdef Outcome outcome = UNFINISHED if self.has_factors else self.refactorize()
         cdef long long before
         cdef double error, last_error = INFINITY, tolerance = VIOLATION, noise
-        cdef bint settled
+        cdef bint settled, has_moved = False
         cdef int _
         self.last_iteration = self.control.iterations + STEPS_PER_CONSTRAINT * <long long>self.problem.total
         for _ in range(MOST_ROUNDS):
             if outcome != UNFINISHED:
                 return outcome
+            if self.hessian_shift and has_moved:  # the last round's working set may need none
+                self.hessian_shift = 0
+                if (outcome := self.refactorize()) != UNFINISHED:
+                    return outcome
             error = self.pivoting.measure()
             if not isfinite(error):
                 break
@@ -162,6 +180,11 @@ cdef class SparseDual(DualMethod):
                 return CUT_OFF
             before = self.control.iterations
             outcome = self.mend(solution)
+            has_moved = outcome == UNFINISHED
+            if outcome == STALLED and self.raise_shift():  # a step has met negative curvature
+                self.pivoting.begin()
+                outcome = self.refactorize()
+                continue
             last_error = error if self.control.iterations == before else INFINITY
             if outcome == UNFINISHED and settled and self.control.iterations == before:
                 if self.measure(solution):
@@ -218,15 +241,19 @@ cdef class SparseDual(DualMethod):
         return RAY if self.checker.proves_unbounded(self.problem.model, solution, self.problem.scale) else STALLED
 
     cdef Outcome judge_curvature(self, Solution solution) except? STALLED nogil:
-        """By inertia, with the working set held and then with the equalities alone. A saddle is left to the methods
-        that follow negative curvature."""
+        """By inertia. Convexity on the equalities settles it, so that test comes first unless it failed last time.
+        A saddle is left to the methods that follow negative curvature."""
+        cdef bint convex = False, minimizer
         self.has_factors = False
         self.tableau.work += 2 * self.tableau.factorization_work()
-        cdef int verdict = self.curvature.examine(False)
-        if verdict == MINIMIZER:
-            solution.curvature = CONVEX if self.curvature.is_convex_on_equalities() else NONNEGATIVE
-            solution.met_negative_curvature = solution.curvature != CONVEX
-        return STOPPED if self.control.expired() else SOLVED if verdict == MINIMIZER else NOT_APPLICABLE
+        if not self.was_nonconvex:
+            convex = self.curvature.is_convex_on_equalities()
+        minimizer = convex or self.curvature.examine(False) == MINIMIZER
+        if minimizer and self.was_nonconvex:
+            convex = self.curvature.is_convex_on_equalities()
+        self.was_nonconvex = solution.met_negative_curvature = not convex
+        solution.curvature = CONVEX if convex else NONNEGATIVE
+        return STOPPED if self.control.expired() else SOLVED if minimizer else NOT_APPLICABLE
 
     cdef int measure(self, Solution solution) except -1 nogil:
         cdef int j

@@ -1,6 +1,7 @@
 """The one place where an outcome becomes a status and a `Result`."""
 
 from collections.abc import Sequence
+from math import inf
 from typing import NamedTuple
 
 from activeqp._pipeline.plan import MEDIUM
@@ -23,11 +24,8 @@ from qpcore.matrix.definite import is_nearly_semidefinite
 from qpcore.problem.evidence import verify
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution
+from qpcore.search.gap import relative_gap
 from qpcore.support.control import Control
-
-
-def is_closed(objective: float, bound: float, gap: float) -> bool:
-    return objective - bound <= gap * max(1, abs(objective))
 
 
 class Context(NamedTuple):
@@ -37,26 +35,28 @@ class Context(NamedTuple):
     gamma: float = 0.0
     gap: float | None = None  # that a global search was to prove
     needing_bounds: Sequence[int] = ()
+    is_integer: bool = False  # the answer is that of the problem with its integer variables fixed
 
 
-def conclude(
-    problem: Problem, model: Model, answer: Solution, control: Control, context: Context | None = None
-) -> Result:
+ORDINARY = Context()
+
+
+def conclude(problem: Problem, model: Model, answer: Solution, control: Control, context: Context = ORDINARY) -> Result:
     """Check the answer on the caller's data, unless its method has just done that, and say what it shows.
     Raises what stopped the solve, if anything did."""
     if answer.model is not model:
         verify(model, answer)
-    result = (context.kind if context else Result)(problem, answer, control, answer.route)
-    if context and context.gamma:
-        result._gamma = context.gamma
-    if answer.outcome == SOLVED and answer.curvature == CONVEX:
+    result = context.kind(problem, answer, control, answer.route)
+    result._gamma = context.gamma
+    if answer.outcome == SOLVED and answer.curvature == CONVEX and not context.is_integer:
         answer.status = OPTIMAL
     else:
-        answer.status = status = _status(model, answer, control, context and context.gap)
+        answer.status = status = _status(model, answer, control, context)
         if answer.route[0] == "global":
-            result._bound, result._nodes = control.bound, control.nodes
-            result._needing_bounds = name_variables(problem, context.needing_bounds if context else ())
-        if status == INFEASIBLE:
+            result._bound = -inf if status == UNBOUNDED else min(control.bound, answer.objective)
+            result._nodes, result._gap_floor = control.nodes, control.gap_floor
+            result._needing_bounds = name_variables(problem, context.needing_bounds)
+        if status == INFEASIBLE and answer.route[0] != "global":
             result._conflicts = find_conflicts(problem, model, answer)
         elif status in (LOCAL_OPTIMAL, STATIONARY, UNBOUNDED) and model.Q.semidefinite is False:
             result._indefinite_by_rounding = is_nearly_semidefinite(model.Q, control)
@@ -68,10 +68,13 @@ def conclude(
     return result
 
 
-def _status(model: Model, answer: Solution, control: Control, gap: float | None) -> int:
+def _status(model: Model, answer: Solution, control: Control, context: Context) -> int:
     if answer.outcome == SOLVED:
-        if gap is not None and is_closed(answer.objective, control.bound, gap):
+        bound = min(control.bound, answer.objective)
+        if context.gap is not None and relative_gap(answer.objective, bound, control.gap_floor) <= context.gap:
             return OPTIMAL
+        if context.is_integer:
+            return control.status if control.stopped() else STATIONARY if context.needing_bounds else INACCURATE
         # A large problem was tested before it went to the block method, unless its Q is nearly semidefinite.
         small_minimizer = model.n <= MEDIUM and answer.curvature == NONNEGATIVE
         untested = not answer.met_negative_curvature and (

@@ -114,7 +114,7 @@ def plan(traits: Traits, options: Options, warm: bool, in_sequence: bool = False
                 yield Attempt("block", budget=APPROACH * traits.factor_work, convex=False)
                 yield primal._replace(budget=WHOLE_PASS * traits.factor_work, continues=True)
         verdict_budget = NONCONVEX_BUDGET * _block_cost(traits) if options.method == "auto" and indefinite else 0
-        yield Attempt("block", convex=convex, verdict_budget=verdict_budget)
+        yield Attempt("block", convex=convex, tests_convexity=in_sequence and n > FEW, verdict_budget=verdict_budget)
         if n + m > TINY:
             yield CERTIFICATE._replace(only_if="diverged")
         yield primal

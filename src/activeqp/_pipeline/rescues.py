@@ -34,10 +34,7 @@ class Case:
     said_convex: bool
     solve: Callable[[Model, Control, Solution | None], Solution]  # by the plan alone
     origin: tuple[Solution, Form, Workspace] | None = None
-
-    @property
-    def is_by_block(self) -> bool:
-        return self.origin is not None and self.origin[0].is_solved and self.origin[0].route[0] == "block"
+    is_by_block: bool = False  # the block method solved the form
 
     @property
     def is_failed_qp(self) -> bool:

@@ -15,7 +15,13 @@ from qpcore.support.control import Control
 
 
 def choose_forms(
-    model: Model, traits: Traits, control: Control, options: Options, may_presolve: bool, sparse_fit: SparseFit | None
+    model: Model,
+    traits: Traits,
+    control: Control,
+    options: Options,
+    may_presolve: bool,
+    in_sequence: bool,
+    sparse_fit: SparseFit | None,
 ) -> Iterator[tuple[str, Form]]:
     """Each with its name for the log. The next is needed only if the answer to one fails the check."""
     if sparse_fit is not None:
@@ -25,8 +31,10 @@ def choose_forms(
         return
     large = is_large(model.n, model.m) and not suits_dual(traits, options) and options.method != "dual"
     convex = model
-    if (options.method == "block" or (large and options.method == "auto" and options.backend != "dense")) and not (
-        options.convex or is_semidefinite(model.Q, control) or is_nearly_semidefinite(model.Q, control)
+    by_block = options.method == "block" or (large and options.method == "auto" and options.backend != "dense")
+    # A penalty would give each step of a sequence a new pattern, and its test costs many factorizations.
+    if by_block and not (
+        in_sequence or options.convex or is_semidefinite(model.Q, control) or is_nearly_semidefinite(model.Q, control)
     ):
         convex = penalized(model, control) or model
     reducible = large and may_presolve and model.m

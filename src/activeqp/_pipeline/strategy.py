@@ -44,12 +44,13 @@ class Strategy:
         options = self.options
         # A start is better used on the whole problem, and so are the factors that a chosen method keeps.
         may_presolve = options.presolve and not warm and not (repeated and options.method != "auto")
+        in_sequence = warm and repeated
         given = Traits(model, control, workspace, self.convex, is_opened=True)
-        for name, form in choose_forms(model, given, control, options, may_presolve, self.sparse_fit):
+        for name, form in choose_forms(model, given, control, options, may_presolve, in_sequence, self.sparse_fit):
             if name:
                 control.log(f"form: {name}, with {form.model.n} variables and {form.model.m} rows")
             traits = Traits(form.model, control, workspace, self.convex, is_opened=False) if name else given
-            attempts: Iterable[Attempt] = plan(traits, options, warm, warm and repeated)
+            attempts: Iterable[Attempt] = plan(traits, options, warm, in_sequence)
             if options.verbose:
                 attempts = list(attempts)
                 control.log(f"plan: {', then '.join(map(str, attempts))}")
@@ -58,8 +59,9 @@ class Strategy:
 
     def restore(self, found: Solution, form: Form, model: Model, control: Control, workspace: Workspace) -> Solution:
         """The answer to a form as one to the model, with its outcome checked there."""
+        by_block = found.outcome == SOLVED and found.route[0] == "block"
         answer = checked(found, form, model)
-        case = Case(answer, model, control, self.convex, self._solve_by_plan, (found, form, workspace))
+        case = Case(answer, model, control, self.convex, self._solve_by_plan, (found, form, workspace), by_block)
         return rescue(case, When.AFTER_POSTSOLVE)
 
     def rescue(self, answer: Solution, model: Model, control: Control) -> Solution:

@@ -11,10 +11,10 @@ import scipy.sparse as sp
 
 from activeqp._derivatives import Derivatives
 from activeqp._options import check_choice, parse
-from activeqp._pipeline import run
 from activeqp._pipeline.strategy import strategy_for
 from activeqp._problem import Problem
 from activeqp._result import Result, Status
+from activeqp._run import run
 from activeqp._solver import make_start
 from activeqp._types import Vector
 from qpcore.driver.driver import Driver

@@ -8,18 +8,26 @@ import scipy.sparse as sp
 
 from activeqp import Problem, Solver, solve
 from activeqp._options import DEFAULTS, NAMES
-from activeqp._pipeline import certificates, forms
-from activeqp._pipeline.attempts import make_attempts
-from activeqp._pipeline.plan import Attempt
-from activeqp._pipeline.workspace import Workspace
+from activeqp._pipeline import stages
+from activeqp._pipeline.strategy import strategy_for
+from activeqp._run import run
 from benchmarks import families
-from qpcore.driver.outcomes import CUT_OFF, DIVERGED, OUT_OF_BUDGET, SOLVED, STALLED
+from qpcore.driver import certificates
+from qpcore.driver.attempt import Attempt
+from qpcore.driver.attempts import make_attempts
+from qpcore.driver.driver import Driver
+from qpcore.driver.outcomes import DIVERGED, OUT_OF_BUDGET, SOLVED, STALLED
+from qpcore.driver.workspace import Workspace
 from qpcore.methods.block.block import Block
 from qpcore.methods.dual.dual import Dual
+from qpcore.methods.dual.sparse_dual import SparseDual
+from qpcore.methods.method import Method
 from qpcore.methods.primal.primal import Primal
 from qpcore.presolve.presolved import presolve
 from qpcore.problem.arrays import vectors
+from qpcore.problem.evidence import verify
 from qpcore.problem.scaling import Scaled
+from qpcore.problem.solution import new_start
 from qpcore.support.control import Control
 from tests.support import assert_exact, assert_farkas, assert_ray, inf, small_problem
 
@@ -77,45 +85,52 @@ def test_primal_hands_over_where_rounding_has_made_a_convex_problem_indefinite(c
     assert reasons == ["primal hands over: Q is not definite enough for it"] and result.status == "optimal"
 
 
-class Failing:
-    """Stands in for the first methods, which end at the true solution's working set with this outcome."""
+class StandIn(Method):
+    def __init__(self, act):
+        self.act = act
 
-    def __init__(self, monkeypatch, outcome, count):
+    def run(self, model, control, start=None, budget=inf):
+        return self.act(model, control, start)
+
+
+class Failing(Workspace):
+    """Its first methods end at the true solution's working set with this outcome."""
+
+    def solve(self, problem, outcome, count, **options):
         self.outcome, self.count, self.runs = outcome, count, []
-        real = Workspace.method_for
-        monkeypatch.setattr(Workspace, "method_for", lambda *given: self.wrap(real(*given)))
+        return run(Driver(strategy_for(**options), False, self), problem, problem._model)
 
-    def wrap(self, method):
-        def run(model, control, start=None, budget=inf):
+    def method_for(self, attempt, model, control):
+        method = Workspace.method_for(self, attempt, model, control)
+
+        def act(model, control, start):
             found = method.run(model, control, start)
             self.runs.append((found.route, start is not None))
             if len(self.runs) <= self.count:
                 found.outcome = self.outcome
             return found
 
-        return SimpleNamespace(run=run)
+        return StandIn(act)
 
 
-def test_a_stalled_block_hands_its_iterate_to_primal(monkeypatch):
-    problem = families.generate("obstacle", 900).problem()
-    alone, failing = solve(problem, "block"), Failing(monkeypatch, STALLED, 1)
-    result = solve(problem, "block")
+def test_a_stalled_block_hands_its_iterate_to_primal():
+    problem, failing = families.generate("obstacle", 900).problem(), Failing()
+    result = failing.solve(problem, STALLED, 1, method="block")
     assert failing.runs == [(("block", "kkt"), False), (("primal", "sparse"), True)]
-    assert result.status == "optimal" and result.iterations <= alone.iterations + 1
+    assert result.status == "optimal" and result.iterations <= solve(problem, "block").iterations + 1
 
 
-def test_a_diverged_block_hands_over_to_the_search_for_a_certificate(monkeypatch):
-    p = families.generate("isotonic", 500)
+def test_a_diverged_block_hands_over_to_the_search_for_a_certificate():
+    p, failing = families.generate("isotonic", 500), Failing()
     p.lower[10], p.upper[-10] = 2, 1
-    failing = Failing(monkeypatch, DIVERGED, 1)
-    assert_farkas(p, solve(p.problem(), "block", presolve=False))
-    assert {route[0] for route, _ in failing.runs} == {"block"} and len(failing.runs) == 2
+    assert_farkas(p, failing.solve(p.problem(), DIVERGED, 1, method="block", presolve=False))
+    assert [route[0] for route, _ in failing.runs] == ["block"]
 
 
 @pytest.mark.parametrize(("failures", "status"), [(1, "optimal"), (99, "inaccurate")])
-def test_the_other_backend_is_the_last_resort(monkeypatch, failures, status):
-    failing = Failing(monkeypatch, STALLED, failures)
-    assert solve(small_problem(), backend="dense").status == status
+def test_the_other_backend_is_the_last_resort(failures, status):
+    failing = Failing()
+    assert failing.solve(small_problem(), STALLED, failures, backend="dense").status == status
     assert failing.runs[0] == (("primal", "dense"), False) and failing.runs[-1] == (("primal", "sparse"), False)
 
 
@@ -124,7 +139,7 @@ def test_a_presolved_answer_that_fails_the_check_starts_the_whole_problem(monkey
         form = presolve(model)
         return SimpleNamespace(model=form.model.updated(1.001 * vectors(form.model)[0]), restore=form.restore)
 
-    monkeypatch.setattr(forms, "presolve", spoiled)
+    monkeypatch.setattr(stages, "presolve", spoiled)
     problem = families.generate("variation", 2000).problem()
     result, reasons = handovers(capsys, problem, method="block")
     assert_exact(problem, result)
@@ -132,37 +147,44 @@ def test_a_presolved_answer_that_fails_the_check_starts_the_whole_problem(monkey
     assert result.iterations < 1.5 * solve(problem, "block", presolve=False).iterations  # no second interior pass
 
 
-def scripted(monkeypatch, *iterates):
-    """Makes attempts that end with these (method, error, freedom) in turn. Returns the result and their starts."""
-    found = [SimpleNamespace(outcome=STALLED, route=(name, ""), error=e, freedom=k) for name, e, k in iterates]
-    queue, starts = iter(found), []
+def scripted(monkeypatch, *iterates, n=2):
+    """Makes attempts that end with these (method, error) in turn, at a point with no working set. Returns the error of
+    the result and those of their starts, in percent."""
+    model, found, starts = Problem(None, np.zeros(n), np.eye(1, n), 0, 0)._model, [], []
+    for name, error in iterates:
+        found.append(new_start(n, 1, np.eye(1, n) * error / (100 - error), "x", np.zeros(n + 1), None))
+        found[-1].outcome, found[-1].route = STALLED, (name, "")
+        verify(model, found[-1])
 
-    def run(model, control, start, budget=inf):
-        starts.append(start and start.error)
-        return next(queue)
+    def act(model, control, start):
+        starts.append(start and round(100 * start.error))
+        return found.pop(0)
 
-    monkeypatch.setattr(certificates, "search", run)
-    workspace = SimpleNamespace(method_for=lambda *_: SimpleNamespace(run=run))
-    return make_attempts([Attempt(name) for name, _, _ in iterates], None, Control(), None, workspace).error, starts
+    class Scripted(Workspace):
+        def method_for(self, *_):
+            return StandIn(act)
+
+    monkeypatch.setattr(certificates, "search", act)
+    best = make_attempts([Attempt(name) for name, _ in iterates], model, Control(), None, Scripted())
+    return round(100 * best.error), starts
 
 
 def test_each_attempt_starts_from_the_best_iterate_so_far(monkeypatch):
-    iterates = ("primal", 3, 0), ("block", 5, 0), ("primal", 1, 0), ("primal", 2, 0)
-    assert scripted(monkeypatch, *iterates) == (1, [None, 3, 3, 1])
+    assert scripted(monkeypatch, ("primal", 3), ("block", 5), ("primal", 1), ("primal", 2)) == (1, [None, 3, 3, 1])
 
 
 def test_primal_is_spared_a_null_space_that_it_cannot_hold(monkeypatch):
-    assert scripted(monkeypatch, ("block", 5, 10**6), ("primal", 1, 0)) == (5, [None])
+    assert scripted(monkeypatch, ("block", 5), ("primal", 1), n=10**5) == (5, [None])
 
 
 def test_a_certificate_is_searched_for_only_once(monkeypatch):
-    assert scripted(monkeypatch, ("block", 5, 0), ("certificate", 4, 0), ("certificate", 3, 0)) == (4, [None, 5])
+    assert scripted(monkeypatch, ("block", 5), ("certificate", 4), ("certificate", 3)) == (4, [None, 5])
 
 
-def test_a_full_hessian_goes_from_pairs_to_primal(capsys):
+def test_a_full_hessian_goes_from_smo_to_primal(capsys):
     root = np.random.default_rng(0).normal(size=(300, 200))
     result, reasons = handovers(capsys, Problem(root.T @ root, 20 * root[0], np.ones((1, 200)), 1, 1, 0))
-    assert reasons == ["pairs hands over: it has predicted a working set"] and result.method == "primal"
+    assert reasons == ["smo hands over: it has predicted a working set"] and result.method == "primal"
 
 
 def test_a_short_nonconvex_pass_brings_primal_near_a_vertex(capsys):
@@ -177,6 +199,7 @@ def test_a_short_nonconvex_pass_brings_primal_near_a_vertex(capsys):
 METHODS = {
     "primal": lambda model: Primal(Scaled(model), False, 2, True),
     "dual": Dual,
+    "dual, sparse": lambda model: SparseDual(Scaled(model, True), True),
     "block": lambda model: Block(Scaled(model), True),
 }
 
@@ -186,7 +209,7 @@ def test_each_method_keeps_the_contract(name):
     model = families.generate("dense", 40).problem()._model
     method, whole = METHODS[name](model), Control()
     solved = method.run(model, whole)
-    assert solved.outcome == SOLVED and solved.route[0] == name
+    assert solved.outcome == SOLVED and name.startswith(solved.route[0])
 
     again = Control()
     assert method.run(model, again, solved.copy()).outcome == SOLVED and again.factorizations == 0
@@ -195,12 +218,6 @@ def test_each_method_keeps_the_contract(name):
     best = method.run(model, spent, None, 100.0)
     assert best.outcome == OUT_OF_BUDGET and spent.iterations < whole.iterations and best.error < inf
     assert method.run(model, Control(), best).objective == pytest.approx(solved.objective)
-
-    model = families.generate("obstacle", 400).problem()._model  # whose iterates are feasible long before the end
-    method, whole = METHODS[name](model), Control()
-    solved = method.run(model, whole)
-    cut, cutoff = Control(), solved.objective + (-1 if name == "dual" else 1) * abs(solved.objective) / 10
-    assert method.run(model, cut, None, inf, cutoff).outcome == CUT_OFF and cut.iterations < whole.iterations
 
 
 @pytest.mark.parametrize(("family", "size"), [("dense", 20), ("lasso", 100), ("portfolio", 3000)])

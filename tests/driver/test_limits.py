@@ -41,7 +41,7 @@ def last_words(code):
         ("Problem(None, np.broadcast_to(1.0, 2**30))", "the limit is 536,870,912"),
         ("Problem(np.broadcast_to(1.0, (30000, 30000)), np.ones(30000))", "the limit is 536,870,912"),
         ("solve(Problem(None, np.ones(15001)), backend='dense')", "at most 15,000 variables"),
-        ("solve(Problem(None, np.ones(15001)), method='dual')", "at most 15,000 variables"),
+        ("solve(Problem(None, np.ones(15001)), method='dual', backend='dense')", "at most 15,000 variables"),
         ("solve(Problem(sp.eye_array(30001), np.ones(30001)), method='primal')", "30,000 dimensions"),
         ("solve(Problem(None, np.ones(15000)), backend='dense')", "MemoryError: activeqp could not allocate"),
     ],

@@ -6,13 +6,12 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from activeqp import Problem, Solver, solve
-from activeqp._options import Options
-from activeqp._pipeline.attempts import make_attempts
-from activeqp._pipeline.plan import Attempt
-from activeqp._pipeline.workspace import Workspace
 from benchmarks import families
 from benchmarks.problems import load
+from qpcore.driver.attempt import Attempt
+from qpcore.driver.attempts import make_attempts
 from qpcore.driver.outcomes import NONNEGATIVE, SOLVED, UNDECIDED
+from qpcore.driver.workspace import Workspace
 from qpcore.matrix.definite import is_semidefinite
 from qpcore.methods.block.block import Block
 from qpcore.problem.scaling import Scaled
@@ -76,7 +75,7 @@ def test_a_large_null_space_goes_the_block_way_and_starts_hot():
     solver.update(c=1.001 * p.c)
     second = solver.solve()
     assert_exact(solver.problem, second)
-    assert first.method == second.method == "block" and first.status == second.status == "local_optimal"
+    assert (first.method, second.method) == ("block", "dual") and first.status == second.status == "local_optimal"
     assert second.refactorizations < first.refactorizations / 3
 
 
@@ -105,7 +104,7 @@ def test_a_vertex_that_the_inertia_cannot_judge_goes_to_the_primal_method(budget
     attempt, control = Attempt("block", convex=False, verdict_budget=budget), Control()
     assert not is_semidefinite(model.Q, control)
     at_zero = new_start(2, 0, np.zeros(2), "x", -np.ones(2), None)
-    found = make_attempts([attempt], model, control, at_zero, Workspace(Options()))
+    found = make_attempts([attempt], model, control, at_zero, Workspace())
     assert (found.outcome, found.route[0], found.curvature) == (SOLVED, method, curvature)
 
 

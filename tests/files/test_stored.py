@@ -10,7 +10,7 @@ import activeqp
 from activeqp._cli import main
 from tests.support import assert_same_problem, inf
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parent.parent / "data"
 STORED = activeqp.Problem(
     [[-2, 0.1, 0], [0.1, -1, 0], [0, 0, 0]],
     [1 / 3, 4, -1],

@@ -6,7 +6,7 @@ from hypothesis import example, given
 from numpy.testing import assert_allclose
 
 import activeqp
-from tests import probes
+from tests.probes import handles
 from tests.support import randoms
 
 
@@ -17,7 +17,7 @@ def sparse(random, height, width, density):
 @given(randoms)
 def test_triangular_factor_follows_changes_of_columns(random):
     M = random.normal(size=(40, random.integers(2, 30)))
-    factor = probes.load("handles").TriangularHandle(*np.linalg.qr(M))
+    factor = handles.TriangularHandle(*np.linalg.qr(M))
     while M.shape[1] > 1:
         position, multiple = random.integers(M.shape[1]), random.uniform(-1, 1, M.shape[1])
         if random.random() < 0.5:
@@ -35,7 +35,7 @@ def test_triangular_factor_follows_changes_of_columns(random):
 def test_lu_solves_follow_exchanges(random):
     m = random.integers(1, 90)
     M = np.c_[sparse(random, m, 2 * m, random.choice([2 / m, 0.2, 1])), -np.eye(m)]
-    lu = probes.load("handles").LuHandle(M)
+    lu = handles.LuHandle(M)
     lu.factorize(range(2 * m, 3 * m))
     for _ in range(40):
         if lu.needs_refactorization():
@@ -58,7 +58,7 @@ def test_lu_finds_the_rank_and_completes_the_basis(random):
     m, rank = 30, random.integers(1, 31)
     A = random.integers(-2, 3, (m, rank)) @ (random.integers(-1, 2, (rank, 50)) * (random.random((rank, 50)) < 0.3))
     M, chosen = np.c_[A / 8, -np.eye(m)], range(random.integers(1, 51))
-    lu = probes.load("handles").LuHandle(M)
+    lu = handles.LuHandle(M)
     assert lu.factorize(chosen) == np.linalg.matrix_rank(M[:, chosen])
     right = random.normal(size=m)
     assert_allclose(M @ lu.solve(right), right, atol=1e-8)
@@ -68,7 +68,7 @@ def test_lu_finds_the_rank_and_completes_the_basis(random):
 def test_lu_pivots_in_a_nucleus_whose_columns_are_too_long_to_search(rank, width):
     random, m = np.random.default_rng(rank + width), 120
     M = np.c_[random.integers(-2, 3, (m, rank)) @ random.integers(-1, 2, (rank, width)) / 32, -np.eye(m)]
-    lu = probes.load("handles").LuHandle(M)
+    lu = handles.LuHandle(M)
     assert lu.factorize(range(width)) == rank
     right = random.normal(size=m)
     assert_allclose(M @ lu.solve(right), right, atol=1e-8)
@@ -78,7 +78,7 @@ def test_lu_pivots_in_a_nucleus_whose_columns_are_too_long_to_search(rank, width
 def test_lu_of_a_basis_that_fills_in(m, width):
     random = np.random.default_rng(m)
     M = np.c_[sparse(random, m, width, max(0.04, 9 / m)) + np.eye(m, width), -np.eye(m)]
-    lu, right = probes.load("handles").LuHandle(M), random.normal(size=m)
+    lu, right = handles.LuHandle(M), random.normal(size=m)
     assert lu.factorize(range(width)) == m
     assert_allclose(M @ lu.solve(right), right, atol=1e-9)
 
@@ -89,7 +89,7 @@ def test_householder_qr(shape):
     C, d = random.normal(size=shape), random.normal(size=shape[0])
     both = np.c_[C, d]
     fresh = np.linalg.qr(both, mode="r")[: shape[1]] if shape[0] >= shape[1] else both
-    reduced = probes.load("handles").triangularize(C, d)
+    reduced = handles.triangularize(C, d)
     assert_allclose(reduced * np.sign(reduced.diagonal() * fresh.diagonal())[:, None], fresh, atol=1e-9)
 
 
@@ -99,7 +99,7 @@ def test_null_space_and_reduced_hessian_follow_the_working_set(dense, random):
     n, m = random.integers(2, 20, 2)
     root, A = random.normal(size=(random.integers(1, 2 * n), n)), sparse(random, m, n, 0.6)
     Q = root.T @ root - random.choice([0, 2]) * np.eye(n)
-    space = probes.load("handles").NullSpaceHandle(activeqp.Problem(Q, np.ones(n), A, -1, 1, -1, 1)._model, dense)
+    space = handles.NullSpaceHandle(activeqp.Problem(Q, np.ones(n), A, -1, 1, -1, 1)._model, dense)
     scale = np.frombuffer(space.problem.scale_factors())
     Q, A = Q * np.outer(scale[:n], scale[:n]) / space.cost_scale(), A * scale[:n] / scale[n:, None]
     for _ in range(60):
@@ -123,7 +123,7 @@ def test_null_space_and_reduced_hessian_follow_the_working_set(dense, random):
 def test_steepest_edge_weights_are_the_lengths_of_the_edges(dense, random):
     n, m = 8, 10
     A = random.uniform(0.5, 1, (m, n)) * random.choice([-1, 1], (m, n))
-    space = probes.load("handles").NullSpaceHandle(activeqp.Problem(None, np.ones(n), A, -1, 1, -1, 1)._model, dense)
+    space = handles.NullSpaceHandle(activeqp.Problem(None, np.ones(n), A, -1, 1, -1, 1)._model, dense)
     scale = np.frombuffer(space.problem.scale_factors())
     normals = np.r_[np.eye(n), A * scale[:n] / scale[n:, None]]
     exact, before, compared = set(range(n)), set(range(n)), 0
@@ -147,7 +147,7 @@ def test_range_space_factor_follows_the_working_set(random):
     blocks = np.sort(random.integers(0, random.choice([1, 4, 100]), n))
     root, A = random.normal(size=(n, n)), random.normal(size=(2 * n, n))
     Q = (root.T @ root + np.eye(n)) * (blocks[:, None] == blocks)
-    space = probes.load("handles").RangeSpaceHandle(activeqp.Problem(Q, np.ones(n), A)._model)
+    space = handles.RangeSpaceHandle(activeqp.Problem(Q, np.ones(n), A)._model)
     normals, members = np.r_[np.eye(n), A], []
     for _ in range(50):
         if len(members) < n - 1 and (not members or random.random() < 0.65):

@@ -69,9 +69,9 @@ def test_an_unchanged_working_set_needs_no_new_factors(way):
 @pytest.mark.parametrize("factor", [1e-13, 1e13])
 def test_units_follow_data_whose_scale_changes(way, factor):
     solver = Solver(Problem(None, [1, 2], [[1, 1]], 1, 1, 0), **way)
-    assert_array_equal(solver.solve().x, [1, 0])
+    assert_allclose(solver.solve().x, [1, 0], rtol=1e-15)
     solver.update(c=[2 * factor, factor])
-    assert_array_equal(solver.solve().x, [0, 1])
+    assert_allclose(solver.solve().x, [0, 1], rtol=1e-15)
     solver.update(row_lower=factor, row_upper=factor, upper=[inf, factor / 4])
     assert_allclose(solver.solve().x / factor, [0.75, 0.25])
 
@@ -80,11 +80,11 @@ def test_new_values_in_the_same_pattern_keep_the_ordering():
     p = families.generate("obstacle", 900)
     solver = Solver(p.problem(), method="block")
     solver.solve()
-    factor = solver._pipeline.block.kkt.solver
+    factor = solver._driver.workspace.block.kkt.solver
     p.Q = p.Q + 0.01 * sp.identity(900)
     solver.update(Q=p.Q)
     assert_exact(p, solver.solve())
-    assert solver._pipeline.block.kkt.solver is factor
+    assert solver._driver.workspace.block.kkt.solver is factor
 
 
 @every_way

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import activeqp
 from qpcore.support.control import Control
-from tests import probes
+from tests.factors.test_updates import sparse
+from tests.probes import handles
 from tests.support import randoms
-from tests.test_factors import sparse
 
 MANY = 10**9  # factorizations, for which dissection is always worth a try
 
@@ -48,7 +48,7 @@ def test_ldl_solves_quasi_definite_systems_with_nodes_left_out(random):
     A = sparse(random, m, n, random.choice([2 / n, 0.1, 0.9]))
     K = np.block([[root.T @ root + np.eye(n), A.T], [A, -np.eye(m)]])
     right, group = random.normal(size=n + m), np.r_[np.arange(n), np.full(m, -1)] if diagonal_hessian else None
-    ldl = probes.load("handles").LDLHandle(sp.csc_array(K - np.diag(K.diagonal())), group, random.choice([1, MANY]))
+    ldl = handles.LDLHandle(sp.csc_array(K - np.diag(K.diagonal())), group, random.choice([1, MANY]))
     for kept in np.ones(n + m, bool), random.random(n + m) < 0.7:
         ldl.factorize(K.diagonal() * kept)
         x = ldl.solve(right)
@@ -59,7 +59,7 @@ def test_ldl_solves_quasi_definite_systems_with_nodes_left_out(random):
 @given(randoms)
 def test_the_predicted_fill_is_that_of_an_elimination(random):
     graph = random_graph(random)
-    handle = probes.load("handles").LDLHandle(sp.csc_array(graph), factorizations=random.choice([1, MANY]))
+    handle = handles.LDLHandle(sp.csc_array(graph), factorizations=random.choice([1, MANY]))
     assert sorted(handle.order) == list(range(len(graph)))
     filled, counts = graph[np.ix_(handle.order, handle.order)] != 0, []
     for k in range(len(graph)):
@@ -73,31 +73,27 @@ def test_the_predicted_fill_is_that_of_an_elimination(random):
 def test_the_inertia_is_that_of_the_eigenvalues(random):
     graph = random_graph(random)
     diagonal = random.normal(1, 3, len(graph))
-    handle = probes.load("handles").LDLHandle(sp.csc_array(graph))
+    handle = handles.LDLHandle(sp.csc_array(graph))
     handle.factorize(diagonal, positives=len(graph))
     assert handle.ldl.surplus == np.sum(np.linalg.eigvalsh(graph + np.diag(diagonal)) < 0)
 
 
 def test_minimum_degree_keeps_the_fill_of_a_grid_low():
-    assert (
-        probes.load("handles").LDLHandle(grid(60, 2)).ldl.nonzeros < 60**3 / 3
-    )  # the band of the natural order has 60**3
+    assert handles.LDLHandle(grid(60, 2)).ldl.nonzeros < 60**3 / 3  # the band of the natural order has 60**3
 
 
 def test_dissection_is_used_only_where_it_pays():
-    once, often = (probes.load("handles").LDLHandle(grid(20, 3), factorizations=count).ldl for count in (1, 100))
+    once, often = (handles.LDLHandle(grid(20, 3), factorizations=count).ldl for count in (1, 100))
     assert often.pattern.dissected and not once.pattern.dissected
     assert often.operations < 0.7 * once.operations
-    assert (
-        not probes.load("handles").LDLHandle(grid(3000, 1), factorizations=MANY).ldl.pattern.dissected
-    )  # a path has no fill to save
+    assert not handles.LDLHandle(grid(3000, 1), factorizations=MANY).ldl.pattern.dissected  # a path has no fill to save
 
 
 @pytest.mark.parametrize("factorizations", [1, MANY])
 def test_factors_do_not_depend_on_the_number_of_threads(factorizations):
     matrix, random = grid(20, 3), np.random.default_rng(1)
     diagonal, right = 6 + random.random(8000), random.normal(size=8000)
-    handle, solutions = probes.load("handles").LDLHandle(matrix, factorizations=factorizations), []
+    handle, solutions = handles.LDLHandle(matrix, factorizations=factorizations), []
     for workers in (1, 2, 5):
         assert handle.factorize(diagonal, on_threads(workers))
         solutions.append(handle.solve(right))
@@ -106,7 +102,7 @@ def test_factors_do_not_depend_on_the_number_of_threads(factorizations):
 
 
 def test_threads_count_the_inertia_and_stop_at_the_time_limit():
-    handle, waves = probes.load("handles").LDLHandle(grid(20, 3)), -2 * np.cos(np.pi * np.arange(1, 21) / 21)
+    handle, waves = handles.LDLHandle(grid(20, 3)), -2 * np.cos(np.pi * np.arange(1, 21) / 21)
     handle.factorize(np.full(8000, 5.3), on_threads(3), positives=8000)
     assert handle.ldl.surplus == np.sum(5.3 + np.add.outer(np.add.outer(waves, waves), waves) < 0) > 0
     expired = Control(time_limit=0)
@@ -115,7 +111,7 @@ def test_threads_count_the_inertia_and_stop_at_the_time_limit():
 
 
 def test_several_right_hand_sides_get_what_each_gets_alone():
-    handle, right = probes.load("handles").LDLHandle(grid(14, 3)), np.random.default_rng(2).normal(size=(3, 14**3))
+    handle, right = handles.LDLHandle(grid(14, 3)), np.random.default_rng(2).normal(size=(3, 14**3))
     handle.factorize(np.full(14**3, 6.0))
     assert_array_equal(handle.solve(right), [handle.solve(row) for row in right])
 

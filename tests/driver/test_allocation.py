@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from activeqp import Problem, Solver, solve, solve_least_squares
 from benchmarks import families
-from tests import probes
+from tests.probes import allocation
 from tests.support import assert_exact, every_way
 
 
@@ -17,11 +17,11 @@ def failures(prepare):
     for granted in count():
         subject, call = prepare()
         try:
-            probes.load("allocation").call_failing(call, granted)
+            allocation.call_failing(call, granted)
         except MemoryError:
             yield subject
         else:
-            assert not probes.load("allocation").has_refused(), f"the failure of allocation {granted} was swallowed"
+            assert not allocation.has_refused(), f"the failure of allocation {granted} was swallowed"
             assert granted > 0
             return
 

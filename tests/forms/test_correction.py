@@ -5,9 +5,8 @@ import pytest
 import scipy.sparse as sp
 
 from activeqp import Problem, solve
-from activeqp._options import parse
-from activeqp._pipeline import postsolve
 from activeqp._pipeline.claim import conclude
+from activeqp._pipeline.strategy import strategy_for
 from qpcore.driver.outcomes import STALLED, STOPPED
 from qpcore.problem.evidence import verify
 from qpcore.problem.solution import new_start
@@ -39,7 +38,7 @@ def stalled_near(result, problem):
 
 
 def corrected(near, problem, control):
-    return postsolve.corrected(near, problem._model, control, parse({}))
+    return strategy_for(convex=True).rescue(near, problem._model, control)
 
 
 @pytest.mark.parametrize(("seed", "nodes"), [(6, 100), (59, 400)])

@@ -6,19 +6,27 @@ from types import SimpleNamespace
 import pytest
 
 from activeqp._options import Options
-from activeqp._pipeline.plan import History, opening_primal, plan
+from activeqp._pipeline.plan import opening, plan
+from qpcore.driver.attempt import Start
 
 
 def traits(n, m, **facts):
     """By default sparse and strictly convex, with a bound on each variable and little fill."""
-    usual = {"is_fit": False, "may_be_definite": True, "convex": True, "nearly_convex": True, "curved_variables": n}
+    usual = {
+        "is_fit": False,
+        "is_opened": False,
+        "may_be_definite": True,
+        "convex": True,
+        "nearly_convex": True,
+        "curved_variables": n,
+    }
     usual |= {"entries_in_Q": n, "entries_in_A": 3 * m, "inequalities": (n, 0), "free_variables": 0, "full_Q": False}
     return SimpleNamespace(n=n, m=m, **usual | {"factor_operations": 10.0 * n, "factor_work": 5.0 * n} | facts)
 
 
 def names(attempts):
     """A star marks a budget, and a question mark an attempt that follows only divergence."""
-    return " ".join(a.method + "*" * (a.budget < inf) + "?" * a.only_if_diverged for a in attempts)
+    return " ".join(a.method + "*" * (a.budget < inf) + "?" * (a.only_if == "diverged") for a in attempts)
 
 
 LP = {"may_be_definite": False, "curved_variables": 0, "entries_in_Q": 0}
@@ -29,7 +37,7 @@ TABLE = {
     "small and definite": (traits(20, 10), {}, "dual primal* block primal certificate primal"),
     "small LP": (traits(20, 10, **LP), {}, "primal* block primal certificate primal"),
     "medium and dense": (traits(500, 100, entries_in_Q=250_000), {}, f"dual {AFTER_BLOCK} primal"),
-    "full, with a budget row": (traits(3000, 1, **FULL, entries_in_A=3000), {}, f"pairs primal* {AFTER_BLOCK}"),
+    "full, with a budget row": (traits(3000, 1, **FULL, entries_in_A=3000), {}, f"smo primal* {AFTER_BLOCK}"),
     "full, with a sparse row": (traits(3000, 1, **FULL), {}, f"primal* {AFTER_BLOCK}"),
     "full, with few bounds": (traits(3000, 1, **FULL, inequalities=(9, 0)), {}, f"dual primal* {AFTER_BLOCK}"),
     "medium and sparse": (traits(500, 100), {}, f"{AFTER_BLOCK} primal"),
@@ -51,7 +59,7 @@ TABLE = {
     "fit": (traits(20, 10, is_fit=True), {}, "primal certificate"),
     "primal": (traits(3000, 10), {"method": "primal"}, "primal certificate"),
     "primal, said convex": (traits(3000, 10), {"method": "primal", "convex": True}, "primal block certificate"),
-    "dual": (traits(3000, 10), {"method": "dual"}, "dual primal certificate"),
+    "dual": (traits(3000, 10), {"method": "dual"}, "primal certificate"),
     "block": (traits(20, 10), {"method": "block"}, "block primal certificate primal"),
     "dense backend": (traits(20, 10), {"backend": "dense"}, "primal certificate primal"),
 }
@@ -59,41 +67,47 @@ TABLE = {
 
 @pytest.mark.parametrize(("facts", "options", "expected"), TABLE.values(), ids=TABLE)
 def test_a_first_solve(facts, options, expected):
-    assert names(plan(facts, Options(**options), History())) == expected
+    assert names(plan(facts, Options(**options), False)) == expected
 
 
-@pytest.mark.parametrize(
-    ("history", "first"),
-    [
-        (History(True, "primal", True), "primal*"),
-        (History(True, "block", True), "block"),
-        (History(True, "block", True, small_null_space=True), "primal*"),
-    ],
-)
-def test_a_later_solve(history, first):
-    assert names(plan(traits(3000, 1000), Options(), history)).split()[0] == first
+OPENINGS = {
+    "small": (
+        ("auto", 20, 10, Start.COLD),
+        "dual (dense, if definite)|primal (sparse, for a limited effort, if convex)|",
+    ),
+    "few variables": (("auto", 20, 900, Start.COLD), "dual (dense, if definite)"),
+    "large": (("auto", 3000, 1000, Start.COLD), ""),
+    "hot, by dense factors": (("auto", 500, 100, Start.HOT_DENSE), "dual (dense, if definite)"),
+    "hot, by primal steps": (("auto", 3000, 1000, Start.HOT_PRIMAL), "primal (sparse, if convex)"),
+    "hot, by sparse factors": (("auto", 3000, 1000, Start.HOT_SPARSE), "dual (sparse)"),
+    "hot, with a chosen method": (("block", 3000, 1000, Start.HOT_SPARSE), ""),
+    "dual": (("dual", 3000, 1000, Start.COLD), "dual (dense)"),
+    "dual, too large to be dense": (("dual", 30_000, 1000, Start.COLD), "dual (sparse)"),
+}
+
+
+@pytest.mark.parametrize(("given", "expected"), OPENINGS.values(), ids=OPENINGS)
+def test_an_opening(given, expected):
+    method, n, m, start = given
+    expected += "primal (sparse, if nonconvex)" * expected.endswith("|")
+    assert "|".join(map(str, opening(method, "auto", False, n, m, 3 * m, start))) == expected
+
+
+def test_a_nonconvex_sequence_whose_hot_start_has_failed_goes_to_the_block_method():
+    assert names(plan(traits(300, 240, **INDEFINITE), Options(), True, True)).startswith("block ")
 
 
 @pytest.mark.parametrize(("entries", "backends"), [(30, ["sparse", "dense"]), (200, ["dense", "sparse"])])
 def test_the_last_resort_takes_the_other_backend(entries, backends):
-    attempts = list(plan(traits(20, 10, entries_in_A=entries), Options(method="primal"), History()))
+    attempts = list(plan(traits(20, 10, entries_in_A=entries), Options(method="primal"), False))
     assert [(a.backend, a.last_resort) for a in attempts if a.backend] == [(backends[0], False), (backends[1], True)]
 
 
-def test_the_first_attempt_on_a_small_problem_needs_no_costly_trait():
-    facts = SimpleNamespace(n=20, m=10, is_fit=False, may_be_definite=True)
-    assert next(plan(facts, Options(), History())).method == "dual"
-
-
+@pytest.mark.parametrize("kind", [{}, LP, LP | INDEFINITE])
 @pytest.mark.parametrize("method", ["auto", "primal"])
-@pytest.mark.parametrize("backend", ["auto", "dense", "sparse"])
-@pytest.mark.parametrize("history", [History(), History(True, "primal", True), History(True, "block", True)])
-@pytest.mark.parametrize("kind", [LP, LP | INDEFINITE, LP | INDEFINITE | {"nearly_convex": True}])
-def test_the_opening_for_small_problems_is_that_of_the_plan(method, backend, history, kind):
-    options, opened = Options(method, backend), 0
-    for n, m, entries in (5, 3, 15), (100, 60, 200), (20, 300, 6000), (300, 200, 900):
-        facts = traits(n, m, **kind, entries_in_A=entries)
-        if attempt := opening_primal(facts, options, history):
-            assert attempt == next(plan(facts, options, history))
-            opened += 1
-    assert opened == 3 or method == "auto"
+def test_the_plan_leaves_out_what_the_opening_has_tried(method, kind):
+    whole, rest = (list(plan(traits(20, 10, **kind, is_opened=flag), Options(method), False)) for flag in (False, True))
+    tried = whole[: len(whole) - len(rest)]
+    assert tried and whole[len(tried) :] == rest
+    opened = opening(method, "auto", False, 20, 10, 30, Start.COLD)
+    assert {a._replace(only_if="") for a in tried} <= {a._replace(only_if="") for a in opened}

@@ -25,7 +25,7 @@ from tests.support import (
     small_problem,
 )
 
-HARD_CASES = json.loads((Path(__file__).parent / "data" / "hard_small_cases.json").read_text())
+HARD_CASES = json.loads((Path(__file__).parent.parent / "data" / "hard_small_cases.json").read_text())
 
 
 @every_way
@@ -138,7 +138,7 @@ def test_any_methods_result_warm_starts_any_other(source, way):
     ("options", "error", "message"),
     [
         ({"method": "simplex"}, ValueError, "method must be one of"),
-        ({"method": "dual", "backend": "sparse"}, ValueError, "has no sparse backend"),
+        ({"method": "block", "backend": "dense"}, ValueError, "has no dense backend"),
         ({"time_limit": np.nan}, ValueError, "time_limit"),
         ({"iteration_limit": 1.5}, ValueError, "iteration_limit"),
         ({"starts": 0}, ValueError, "starts"),

@@ -1,0 +1,181 @@
+"""Problems with integer variables, from the relaxation to a proof."""
+
+from functools import partial
+from math import inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from activeqp._options import Options
+from activeqp._pipeline.claim import Context
+from activeqp._pipeline.plan import SMALL
+from activeqp._pipeline.strategy import strategy_for
+from activeqp._search.nonconvex import search_box
+from activeqp._search.points import fixed_at, no_point
+from activeqp._search.sharing import Crew
+from activeqp._types import Vector
+from qpcore.driver.attempt import Attempt
+from qpcore.driver.driver import Driver
+from qpcore.driver.outcomes import FARKAS, RAY, SOLVED, STALLED, STOPPED
+from qpcore.matrix.definite import is_nearly_semidefinite, is_semidefinite
+from qpcore.problem.evidence import verify
+from qpcore.problem.model import Model
+from qpcore.problem.solution import Solution, new_start
+from qpcore.search.brancher import Brancher
+from qpcore.search.gap import gap_floor
+from qpcore.search.integer_presolve import MixedProblem, presolve
+from qpcore.search.node import Node
+from qpcore.search.perspective import with_perspective
+from qpcore.search.relaxation import Relaxation
+from qpcore.search.setup import convex_on_binaries
+from qpcore.search.tree import Tree
+from qpcore.support.control import Control
+
+FIRST_NODES = 60  # within which many searches end, before threads or a tighter relaxation would pay
+WORTHWHILE = 0.1  # of the gap at the root: what a tighter relaxation has to close for a new tree
+DENSE_SHARE = 0.3  # of the entries of Q and A, from which the dense dual method is the faster
+
+
+def solve_integer(
+    model: Model, is_integer: NDArray[np.bool_], driver: Driver, control: Control, guess: Solution | None
+) -> tuple[Solution, Context]:
+    """The answer is the driver's, for the model with its integer variables fixed at their best values."""
+    options: Options = driver.strategy.options
+    context = Context(gap=options.gap)
+    search = IntegerSearch(model, is_integer, control, options)
+    search.run(guess.x[is_integer] if guess is not None and guess.has_point else None)
+    if search.point is None:
+        relaxed = Driver(driver.strategy).solve(model, control) if search.is_infeasible else None
+        if relaxed is not None and relaxed.outcome == FARKAS:  # which has a certificate to show
+            return relaxed, context
+        return no_point(model, FARKAS if search.is_infeasible else STOPPED if control.stopped() else STALLED), context
+    last = Control()  # the best point is owed even after a limit
+    fixed = fixed_at(model, is_integer, search.point)
+    answer = driver.solve(fixed, last, search.local)
+    control.absorb(last)
+    if search.ray is not None and answer.outcome == SOLVED:
+        answer = new_start(model.n, model.m, answer.x, "x", None, None)
+        answer.set_ray(search.ray)
+        answer.outcome, answer.route = RAY, ("", "sparse")
+        verify(model, answer)
+    elif answer.outcome == FARKAS:  # the node that gave this point was feasible only within its tolerance
+        answer = no_point(model, STALLED)
+    answer.route = "global", answer.route[1]
+    answer.model = model  # the residuals stay those of the fixed problem
+    return answer, context._replace(needing_bounds=search.needing_bounds, is_integer=True)
+
+
+def _new_brancher(
+    model: Model, integers: Any, start: tuple[Any, ...], teacher: Brancher | None, tree: Tree, control: Control
+) -> Brancher:
+    n, m = model.n, model.m
+    model.Q.semidefinite = True  # which a copy in another process has not been told
+    attempts = [Attempt("dual", "sparse")]
+    if model.Q.may_be_definite and n <= SMALL and model.Q.nonzeros + model.A.nonzeros >= DENSE_SHARE * n * (n + m):
+        attempts.insert(0, Attempt("dual", "dense"))
+    first = new_start(n, m, start[0], "x", start[1], start[2])
+    return Brancher(
+        tree, Relaxation(model, integers, first, attempts, Driver(strategy_for(convex=True)), control), teacher
+    )
+
+
+class IntegerSearch:
+    """Finds `point`, the best values of the integer variables, and leaves the bound in the control."""
+
+    def __init__(self, model: Model, is_integer: NDArray[np.bool_], control: Control, options: Options) -> None:
+        self.model, self.is_integer, self.control, self.options = model, is_integer, control, options
+        self.point: Vector | None = None
+        self.ray: Vector | None = None
+        self.local: Solution | None = None  # of a nonconvex problem: the whole of the best point
+        self.needing_bounds: list[int] = []
+        self.driver = Driver(strategy_for(convex=True), repeated=True)
+
+    @property
+    def is_infeasible(self) -> bool:
+        return self.point is None and self.control.bound == inf
+
+    def run(self, guess: Vector | None) -> None:
+        model, control = self.model, self.control
+        convex = is_semidefinite(model.Q, control) or (self.options.convex and is_nearly_semidefinite(model.Q, control))
+        p = presolve(model, self.is_integer) if model.crossed < 0 else None
+        if p is None:
+            control.bound = inf
+        elif convex or self.options.convex or (p := convex_on_binaries(p)) is not None:
+            self._search_convex(p, guess)
+        elif not control.stopped():
+            self._search_nonconvex(guess)
+
+    def _search_nonconvex(self, guess: Vector | None) -> None:
+        feasible = self._any_point(guess)
+        if feasible is None:
+            return
+        local = Driver(strategy_for())
+        first = local.solve(fixed_at(self.model, self.is_integer, feasible), self.control)
+        best = first
+        if first.outcome == SOLVED:
+            best, self.needing_bounds = search_box(self.model, self.control, self.options, first, self.is_integer)
+        self.point, self.local, self.ray = best.x[self.is_integer].round(), best.copy(), best.ray_found
+
+    def _any_point(self, guess: Vector | None) -> Vector | None:
+        """A search that ends at its first incumbent, since the objective is constant."""
+        model = self.model.updated(None, Q=None, offset=0.0)
+        search = IntegerSearch(model, self.is_integer, self.control, self.options)
+        search.run(guess)
+        if search.point is not None:
+            self.control.bound = -inf
+        return search.point
+
+    def _search_convex(self, p: MixedProblem, guess: Vector | None) -> None:
+        control, model = self.control, p.model()
+        root = self.driver.solve(model, control)
+        if root.outcome == FARKAS:
+            control.bound = inf
+        elif root.outcome == RAY:
+            # With rational data, a ray of the relaxation is one of the problem if that has a point (Meyer, 1974).
+            whole = Driver(strategy_for(convex=True)).solve(self.model, control)
+            if whole.outcome == RAY:
+                self.point, self.ray = self._any_point(guess), whole.ray_found
+        elif root.outcome != STOPPED:
+            floor = gap_floor(model)
+            crew = self._plant(p, root, floor, guess)
+            crew.work_alone(FIRST_NODES)
+            if crew.tree.is_open and not control.stopped() and (tighter := self._tighten(p, root, crew.tree)):
+                self._harvest(crew)
+                p, root = tighter
+                crew = self._plant(p, root, floor, self.point)
+                crew.work_alone(FIRST_NODES)
+            teacher = crew.workers[0]
+            assert isinstance(teacher, Brancher)
+            crew.work_together(partial(self.recipe, teacher), partial(self.recipe, None))
+            self._harvest(crew)
+
+    def _plant(self, p: MixedProblem, root: Solution, floor: float, guess: Vector | None) -> Crew:
+        model, done, limit = p.model(), self.control.nodes, self.options.node_limit
+        start = np.nan_to_num(root.x), root.sides.copy(), np.nan_to_num(np.r_[root.z, root.y])
+        self.recipe = partial(_new_brancher, model, p.integers, start)
+        left = None if limit is None else limit - done
+        tree = Tree(p.integers.size, model.n + model.m, self.options.gap, floor, inf, left)
+        bound = root.objective if root.outcome == SOLVED else -inf
+        tree.add(Node(p.lower[p.is_integer], p.upper[p.is_integer], bound, sides=root.sides.tobytes()))
+        crew = Crew(tree, self.control, self.options, done)
+        brancher = crew.hire(partial(self.recipe, None))
+        if guess is not None:
+            brancher.try_point(guess)
+        return crew
+
+    def _tighten(self, p: MixedProblem, root: Solution, tree: Tree) -> tuple[MixedProblem, Solution] | None:
+        if tree.count >= tree.node_limit or root.outcome != SOLVED:
+            return None
+        tighter = with_perspective(p, lambda model: self.driver.solve(model, self.control))
+        gap = min(tree.incumbent - root.objective, abs(root.objective) + tree.floor)
+        if tighter is None or not tighter[1].objective > root.objective + WORTHWHILE * gap:
+            return None
+        self.control.log("the perspective of on/off variables raises the bound: starting a new tree")
+        return tighter
+
+    def _harvest(self, crew: Crew) -> None:
+        crew.finish()
+        best = min(crew.workers, key=lambda worker: worker.best_value)
+        if best.best_value < inf:
+            self.point = best.best_point

@@ -25,8 +25,8 @@ cdef dict KEYWORDS = {
     **dict.fromkeys(["max", "maximize", "maximise", "maximum"], "maximize"),
     **dict.fromkeys(["st", "st.", "s.t.", "subject to", "such that", "lazy constraints"], "subject to"),
     **dict.fromkeys(["bound", "bounds"], "bounds"),
-    **dict.fromkeys(["gen", "general", "generals", "int", "integer", "integers"], "integer variables"),
-    **dict.fromkeys(["bin", "binary", "binaries"], "binary (integer) variables"),
+    **dict.fromkeys(["gen", "general", "generals", "int", "integer", "integers"], "general"),
+    **dict.fromkeys(["bin", "binary", "binaries"], "binary"),
     **dict.fromkeys(["semi", "semis", "semi-continuous"], "semicontinuous variables"),
     "general constraints": "general constraints",
     "user cuts": "cuts for integer variables",
@@ -324,12 +324,25 @@ cdef class LpParser(Record):
                     self.read_constraint()
                 elif section == "bounds":
                     self.read_bound()
+                elif section in ("general", "binary"):
+                    self.read_integer(section == "binary")
                 else:
                     raise self.fail(f"{section} are not supported")
         if self.token != KEYWORD:
             raise self.unexpected("End" if self.token == END_OF_FILE else "+, - or a section such as Subject To")
         self.refuse_rows_after_end()
         self.name_rows()
+        return 0
+
+    cdef int read_integer(self, bint is_binary) except -1:
+        """A binary variable keeps any bounds that are tighter than 0 and 1."""
+        if self.token != NAME:
+            raise self.unexpected("the name of a variable")
+        j = self.column(self.spelling())
+        self.integers.add(j)
+        if is_binary:
+            self.lower[j], self.upper[j] = max(self.lower[j], 0.0), min(self.upper[j], 1.0)
+        self.advance()
         return 0
 
     cdef int refuse_rows_after_end(self) except -1:

@@ -55,6 +55,7 @@ def parse_mps(blocks, bint fixed):
 
 @cython.final
 cdef class MpsParser(Record):
+    cdef bint in_integers  # between the markers INTORG and INTEND
     cdef bint fixed
     cdef Section section
     cdef str objective, wanted_objective, last_column
@@ -191,11 +192,19 @@ cdef class MpsParser(Record):
             raise self.fail(f"the row {name!r:.60} is not declared in ROWS")
         return position
 
+    cdef int read_marker(self, str kind) except -1:
+        if kind in ("SOSORG", "SOSEND"):
+            raise self.fail("special ordered sets are not supported")
+        if kind not in ("INTORG", "INTEND"):
+            raise self.fail(f"expected the marker INTORG or INTEND, and found {kind!r:.60}")
+        self.in_integers = kind == "INTORG"
+        return 0
+
     cdef int read_column(self, list fields) except -1:
         cdef Py_ssize_t k, count = len(fields)
         if count > 2 and (<str>fields[1])[0] in "'\"Mm" and fields[1] not in self.rows \
                 and fields[1].strip("'\"").upper() == "MARKER":
-            raise self.fail(f"integer variables (MARKER {fields[count - 1]:.60}) are not supported")
+            return self.read_marker(fields[count - 1].strip("'\"").upper())
         if count != 3 and count != 5:
             raise self.fail(f"expected a column and one or two pairs of row and value, and found {count} fields")
         if fields[0] != self.last_column:
@@ -203,6 +212,8 @@ cdef class MpsParser(Record):
                 raise self.fail(f"the entries of column {fields[0]!r:.60} are not all together")
             self.last_column, self.position = fields[0], self.column(fields[0])
             self.seen.clear()
+            if self.in_integers:
+                self.integers.add(self.position)
         for k in range(1, count, 2):
             row = self.row(fields[k])
             value = self.coefficient(fields[k + 1])
@@ -243,19 +254,24 @@ cdef class MpsParser(Record):
     cdef int read_bound(self, list fields) except -1:
         cdef str kind = fields[0].upper() if fields else ""
         cdef Py_ssize_t count = len(fields)
-        cdef bint valued = kind in ("UP", "LO", "FX")
-        if kind in ("BV", "LI", "UI", "SC", "SI"):
-            raise self.fail(f"{'semicontinuous' if kind[0] == 'S' else 'integer'} variables (bound type {kind}) "
-                            "are not supported")
-        if not valued and kind not in ("FR", "MI", "PL") or not 2 + valued <= count <= 4:
-            raise self.fail("expected a bound type (UP, LO, FX, FR, MI or PL), a set name, a column and a value, "
-                            f"and found {' '.join(fields)!r:.60}")
+        cdef bint valued = kind in ("UP", "LO", "FX", "UI", "LI")
+        if kind in ("SC", "SI"):
+            raise self.fail(f"semicontinuous variables (bound type {kind}) are not supported")
+        if not valued and kind not in ("FR", "MI", "PL", "BV") or not 2 + valued <= count <= 4:
+            raise self.fail("expected a bound type (UP, LO, FX, FR, MI, PL, BV, LI or UI), a set name, a column and a "
+                            f"value, and found {' '.join(fields)!r:.60}")
         cdef bint named = count == 4 or count == 3 and not valued and (
             fields[2] in self.columns or fields[1] not in self.columns)
         if named:
             self.check_set(fields[1])
         cdef double value = self.number(fields[2 + named]) if valued else 0
         j = self.known_column(fields[1 + named])
+        if kind in ("BV", "LI", "UI"):
+            self.integers.add(j)
+            kind = {"LI": "LO", "UI": "UP"}.get(kind, kind)
+        if kind == "BV":
+            self.lower[j], self.upper[j], self.explicit_lower[j] = 0.0, 1.0, True
+            return 0
         if kind != "UP" and kind != "PL":
             self.lower[j] = value if valued else -INFINITY
             self.explicit_lower[j] = True

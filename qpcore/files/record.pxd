@@ -29,6 +29,7 @@ cdef class Record:
     cdef public double offset
     cdef readonly dict columns, rows  # from name to position
     cdef readonly list c, lower, upper, row_lower, row_upper
+    cdef readonly set integers  # the positions of the integer variables
     cdef readonly Entries A, Q
     cdef readonly Py_ssize_t line  # the one being read
 

@@ -4,6 +4,7 @@ class Entries:
     def packed(self) -> bytes: ...
 
 class Record:
+    integers: set[int]
     name: str
     maximize: bool
     offset: float

@@ -48,6 +48,7 @@ cdef class Entries(Arena):
 cdef class Record:
     def __cinit__(self):
         self.name, self.columns, self.rows = "", {}, {}
+        self.integers = set()
         self.c = []
         self.lower = []
         self.upper = []

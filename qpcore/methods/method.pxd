@@ -33,9 +33,14 @@ cdef class DualMethod(Method):
     # A method whose iterates bound the objective from below. A tree calls these two directly.
     cdef Control control
     cdef double cutoff  # the outcome is CUT_OFF, with that bound for the objective, once it is above this
+    cdef bint estimates  # an unchecked estimate of the objective will do, and is returned as OUT_OF_BUDGET
     cdef bint is_brief  # a run is too short to be worth handing the GIL over
 
     # Get ready for a model that fits. False if the method does not apply to it, or if the control expires.
     cdef int bind(self, Model model, Control control) except -1
     # `iterate` for that model, whose bounds may have been changed in place since.
     cdef Outcome reoptimize(self, Solution start, bint resume, Solution solution) except? STALLED nogil
+    # Remember the point of a run that has ended SOLVED, and go back to it. False if that cannot be done cheaply, and the
+    # method stays where it is.
+    cdef int mark(self) except -1 nogil
+    cdef bint return_to_mark(self) noexcept nogil

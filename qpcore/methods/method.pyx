@@ -56,3 +56,9 @@ cdef class DualMethod(Method):
 
     cdef Outcome reoptimize(self, Solution start, bint resume, Solution solution) except? STALLED nogil:
         raise NotImplementedError
+
+    cdef int mark(self) except -1 nogil:
+        return 0
+
+    cdef bint return_to_mark(self) noexcept nogil:
+        return False

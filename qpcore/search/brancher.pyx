@@ -30,7 +30,7 @@ cdef enum:
 
 cdef enum Verdict:  # on a node
     BRANCH
-    TIGHTENED  # its box has shrunk, so it has to be solved again
+    AGAIN  # its box has shrunk, or a dive has moved the factors: it has to be solved once more
     FINISHED
     INTERRUPTED
 
@@ -83,14 +83,17 @@ cdef class Brancher(Arena):
             self.try_rounded(&point[0] if self.count else NULL)
 
     def work(self, double seconds=INFINITY, long long nodes=-1):
-        """Until the search is over or the control expires, or for so long, or until the tree has so many nodes."""
+        """Until the search is over or the control expires, or for so long, or until the tree has so many nodes.
+        A plunge is always finished, so that the clock does not change the search."""
+        cdef bint started = False
         cdef double end = rough_clock() + seconds
         cdef Node* node = NULL
-        cdef bint is_due = False
         try:
             with nogil:
-                while not (is_due or self.relaxation.control.expired()):
+                while not self.relaxation.control.expired():
                     if node == NULL:
+                        if started and (rough_clock() > end or 0 <= nodes <= self.tree.count):
+                            break
                         node = self.tree.pop()
                         if node == NULL and self.tree.is_over():
                             break
@@ -98,7 +101,7 @@ cdef class Brancher(Arena):
                             self.relaxation.start_from(node.side)
                     if node != NULL:
                         node = self.expand(node)
-                    is_due = rough_clock() > end or 0 <= nodes <= self.tree.count
+                    started = True
         finally:
             if node != NULL:
                 self.put_back(node)
@@ -113,9 +116,9 @@ cdef class Brancher(Arena):
 
     cdef Node* expand(self, Node* node) except? NULL nogil:
         """Returns the child to go on with, if any."""
-        cdef Verdict verdict = TIGHTENED
+        cdef Verdict verdict = AGAIN
         self.dropped = INFINITY
-        while verdict == TIGHTENED:
+        while verdict == AGAIN:
             verdict = self.examine(node)
         if self.dropped < INFINITY:
             self.tree.close_part(self.dropped)
@@ -158,13 +161,12 @@ cdef class Brancher(Arena):
             return FINISHED if node.bound >= self.tree.find_cutoff() else self.choose_nearly_whole(node)
         if self.solves >= self.next_dive:
             self.dive(node)
-            if node.bound >= self.tree.find_cutoff():
-                return FINISHED
+            return AGAIN
         return self.choose(node)
 
-    cdef Outcome solve(self, const double* lower, const double* upper) except? STOPPED nogil:
+    cdef Outcome solve(self, const double* lower, const double* upper, bint estimating=False) except? STOPPED nogil:
         self.solves += 1
-        return self.relaxation.solve(lower, upper, self.tree.find_cutoff())
+        return self.relaxation.solve(lower, upper, self.tree.find_cutoff(), estimating)
 
     cdef void fix_by_multipliers(self, Node* node) noexcept nogil:
         """By convexity, a step of d off a bound raises the objective by at least d times its multiplier."""
@@ -228,16 +230,16 @@ cdef class Brancher(Arena):
         self.relaxation.start_from(self.side)
         return 0
 
-    cdef Outcome solve_half(self, int k, double value, bint up) except? STOPPED nogil:
+    cdef Outcome solve_half(self, int k, double value, bint up, bint estimating=False) except? STOPPED nogil:
         """Of the box to work in, above or below this value. Propagation changes the box only if it succeeds."""
         if up:
             self.lower[k] = floor(value) + 1
         else:
             self.upper[k] = floor(value)
         if self.lower[k] > self.upper[k] or not self.relaxation.propagate(self.lower, self.upper):
-            self.relaxation.bound = INFINITY
+            self.relaxation.bound = self.relaxation.estimate = INFINITY
             return FARKAS
-        cdef Outcome outcome = self.solve(self.lower, self.upper)
+        cdef Outcome outcome = self.solve(self.lower, self.upper, estimating)
         return CUT_OFF if outcome == SOLVED and self.relaxation.bound >= self.tree.find_cutoff() else outcome
 
     # Branching
@@ -262,7 +264,8 @@ cdef class Brancher(Arena):
         return max(down, least) * max(up, least)
 
     cdef Verdict choose(self, Node* node) except? INTERRUPTED nogil:
-        cdef double[2] bound
+        cdef double[2] bound, gain
+        cdef bint is_marked = False
         cdef double score, best_score = -1
         cdef int j, k, up, idle = 0
         for k in range(self.count):
@@ -278,15 +281,19 @@ cdef class Brancher(Arena):
             bound[0] = bound[1] = node.bound
             if (min(self.trials[2 * k], self.trials[2 * k + 1]) < RELIABLE
                     and self.probes < FREE_PROBES + PROBING_SHARE * self.solves):
+                if not is_marked:
+                    self.relaxation.mark()
+                    is_marked = True
                 for up in range(2):
-                    bound[up] = self.probe(node, k, up)
+                    gain[up] = self.probe(node, k, up)
+                    bound[up] = max(self.relaxation.bound, node.bound)
                     if self.relaxation.control.expired():
                         return INTERRUPTED
                     if bound[up] >= self.tree.find_cutoff():  # only the other child is left
                         self.dropped = min(self.dropped, bound[up])
                         narrow(node, k, self.value[k], not up)
-                        return TIGHTENED
-                score = self.rate(bound[0] - node.bound, bound[1] - node.bound)
+                        return AGAIN
+                score = self.rate(gain[0], gain[1])
             idle += 1
             if score > best_score:
                 best_score, self.chosen, idle = score, k, 0
@@ -294,14 +301,15 @@ cdef class Brancher(Arena):
         return BRANCH
 
     cdef double probe(self, const Node* node, int k, int up) except? -INFINITY nogil:
-        """The bound of a child."""
+        """An estimate of the gain in a child."""
         self.probes += 1
         copy(self.count, node.lower, self.lower)
         copy(self.count, node.upper, self.upper)
-        self.solve_half(k, self.value[k], up)
-        cdef double bound = max(self.relaxation.bound, node.bound)
-        self.learn(Branching(k, up, distance_to(self.value[k], up)), bound - node.bound)
-        return bound
+        self.solve_half(k, self.value[k], up, True)
+        self.relaxation.return_to_mark(self.side)
+        cdef double gain = max(self.relaxation.estimate - node.bound, 0)
+        self.learn(Branching(k, up, distance_to(self.value[k], up)), gain)
+        return gain
 
     cdef Verdict choose_nearly_whole(self, const Node* node) noexcept nogil:
         """Rounding has cost more than the gap, as where a large coefficient lets a flow through a shut valve."""

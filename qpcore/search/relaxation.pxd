@@ -23,11 +23,18 @@ cdef class Relaxation(Arena):
     cdef Solution start  # for the method, if it cannot go on from where it is
     cdef Solution found  # the last answer
     cdef bint is_hot  # the method stands at a dual feasible point
+    cdef bint is_marked
+    cdef bint walks  # the method gets from a neighbour to a point faster than it factorizes
+    cdef double estimate  # unchecked, of the objective in the last box
     cdef double bound  # on the objective in the last box: infinite if it is empty, minus that if nothing is known
 
     cdef void start_from(self, const signed char* side) noexcept nogil
     # Tighten the box in place. False if it holds no integer point.
     cdef bint propagate(self, double* lower, double* upper) noexcept nogil
     # SOLVED, CUT_OFF or FARKAS give a bound. Nothing else does.
-    cdef Outcome solve(self, const double* lower, const double* upper, double cutoff) except? STALLED nogil
+    cdef Outcome solve(self, const double* lower, const double* upper, double cutoff,
+                       bint estimating=*) except? STALLED nogil
+    # Remember the last solution, and make it the next start. `side` is its working set.
+    cdef int mark(self) except -1 nogil
+    cdef void return_to_mark(self, const signed char* side) noexcept nogil
     cdef Outcome ask_driver(self) except? STALLED

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
 from qpcore.driver.workspace cimport Workspace
-from qpcore.problem.solution cimport CUT_OFF, FARKAS, SOLVED, STOPPED, new_solution
+from qpcore.problem.solution cimport CUT_OFF, FARKAS, OUT_OF_BUDGET, SOLVED, STOPPED, new_solution
 
 
 @cython.final
@@ -24,6 +24,7 @@ cdef class Relaxation(Arena):
         self.start, self.found = first.copy(), new_solution(root.n, root.m)
         for attempt in attempts:
             self.method = <DualMethod?>Workspace().method_for(attempt, self.model, control)
+            self.walks = attempt.backend == "dense"
             if self.method.bind(self.model, control):
                 return
         self.method = None  # the control has expired
@@ -45,25 +46,37 @@ cdef class Relaxation(Arena):
             lower[k], upper[k] = self.propagator.lower[self.integers[k]], self.propagator.upper[self.integers[k]]
         return True
 
-    cdef Outcome solve(self, const double* lower, const double* upper, double cutoff) except? STALLED nogil:
+    cdef Outcome solve(self, const double* lower, const double* upper, double cutoff,
+                       bint estimating=False) except? STALLED nogil:
         cdef Outcome outcome
         cdef int k
-        self.bound = -INFINITY
+        self.bound = self.estimate = -INFINITY
         if self.method is None:
             return STOPPED
         for k in range(self.count):
             self.model.lower[self.integers[k]], self.model.upper[self.integers[k]] = lower[k], upper[k]
-        self.method.cutoff = cutoff
+        self.method.cutoff, self.method.estimates = cutoff, estimating
         outcome = self.method.reoptimize(self.start, self.is_hot, self.found)
         self.is_hot = outcome in (SOLVED, CUT_OFF)
-        if outcome > CUT_OFF:
+        self.estimate = self.found.objective if outcome == OUT_OF_BUDGET else -INFINITY
+        if outcome > CUT_OFF and not estimating:
             with gil:
                 outcome = self.ask_driver()
         if outcome == SOLVED:
             memcpy(self.start.side, self.found.side, self.model.n + self.model.m)
         if outcome in (SOLVED, CUT_OFF, FARKAS):
-            self.bound = INFINITY if outcome == FARKAS else self.found.objective
+            self.bound = self.estimate = INFINITY if outcome == FARKAS else self.found.objective
         return outcome
+
+    cdef int mark(self) except -1 nogil:
+        self.is_marked = self.is_hot
+        return self.method.mark() if self.is_hot else 0
+
+    cdef void return_to_mark(self, const signed char* side) noexcept nogil:
+        if self.is_marked and self.method.return_to_mark():
+            self.is_hot = True
+        elif not (self.is_hot and self.walks):
+            self.start_from(side)
 
     cdef Outcome ask_driver(self) except? STALLED:
         cdef Solution answer = self.driver.solve(self.model.updated(), self.control)

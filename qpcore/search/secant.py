@@ -82,6 +82,9 @@ class Secant:
     def root(self) -> Node:
         return Node(self.least.copy(), self.most.copy())
 
+    def root_relaxation(self) -> Model:
+        return with_secants(self.convex, self.depth, self.least, self.most)
+
     def evaluate(self, node: Node, search: Surroundings) -> list[Node]:
         model = with_secants(self.convex, self.depth, node.lower, node.upper)
         found = search.solve_convex(model)

@@ -44,7 +44,8 @@ def run(arguments: Sequence[str]) -> int:
     options = _options(" ".join([os.environ.get("activeqp_options", ""), *words[1:]]))  # noqa: SIM112
     with errors_located(path := Path(f"{stub}.nl")):
         file = read_nl(Source(path))
-    if file.start and not is_semidefinite(file.problem._model.Q, Control()):  # else it would only cost the presolve
+    is_hard = file.problem.integrality.any() or not is_semidefinite(file.problem._model.Q, Control())
+    if file.start and is_hard:  # else it would only cost the presolve
         options["x0"] = np.array([file.start.get(j, 0) for j in range(file.n)])
     try:
         result = solve(file.problem, **options)

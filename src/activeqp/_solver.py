@@ -265,6 +265,9 @@ class Solver:
             f"<Solver: {self._model.n} variables, {self._model.m} rows, {last if self._solved else 'not solved yet'}>"
         )
 
+    def _set_offset(self, like: Problem) -> None:
+        self._model = self._model.updated(offset=like._model.offset)
+
     def _change_rows(self, problem: Problem, origins: NDArray[np.intp]) -> None:
         """`origins` has the position that each row had before, or -1 for a new one."""
         if (last := self._driver.history.previous) is not None:

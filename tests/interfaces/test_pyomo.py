@@ -59,7 +59,7 @@ def test_infeasible_and_unbounded_models():
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda m: setattr(m.z, "domain", pyo.Integers), "integer variable z"),
+        (lambda m: setattr(m.z, "domain", pyo.RangeSet(0, 9, 3)), "domain of the variable z"),
         (lambda m: m.cost.set_value(pyo.exp(m.x)), "objective cost"),
         (lambda m: m.link.set_value(m.x * m.y <= 1), "constraint link"),
         (lambda m: m.add_component("other", pyo.Objective(expr=m.x)), "cost, other"),

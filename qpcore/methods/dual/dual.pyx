@@ -220,8 +220,10 @@ cdef class Dual(DualMethod):
         return STALLED
 
     cdef void locate(self) noexcept nogil:
-        """u = -(R^-T c + N'w), x = R^-1 u, and the objective u'(R^-T c) + u'u / 2."""
+        """u = -(R^-T c + N'w) and x = R^-1 u. The dual function -u'u / 2 - b'w bounds the objective for any rightly
+        signed w, however far rounding has moved x off its working set."""
         cdef double* u = self.value
+        cdef double term
         cdef int j
         for j in range(self.n):
             u[j] = -self.shift[j]
@@ -229,7 +231,10 @@ cdef class Dual(DualMethod):
         self.size = largest(self.n, u)
         self.cancelled = largest(self.n, self.shift)
         if self.cutoff < INFINITY:
-            self.objective = self.offset + dot(self.n, u, self.shift) + 0.5 * dot(self.n, u, u)
+            self.objective = self.offset - (0.5 + SUM_ROUNDING) * dot(self.n, u, u)
+            for j in range(self.space.size):
+                term = self.multiplier[j] * self.bound(self.space.member[j])
+                self.objective -= term + SUM_ROUNDING * fabs(term)
         self.space.solve(u)
 
     cdef int find_violated(self, double tolerance) noexcept nogil:

@@ -81,6 +81,10 @@ cdef class Pivoting(Arena):
             self.correction[j] = self.face.residual[j]
         self.tableau.solve(self.correction)
         axpy(self.total, 1, self.correction, self.basic)
+        # The Lagrangian f + y'(Ax - b) has the residual for minus its gradient in (x, y), and this was Newton's step.
+        for j in range(self.total):
+            self.objective -= self.face.residual[j] * (
+                0.5 * self.correction[j] + (self.face.point[j] if j >= self.problem.n else 0))
         return 0
 
     cdef int most_violated(self) noexcept nogil:

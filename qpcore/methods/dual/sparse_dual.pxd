@@ -26,6 +26,9 @@ cdef class SparseDual(DualMethod):
     cdef readonly bint convex
     cdef bint analyzed, has_values, has_factors
     cdef bint was_nonconvex  # on the equalities, at the last verdict
+    cdef signed char* marked_side
+    cdef double* marked_point
+    cdef int marked_count  # of the exchanges; -1 once the factors are others
     cdef double scaled_cutoff
     cdef double hessian_shift, last_shift
     cdef long long last_iteration

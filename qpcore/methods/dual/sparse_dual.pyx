@@ -26,6 +26,7 @@ from qpcore.problem.solution cimport (
     UNFINISHED,
 )
 from qpcore.support.control cimport CHECK, OPTIMALITY, Control
+from qpcore.support.memory cimport copy
 
 cdef double VIOLATION = 1e-11  # beside the largest x, or the largest term of the gradient
 cdef double STRICTER = 1e-3  # after a failed check
@@ -42,6 +43,8 @@ cdef double SHIFT_RISE = 4, SHIFT_FALL = 2
 
 cdef enum:
     MOST_ROUNDS = 25
+    ESTIMATING_STEPS = 25
+    FRESH = 10  # exchanges, beyond which it pays to factorize before many runs start from one point
     STEPS_PER_CONSTRAINT = 10  # more than this means that rounding has started a cycle
 
 
@@ -94,13 +97,34 @@ cdef class SparseDual(DualMethod):
             solution.curvature = CONVEX
             if self.kkt.indefinite:
                 outcome = self.judge_curvature(solution)
-        elif outcome == CUT_OFF:
+        elif outcome == CUT_OFF or (self.estimates and outcome == OUT_OF_BUDGET):
             solution.objective = self.problem.model.offset + self.problem.cost_scale * self.pivoting.objective
         elif outcome != FARKAS and outcome != RAY:
             self.pivoting.measure()
             self.measure(solution)
         self.control.work += self.tableau.work
         return outcome
+
+    cdef int mark(self) except -1 nogil:
+        """Exchanges in product form are undone by forgetting them."""
+        if self.marked_point == NULL:
+            self.marked_side = self.flags(self.problem.total)
+            self.marked_point = self.doubles(self.problem.total)
+        if self.has_factors and self.tableau.count > FRESH:
+            self.refactorize()
+        memcpy(self.marked_side, self.face.side, self.problem.total)
+        copy(self.problem.total, self.face.point, self.marked_point)
+        self.marked_count = self.tableau.count if self.has_factors else -1
+        return 0
+
+    cdef bint return_to_mark(self) noexcept nogil:
+        if self.marked_point == NULL or self.marked_count < 0:
+            return False
+        memcpy(self.face.side, self.marked_side, self.problem.total)
+        copy(self.problem.total, self.marked_point, self.face.point)
+        self.tableau.count, self.tableau.update_work = self.marked_count, 0
+        self.has_factors = True
+        return True
 
     cdef void take_start(self, Solution start) noexcept nogil:
         """Without a working set, hold the equalities, and each variable without curvature at its cheaper bound."""
@@ -136,6 +160,7 @@ cdef class SparseDual(DualMethod):
     cdef Outcome refactorize(self) except? STALLED nogil:
         """With the present shift of Q, or the least larger one under which the working set has a minimizer."""
         self.has_factors = False
+        self.marked_count = -1
         while self.tableau.factorize(self.face.side, self.hessian_shift, self.control):
             if self.kkt.solver.surplus <= 0:
                 self.has_factors = True
@@ -155,7 +180,8 @@ cdef class SparseDual(DualMethod):
         cdef double error, last_error = INFINITY, tolerance = VIOLATION, noise
         cdef bint settled, has_moved = False
         cdef int _
-        self.last_iteration = self.control.iterations + STEPS_PER_CONSTRAINT * <long long>self.problem.total
+        self.last_iteration = self.control.iterations + (
+            <int>ESTIMATING_STEPS if self.estimates else STEPS_PER_CONSTRAINT * <long long>self.problem.total)
         for _ in range(MOST_ROUNDS):
             if outcome != UNFINISHED:
                 return outcome
@@ -180,6 +206,8 @@ cdef class SparseDual(DualMethod):
                 return CUT_OFF
             before = self.control.iterations
             outcome = self.mend(solution)
+            if self.estimates and outcome == UNFINISHED and not self.pivoting.objective > self.scaled_cutoff:
+                return OUT_OF_BUDGET
             has_moved = outcome == UNFINISHED
             if outcome == STALLED and self.raise_shift():  # a step has met negative curvature
                 self.pivoting.begin()
@@ -214,12 +242,12 @@ cdef class SparseDual(DualMethod):
         if self.tableau.work + STEPS_TO_MEND * self.pivoting.wrong * self.tableau.solve_work() > self.budget:
             return OUT_OF_BUDGET
         if self.control.iterations >= self.last_iteration:
-            return STALLED
+            return OUT_OF_BUDGET if self.estimates else STALLED
         if not self.control.proceed():
             return STOPPED
         cdef Ending ending = self.pivoting.step(j, kind)
         if ending == MENDED:
-            return self.refactorize() if self.tableau.is_stale() else UNFINISHED
+            return self.refactorize() if self.tableau.is_stale() and not self.estimates else UNFINISHED
         self.has_factors = False
         return self.judge_direction(kind, solution) if ending == UNBLOCKED else STALLED
 

@@ -111,6 +111,7 @@ def _assemble(record: Record, notes: Notes) -> Problem:
         name=notes.name or record.name,
         variable_names=notes.restore("variables", record.columns),
         row_names=notes.restore("rows", row_names),
+        integrality=np.isin(np.arange(n), list(record.integers)) if record.integers else None,
     )
 
 

@@ -41,7 +41,7 @@ def _load_mat(file: IO[bytes]) -> dict[str, Any]:
     _check_unpacked_size(file)
     # New SciPy warns unless it is told which sparse type to return, and SciPy before 1.15 cannot be told.
     sparse_type = {"spmatrix": False} if "spmatrix" in signature(loadmat).parameters else {}
-    fields: dict[str, Any] = loadmat(file, variable_names=list("PqrAlu"), **sparse_type)
+    fields: dict[str, Any] = loadmat(file, variable_names=[*"PqrAlu", "integer"], **sparse_type)
     return fields
 
 
@@ -97,10 +97,10 @@ def _from_mat(fields: dict[str, Any]) -> Problem:
     offset = to_vector(fields.get("r", 0.0), "r")
     if not A.shape[0] == lower.size == upper.size or offset.size != 1:
         raise ValueError("l and u must have an entry for each row of A, and r must be one number")
-    m = A.shape[0] - n
+    m, more = A.shape[0] - n, {"offset": offset.item(), "integrality": fields.get("integer")}
     if m < 0 or (A[m:] != sp.eye_array(n)).nnz:
-        return Problem(fields["P"], fields["q"], A, lower, upper, offset=offset.item())
-    return Problem(fields["P"], fields["q"], A[:m], lower[:m], upper[:m], lower[m:], upper[m:], offset.item())
+        return Problem(fields["P"], fields["q"], A, lower, upper, **more)
+    return Problem(fields["P"], fields["q"], A[:m], lower[:m], upper[:m], lower[m:], upper[m:], **more)
 
 
 def _from_npz(fields: dict[str, Any]) -> Problem:

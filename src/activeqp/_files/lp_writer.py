@@ -63,6 +63,9 @@ def lines(problem: Problem) -> Iterator[str]:
             yield f" {column} free"
         elif (number(lower), upper) != ("0", inf):
             yield f" {_bound(lower)} <= {column} <= {_bound(upper)}"
+    if integers := [column for column, is_integer in zip(columns, problem.integrality, strict=True) if is_integer]:
+        yield "General"
+        yield from _wrapped(integers)
     yield "End"
 
 

@@ -42,10 +42,18 @@ def lines(problem: Problem) -> Iterator[str]:
         yield f" {'E' if lower == upper else 'G' if lower > -inf else 'L' if upper < inf else 'N'}  {name}"
 
     yield "COLUMNS"
-    for column, cost, entries in zip(columns, problem.c.tolist(), by_line(sp.csc_array(problem.A)), strict=True):
+    integrality, marker, marked = problem.integrality.tolist(), unused("marker", taken), 0
+    for column, cost, is_integer, entries in zip(
+        columns, problem.c.tolist(), integrality, by_line(sp.csc_array(problem.A)), strict=True
+    ):
+        if is_integer != marked:
+            yield f"    {marker}  'MARKER'  '{'INTORG' if is_integer else 'INTEND'}'"
+            marked = is_integer
         if number(cost) != "0" or not entries:
             yield f"    {column}  {objective}  {number(cost)}"
         yield from (f"    {column}  {rows[i]}  {number(value)}" for i, value in entries)
+    if marked:
+        yield f"    {marker}  'MARKER'  'INTEND'"
 
     yield "RHS"
     if problem.offset:
@@ -59,8 +67,8 @@ def lines(problem: Problem) -> Iterator[str]:
             yield f"    {ranges}  {name}  {_EXACT.subtract(Decimal(repr(upper)), Decimal(repr(lower)))}"
 
     yield "BOUNDS"
-    for column, lower, upper in zip(columns, problem.lower.tolist(), problem.upper.tolist(), strict=True):
-        yield from (f" {kind} {bounds}  {column}  {value}".rstrip() for kind, value in _bounds(lower, upper))
+    for column, *box in zip(columns, problem.lower.tolist(), problem.upper.tolist(), integrality, strict=True):
+        yield from (f" {kind} {bounds}  {column}  {value}".rstrip() for kind, value in _bounds(*box))
 
     Q = sp.tril(sp.csc_array(problem.Q), format="csc")
     if Q.nnz:
@@ -70,7 +78,7 @@ def lines(problem: Problem) -> Iterator[str]:
     yield "ENDATA"
 
 
-def _bounds(lower: float, upper: float) -> Iterator[tuple[str, str]]:
+def _bounds(lower: float, upper: float, is_integer: int) -> Iterator[tuple[str, str]]:
     if lower == upper:
         yield "FX", number(lower)
     elif (lower, upper) == (-inf, inf):
@@ -80,6 +88,8 @@ def _bounds(lower: float, upper: float) -> Iterator[tuple[str, str]]:
             yield ("MI", "") if lower == -inf else ("LO", number(lower))
         if upper < inf:
             yield "UP", number(upper)
+        elif is_integer:  # some readers would take it for a binary variable
+            yield "PL", ""
 
 
 def by_line(matrix: sp.csc_array | sp.csr_array) -> Iterator[list[tuple[int, float]]]:

@@ -69,10 +69,10 @@ class NlFile:
         self.n, self.m, self._objective_count = self._counts(3)[:3]
         if any(self._counts(2)[2:4]):
             raise ValueError(f"complementarity conditions are not supported: {REMEDY}")
-        for _ in range(3):
-            self._counts(2)
-        if any(self._counts(2)):
-            raise ValueError("integer variables are not supported; relax them, or use a mixed-integer solver")
+        self._counts(2)
+        nonlinear = self._counts(2)
+        self._counts(2)
+        self._integers = _integer_ranges(self.n, [*nonlinear, 0][:3], [*self._counts(2), 0, 0, 0][:5])
         self._entries_left = dict(zip("JG", self._counts(2), strict=False))
         self._counts(2)
         self._defined_count = sum(self._counts(3))
@@ -97,7 +97,7 @@ class NlFile:
             self.start = self._read_pairs(_at_least(1, words)[0], self.n)
         elif letter in "dkS":  # guesses at the duals, lengths of columns, and suffixes: the problem needs none
             if letter == "S" and _at_least(3, words)[2] in ("sos", "sosno"):
-                raise ValueError("special ordered sets are not supported; use a mixed-integer solver")
+                raise ValueError("special ordered sets are not supported")
             for _ in range(_whole(_at_least(1, words)[letter == "S"])):
                 _number(self._words()[-1])
         else:
@@ -182,7 +182,27 @@ class NlFile:
         c, A = rows_of([goal.linear], self.n).toarray()[0], rows_of([row.linear for row in rows], self.n)
         lower, upper = np.transpose(self._bounds["b"])
         Q = self._algebra.hessian(goal, self.n) if goal.products else None
-        return Problem(Q, c, A, row_lower, row_upper, lower, upper, goal.constant, maximize=self._maximize)
+        integrality = np.zeros(self.n)
+        for part in self._integers:
+            integrality[part] = 1
+        lower[self._integers[0]], upper[self._integers[0]] = (
+            lower[self._integers[0]].clip(min=0),
+            upper[self._integers[0]].clip(max=1),
+        )
+        sides = row_lower, row_upper, lower, upper
+        return Problem(Q, c, A, *sides, goal.constant, maximize=self._maximize, integrality=integrality)
+
+
+def _integer_ranges(n: int, nonlinear: list[int], discrete: list[int]) -> list[slice]:
+    """The linear binary variables, and then the others. The format orders variables by where they are nonlinear: in
+    rows and objectives, in rows, in objectives, nowhere. The integers come last in each group."""
+    in_rows, in_objectives, in_both = nonlinear
+    binary, general, *curved = discrete
+    ends = n - general, n, in_both, in_rows, max(in_rows, in_objectives)
+    ranges = [slice(end - count, end) for end, count in zip(ends, (binary, general, *curved), strict=True)]
+    if any(part.start < 0 or part.stop > n for part in ranges if part.start < part.stop):
+        raise ValueError("the header counts more integer variables than the file has")
+    return ranges
 
 
 def _at_least(count: int, words: list[str]) -> list[str]:

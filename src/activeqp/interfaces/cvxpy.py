@@ -42,6 +42,7 @@ class ActiveQP(QpSolver):  # type: ignore[misc]
     # CVXPY infers bounds on its auxiliary variables for a solver that takes bounds, and gets some wrong
     # (0 * inf becomes 0). So it is asked for rows alone, and `_Form` turns the real bounds back.
     BOUNDED_VARIABLES = False
+    MIP_CAPABLE = True
 
     def __init__(self, **options: Any) -> None:
         super().__init__()
@@ -70,7 +71,11 @@ class ActiveQP(QpSolver):  # type: ignore[misc]
         options.pop("use_quad_obj", None)
         form = _Form.of(data)
         last = solver_cache.pop(self.name(), None) if warm_start and solver_cache else None
-        if last is None or last.parts["A"].shape != form.parts["A"].shape:
+        if (
+            last is None
+            or last.parts["A"].shape != form.parts["A"].shape
+            or _differs(last.parts["integrality"], form.parts["integrality"])
+        ):
             solver = Solver(Problem(**form.parts), **options)
         elif not _same_options(last.options, options):
             solver = Solver(Problem(**form.parts), **({"warm_start": last.result} | options))
@@ -87,7 +92,9 @@ class ActiveQP(QpSolver):  # type: ignore[misc]
         status = _STATUSES.get(result.status, keys.SOLVER_ERROR)
         stats = {keys.SOLVE_TIME: result.solve_time, keys.NUM_ITERS: result.iterations, keys.EXTRA_STATS: result}
         duals: dict[int, Any] = {}
-        if status not in (keys.UNBOUNDED, keys.SOLVER_ERROR):
+        if status == keys.USER_LIMIT and np.isnan(result.x).any():  # CVXPY has no status for a limit without a point
+            status = keys.SOLVER_ERROR
+        if status not in (keys.UNBOUNDED, keys.SOLVER_ERROR) and not inverse_data[self.IS_MIP]:
             constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
             duals = utilities.get_dual_values(y, utilities.extract_dual_value, constraints)
         if status not in keys.SOLUTION_PRESENT:
@@ -139,10 +146,13 @@ class _Form:
         columns, entries = F.indices[F.indptr[rows]], F.data[F.indptr[rows]]
         bounds, above = g[rows] / entries + 0.0, entries > 0  # + 0.0 turns -0 into 0
         lower, upper = np.full(n, -np.inf), np.full(n, np.inf)
+        binary = np.array(data[keys.BOOL_IDX], int)
+        lower[binary], upper[binary] = 0, 1
         np.maximum.at(lower, columns[~above], bounds[~above])
         np.minimum.at(upper, columns[above], bounds[above])
         crossed = lower > upper  # left as rows, so that the certificate can name them
         lower[crossed], upper[crossed] = -np.inf, np.inf
+        lower[binary], upper[binary] = lower[binary].clip(min=0), upper[binary].clip(max=1)
         kept = np.ones(b.size + g.size, bool)
         kept[b.size + rows] = crossed[columns]
 
@@ -159,6 +169,7 @@ class _Form:
             "row_upper": np.r_[b, g[rest]],
             "lower": lower,
             "upper": upper,
+            "integrality": np.isin(np.arange(n), [*binary, *data[keys.INT_IDX]]),
         }
         return cls(parts, kept, b.size + rows[owners], columns[owners], entries[owners])
 

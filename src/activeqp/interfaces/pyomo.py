@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -26,6 +26,7 @@ try:
     from pyomo.core.base.component import ActiveComponent
     from pyomo.core.base.suffix import Suffix
     from pyomo.core.expr import DivisionExpression, NegationExpression, ProductExpression, SumExpression
+    from pyomo.core.kernel.base import ICategorizedObject
     from pyomo.core.staleflag import StaleFlagManager
     from pyomo.repn import generate_standard_repn
 except ImportError as error:
@@ -48,13 +49,15 @@ _TERMINATIONS = {
 
 
 class UnsupportedModelError(util.IncompatibleModelError, ValueError):  # type: ignore[misc]
-    """The model is not a continuous quadratic program. The message names the component."""
+    """The model is not a quadratic program. The message names the component."""
 
 
 class _Translation:
     """A model as a `Problem`. A fixed variable counts as a constant."""
 
     def __init__(self, model: Any) -> None:
+        if isinstance(model, ICategorizedObject):
+            raise UnsupportedModelError("activeqp does not support pyomo.kernel; use a pyomo.environ.ConcreteModel")
         for component in (model, *model.component_objects(descend_into=True)):
             if not component.is_constructed():
                 raise UnsupportedModelError(f"{component.name} is not constructed; call create_instance() first")
@@ -87,14 +90,15 @@ class _Translation:
             [variable.ub for variable in self.position] or None,
             value(goal.constant),
             maximize=bool(objectives) and objectives[0].sense == maximize,
+            integrality=[variable.is_integer() for variable in self.position] or None,
         )
 
     def _columns(self, variables: Iterable[Any]) -> list[int]:
         columns = []
         for variable in variables:
             if variable not in self.position:
-                if not variable.is_continuous():
-                    raise UnsupportedModelError(f"activeqp does not support the integer variable {variable.name}")
+                if not (variable.is_continuous() or variable.is_integer()):
+                    raise UnsupportedModelError(f"activeqp does not support the domain of the variable {variable.name}")
                 self.position[variable] = len(self.position)
             columns.append(self.position[variable])
         return columns
@@ -214,9 +218,19 @@ class _LegacyLoader(_Loader):
         return super().get_duals(cons_to_load) if self._result.success else {}
 
 
+class _LastSolve(NamedTuple):
+    identity: tuple[Any, ...]
+    options: dict[str, Any]
+    solver: activeqp.Solver
+    x: Any
+    depends_on_start: bool
+
+
 @SolverFactory.register("activeqp", doc="The activeqp solver for quadratic programs")
 class ActiveQP(SolverBase):  # type: ignore[misc]
     """`solver_options` are those of `activeqp.solve`. The results' `extra_info.result` is its `Result`."""
+
+    _last: _LastSolve | None = None
 
     def available(self) -> Any:
         return Availability.FullLicense
@@ -231,18 +245,14 @@ class ActiveQP(SolverBase):  # type: ignore[misc]
         timer = config.timer or HierarchicalTimer()
         with _timed(timer, "translate"):
             translation = _Translation(model)
-        options: dict[str, Any] = {
-            "time_limit": config.time_limit,
-            "x0": translation.start(),
-            **config.solver_options.value(),
-        }
+        options: dict[str, Any] = {"time_limit": config.time_limit, **config.solver_options.value()}
         log = io.StringIO()
         with ExitStack() as stack:
             stack.enter_context(_timed(timer, "solve"))
             if config.tee:
                 stack.enter_context(redirect_stdout(stack.enter_context(TeeStream(log, *config.tee)).STDOUT))
                 options["verbose"] = True
-            result = activeqp.solve(translation.problem, **options)
+            result = self._solve(model, translation, options)
 
         results = self._results(model, translation, result)
         results.solver_config, results.solver_log = config, log.getvalue()
@@ -255,6 +265,36 @@ class ActiveQP(SolverBase):  # type: ignore[misc]
                 raise util.NoFeasibleSolutionError()
             results.solution_loader.load_solution()
         return results
+
+    def _solve(self, model: Any, translation: _Translation, options: dict[str, Any]) -> Result:
+        """A model that comes again, with the same variables, starts from its last answer."""
+        problem, last, self._last = translation.problem, self._last, None
+        starts = {name: options.pop(name) for name in ("x0", "warm_start") if name in options}
+        identity = (
+            id(model),
+            list(map(id, translation.position)),
+            problem.m,
+            problem.maximize,
+            problem.integrality.tolist(),
+        )
+        if last is not None and last.identity == identity and last.options == options:
+            solver = last.solver
+            parts = {name: getattr(problem, name) for name in ("c", "row_lower", "row_upper", "lower", "upper")}
+            for name in "QA":
+                if (getattr(problem, name) != getattr(solver.problem, name)).nnz:
+                    parts[name] = getattr(problem, name)
+            solver.update(**parts)
+            solver._set_offset(problem)
+            values = translation.start()
+            if values is not None and not np.array_equal(values, last.x):  # the user has set others
+                starts.setdefault("x0", values if last.depends_on_start else None)
+        else:
+            solver = activeqp.Solver(problem, **options)
+            starts.setdefault("x0", translation.start())
+        result = solver.solve(**starts)
+        depends_on_start = result.status != Status.OPTIMAL or result.method == "global"
+        self._last = _LastSolve(identity, options, solver, result.x.copy(), depends_on_start)
+        return result
 
     def _results(self, model: Any, translation: _Translation, result: Result) -> Any:
         feasible = result.status not in (Status.INFEASIBLE, Status.UNBOUNDED) and result.residuals.primal <= 1e-9

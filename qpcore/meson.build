@@ -2,8 +2,9 @@
 compiled = {
   'support': ['control', 'guard', 'memory'],
   'matrix': [
-    'blas', 'definite', 'dissection', 'elimination', 'elimination_tree', 'factor', 'foreign', 'intake', 'ldl', 'lines',
-    'lu', 'markowitz', 'ordering', 'qr', 'schedule', 'separator', 'sparse', 'storage', 'symbolic', 'triangular',
+    'blas', 'compact', 'definite', 'dissection', 'elimination', 'elimination_tree', 'factor', 'foreign', 'intake',
+    'ldl', 'lines', 'lu', 'markowitz', 'ordering', 'qr', 'schedule', 'separator', 'sparse', 'storage', 'symbolic',
+    'triangular',
   ],
   'problem': [
     'certificate', 'check', 'equilibration', 'evidence', 'jacobi', 'model', 'necessity', 'scaling', 'solution',

@@ -1,6 +1,7 @@
 cimport cython
 
 from qpcore.factors.kkt cimport KKT
+from qpcore.matrix.compact cimport CompactFactor
 from qpcore.problem.scaling cimport Scaled
 from qpcore.support.control cimport Control
 from qpcore.support.memory cimport Arena
@@ -32,6 +33,10 @@ cdef class Tableau(Arena):
     cdef int total
     cdef double rho, delta
     cdef signed char* factored  # whether each constraint is in the working set that was factored
+    cdef CompactFactor compact
+    cdef bint is_compact  # it holds the factors
+    cdef bint scatters  # the factored part of K has fewer entries than the rest
+    cdef double entries  # that a solve reads
     cdef double* unknowns  # (x, y) of a solve with those factors
     cdef Exchange* exchanges
     cdef int count, capacity
@@ -50,6 +55,7 @@ cdef class Tableau(Arena):
     cdef double* column(self, int j, bint of_multiplier) except NULL nogil
     # The unknown of the last column becomes basic in the empty slot `filled`, and that in `vacated` becomes given.
     cdef void exchange(self, int vacated, int filled, bint settles) noexcept nogil
+    cdef void subtract_product(self, double* vector) noexcept nogil
     # Of one solve, and of one factorization
     cdef double solve_work(self) noexcept nogil
     cdef double factorization_work(self) noexcept nogil

@@ -4,11 +4,13 @@ cimport cython
 
 from qpcore.factors.kkt cimport partial_dot
 from qpcore.matrix.kernels cimport axpy
-from qpcore.matrix.sparse cimport Compressed, entries
+from qpcore.matrix.ldl cimport SparseLDL
+from qpcore.matrix.sparse cimport Compressed, line_length, scatter
 from qpcore.support.memory cimport copy, zero
 
-# A pivot of this size magnifies rounding by its inverse. The square root of the precision balances the two errors.
-cdef double REGULARIZATION = 1e-8
+# A pivot of this size magnifies rounding by its inverse, so their product has to stay above the precision.
+cdef double RHO = 1e-7, DELTA = 1e-8
+cdef double COMPACT = 0.4  # of the entries of L: with fewer nonzeros, plain loops over those beat the panels
 
 # Work, for each entry of a vector, of the matrix or of L, and for each operation of a factorization
 cdef double VECTOR_WORK = 0.25
@@ -27,12 +29,13 @@ cdef class Tableau(Arena):
         self.kkt = kkt
         self.problem = kkt.problem
         self.total = kkt.problem.total
-        self.rho = self.delta = REGULARIZATION
+        self.rho, self.delta = RHO, DELTA
+        self.compact = CompactFactor(self.total)
         self.factored = self.flags(self.total)
         self.unknowns = self.doubles(self.total)
 
     cdef double solve_work(self) noexcept nogil:
-        return VECTOR_WORK * self.total + ENTRY_WORK * (self.kkt.solver.nonzeros + entries(&self.problem.columns))
+        return VECTOR_WORK * self.total + ENTRY_WORK * self.entries
 
     cdef double factorization_work(self) noexcept nogil:
         return (2 * VECTOR_WORK * self.total + ASSEMBLY_WORK * self.kkt.solver.nonzeros
@@ -50,31 +53,63 @@ cdef class Tableau(Arena):
         self.update_work = 0
         self.work += self.factorization_work()
         self.kkt.convexifier = hessian_shift
-        return self.kkt.factorize(control)
+        if not self.kkt.factorize(control):
+            return False
+        cdef Py_ssize_t outside = 0, inside = 0, length
+        for j in range(self.total):
+            length = (line_length(&self.problem.hessian, j) + line_length(&self.problem.columns, j) if j < n
+                      else line_length(&self.problem.rows, j - n))
+            if self.kkt.shift[j] < 0:
+                outside += length
+            else:
+                inside += length
+        self.scatters = inside < outside
+        self.is_compact = self.compact.gather((<SparseLDL>self.kkt.solver).factor,
+                                              <Py_ssize_t>(COMPACT * self.kkt.solver.nonzeros))
+        self.entries = min(inside, outside) + (2 * self.compact.entries if self.is_compact else self.kkt.solver.nonzeros)
+        return True
 
     cdef bint is_stale(self) noexcept nogil:
         return self.count >= MOST_EXCHANGES or self.update_work > 2 * self.factorization_work()
 
-    cdef int solve(self, double* vector) except -1 nogil:
+    cdef void subtract_product(self, double* vector) noexcept nogil:
+        """vector -= K unknowns, at least in the equations that were left out of the factors."""
         cdef Compressed Q = self.problem.hessian, columns = self.problem.columns, rows = self.problem.rows
-        cdef double* unknowns = self.unknowns
-        cdef const Exchange* exchange
-        cdef double step
-        cdef int j, k, n = self.problem.n
-        # The factors give the free x and the working y. Each other equation then has one basic unknown left.
-        copy(self.total, vector, unknowns)
-        self.kkt.solver.solve(unknowns)
+        cdef const double* unknowns = self.unknowns
+        cdef int j, e, n = self.problem.n
+        columns.lines = n  # without the columns of -I, which is also the last entry of each row
+        if self.scatters:
+            scatter(&Q, unknowns, -1, vector)
+            scatter(&columns, unknowns, -1, vector + n)
+            for j in range(self.problem.m):
+                for e in range(rows.start[j], rows.start[j + 1] - 1 if unknowns[n + j] != 0 else 0):
+                    vector[rows.index[e]] -= rows.value[e] * unknowns[n + j]
+            return
         for j in range(n):
             if self.factored[j]:
                 vector[j] -= (partial_dot(&Q, Q.start[j], Q.start[j + 1], unknowns)
                               + partial_dot(&columns, columns.start[j], columns.start[j + 1], unknowns + n))
-            else:
-                vector[j] = unknowns[j]
-        for j in range(n, self.total):
-            if self.factored[j]:
-                vector[j] = unknowns[j]
-            else:  # the row's last entry is that of -I
-                vector[j] = partial_dot(&rows, rows.start[j - n], rows.start[j - n + 1] - 1, unknowns) - vector[j]
+        for j in range(self.problem.m):
+            if not self.factored[n + j]:
+                vector[n + j] -= partial_dot(&rows, rows.start[j], rows.start[j + 1] - 1, unknowns)
+
+    cdef int solve(self, double* vector) except -1 nogil:
+        cdef const signed char* factored = self.factored
+        cdef double* unknowns = self.unknowns
+        cdef const Exchange* exchange
+        cdef double step
+        cdef int j, k, n = self.problem.n, total = self.total
+        # The factors give the free x and the working y. Each other equation then has one basic unknown left.
+        if self.is_compact:
+            self.compact.solve(vector, unknowns)
+        else:
+            copy(total, vector, unknowns)
+            self.kkt.solver.solve(unknowns)
+        self.subtract_product(vector)
+        for j in range(n):
+            vector[j] = unknowns[j] + factored[j] * vector[j]
+        for j in range(n, total):
+            vector[j] = unknowns[j] - (1 - factored[j]) * vector[j]
         vector[self.total] = 0
 
         # Each entering unknown takes the step that leaves the leaving one unchanged.

@@ -49,6 +49,7 @@ cdef class Pivoting(Arena):
     cdef Entering entering  # of the last move ...
     cdef double* column  # ... and its column
     cdef int target  # the constraint that the last step was to mend
+    cdef double toward  # the sign of the change that mends it
     cdef int wrong  # how many the last search found
 
     # Take (x, y) from the face, and its working set as it stands.
@@ -65,6 +66,7 @@ cdef class Pivoting(Arena):
     # After an unblocked step, write its direction to the face as (x, y), refined against the true equations.
     cdef int export_direction(self) except -1 nogil
 
+    cdef void allow_for(self, double change) noexcept nogil
     cdef void set_range(self, int j) noexcept nogil
     cdef Block ratio_test(self, bint of_multipliers, int but, double limit) noexcept nogil
     cdef Block find_block(self, Step kind, int goal_slot, double goal) noexcept nogil

@@ -10,10 +10,11 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memset
 
-from qpcore.matrix.kernels cimport axpy, dot
+from qpcore.matrix.kernels cimport axpy, dot, largest
 from qpcore.support.memory cimport zero
 
-cdef double LEAST_PIVOT = 1e-6  # beside the largest rate of its kind, or 1: a hundred times the regularization
+cdef double LEAST_PIVOT = 1e-6  # beside the largest rate of its kind, or 1: well above the regularization
+cdef double PHANTOM = 10  # times the error of one equation: what several of them may add up to
 cdef double REGULARIZED = 3  # a rate within this factor of what rho or delta alone would give is really zero
 
 cdef enum:
@@ -81,11 +82,18 @@ cdef class Pivoting(Arena):
             self.correction[j] = self.face.residual[j]
         self.tableau.solve(self.correction)
         axpy(self.total, 1, self.correction, self.basic)
+        self.allow_for(largest(self.total, self.correction))
         # The Lagrangian f + y'(Ax - b) has the residual for minus its gradient in (x, y), and this was Newton's step.
         for j in range(self.total):
             self.objective -= self.face.residual[j] * (
                 0.5 * self.correction[j] + (self.face.point[j] if j >= self.problem.n else 0))
         return 0
+
+    cdef inline void allow_for(self, double change) noexcept nogil:
+        """A change of the unknowns puts an error of rho or delta times itself into the equations. Violations of that
+        size wait until a correction has shown whether they are real."""
+        self.primal_tolerance += PHANTOM * self.tableau.delta * change
+        self.dual_tolerance += PHANTOM * self.tableau.rho * change
 
     cdef int most_violated(self) noexcept nogil:
         cdef double excess, most = 0
@@ -129,6 +137,7 @@ cdef class Pivoting(Arena):
         else:  # its shift is taken back
             entering[0] = Entering(j, True, -1 if self.shift[j] > 0 else 1, self.shift[j], spare)
             goal_slot = spare
+        self.toward = entering.sign if goal_slot == spare else 1 if goal > self.basic[j] else -1
 
         for _ in range(MOST_MOVES + self.total):
             self.column = self.tableau.column(entering.constraint, entering.is_multiplier)
@@ -144,6 +153,7 @@ cdef class Pivoting(Arena):
                     entering.value + move / 2 if entering.slot == spare
                     else self.basic[spare] + move * self.column[spare] / 2)
             axpy(self.total + 1, move, self.column, self.basic)
+            self.allow_for(block.length * max(largest(self.total, self.column), 1))
             entering.value += move
             k = block.slot
 
@@ -193,10 +203,10 @@ cdef class Pivoting(Arena):
         if first and goal_slot == spare:
             best = Block(spare, fabs(entering.value))
         else:
-            gap = goal - self.basic[goal_slot]
-            rate = entering.sign * self.column[goal_slot] * (1 if gap > 0 else -1)
+            gap = max(self.toward * (goal - self.basic[goal_slot]), 0)  # a tie may have left it there already
+            rate = self.toward * entering.sign * self.column[goal_slot]
             if rate > (REGULARIZED * self.regularized_part(kind) if first else 0):
-                best = Block(goal_slot, fabs(gap) / rate)
+                best = Block(goal_slot, gap / rate)
             recedes = kind == DUAL_STEP and rate < -LEAST_PIVOT
         if recedes:
             return Block(-1, -INFINITY)
@@ -205,8 +215,9 @@ cdef class Pivoting(Arena):
             rate = 1 if first else -self.side[j] * entering.sign * self.column[spare]
             gap = (self.problem.upper[j] if self.side[j] < 0 else self.problem.lower[j]) - (
                 entering.value if first else self.basic[spare])
-            if rate > LEAST_PIVOT and fabs(gap) < best.length * rate:
-                best = Block(spare, fabs(gap) / rate)
+            gap = max(-self.side[j] * gap, 0)
+            if rate > LEAST_PIVOT and gap < best.length * rate:
+                best = Block(spare, gap / rate)
         if kind == FREE_STEP:
             return best
         other = self.ratio_test(kind == DUAL_STEP, goal_slot, best.length)

@@ -33,7 +33,6 @@ cdef double STRICTER = 1e-3  # after a failed check
 cdef double SOLVED_EQUATIONS = 1e-13  # the relative residual at which corrections stop, ...
 cdef double CONSISTENT = 1e-11  # ... and that with which they may stop if they no longer gain
 cdef double CONVERGING = 0.5  # of the last residual
-cdef double FIRST_ERROR = 1e-6  # of a correction, beside its size: smaller violations wait for the next one
 cdef double STEPS_TO_MEND = 0.5  # for each constraint that is wrong, at the least, since one step often mends several
 
 # Where the working set's point would be a saddle, a round is a proximal step, with this share of each column's largest
@@ -177,7 +176,7 @@ cdef class SparseDual(DualMethod):
     cdef Outcome find_minimizer(self, Solution solution) except? STALLED nogil:
         cdef Outcome outcome = UNFINISHED if self.has_factors else self.refactorize()
         cdef long long before
-        cdef double error, last_error = INFINITY, tolerance = VIOLATION, noise
+        cdef double error, last_error = INFINITY, tolerance = VIOLATION
         cdef bint settled, has_moved = False
         cdef int _
         self.last_iteration = self.control.iterations + (
@@ -193,12 +192,10 @@ cdef class SparseDual(DualMethod):
             if not isfinite(error):
                 break
             settled = error <= SOLVED_EQUATIONS * tolerance / VIOLATION or CONVERGING * last_error < error <= CONSISTENT
-            noise = 0
+            self.pivoting.primal_tolerance = tolerance * self.face.primal_size
+            self.pivoting.dual_tolerance = tolerance * self.face.dual_size
             if not settled:
                 self.pivoting.correct()
-                noise = FIRST_ERROR * min(error, 1)
-            self.pivoting.primal_tolerance = max(tolerance, noise) * self.face.primal_size
-            self.pivoting.dual_tolerance = max(tolerance, noise) * self.face.dual_size
             self.control.objective = self.problem.model.offset + self.problem.cost_scale * self.pivoting.objective
             # A point that solves its equations with rightly signed multipliers bounds the objective from below.
             if (self.pivoting.objective > self.scaled_cutoff and error <= CONSISTENT

@@ -167,12 +167,18 @@ class IntegerSearch:
     def _tighten(self, p: MixedProblem, root: Solution, tree: Tree) -> tuple[MixedProblem, Solution] | None:
         if tree.count >= tree.node_limit or root.outcome != SOLVED:
             return None
-        tighter = with_perspective(p, lambda model: self.driver.solve(model, self.control))
+        tighter = with_perspective(p, lambda model: self._solve_quietly(model))
         gap = min(tree.incumbent - root.objective, abs(root.objective) + tree.floor)
         if tighter is None or not tighter[1].objective > root.objective + WORTHWHILE * gap:
             return None
         self.control.log("the perspective of on/off variables raises the bound: starting a new tree")
         return tighter
+
+    def _solve_quietly(self, model: Model) -> Solution:
+        part = self.control.part()
+        found = self.driver.solve(model, part)
+        self.control.absorb(part)
+        return found
 
     def _harvest(self, crew: Crew) -> None:
         crew.finish()

@@ -9,5 +9,6 @@ python = import('python').find_installation(pure: false)
 
 subdir('qpcore')
 install_subdir('src/activeqp', install_dir: python.get_install_dir(), exclude_directories: [
-  '__pycache__', '_files/__pycache__', '_pipeline/__pycache__', '_search/__pycache__', 'interfaces/__pycache__',
+  '__pycache__', '_files/__pycache__', '_pipeline/__pycache__', '_search/__pycache__',
+  '_diagnosis/__pycache__', 'interfaces/__pycache__',
 ])

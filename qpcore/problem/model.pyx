@@ -238,6 +238,11 @@ cdef class Model(Arena):
 
         return new_model, arguments(self)
 
+    def bound(self, int j, bint is_upper):
+        if not 0 <= j < self.n + self.m:
+            raise IndexError(j)
+        return self.upper[j] if is_upper else self.lower[j]
+
     def targets(self):
         """d as bytes."""
         return (<char*>self.d)[:self.C.height * sizeof(double)]

@@ -143,7 +143,7 @@ def _tighten_big_m(p: MixedProblem) -> None:
     with np.errstate(invalid="ignore"):
         most = np.where(a > 0, a * upper[A.indices], np.where(a < 0, a * lower[A.indices], 0))
         excess = np.bincount(row, most, m) - np.where(sign > 0, p.row_upper, -p.row_lower)
-        excess += WHOLE * np.bincount(row, abs(most), m)
+        excess[excess <= WHOLE * np.bincount(row, abs(most), m)] = 0  # the row is idle
         shrinks = p.is_binary[A.indices] & (excess[row] > 0) & (1.01 * excess[row] < abs(a))
     if not shrinks.any():
         return

@@ -90,21 +90,26 @@ cdef class Propagator(Arena):
                 open_entry = e
                 if unlimited > 1:
                     return True
-        slack += ROOM * size
+        cdef double room = ROOM * size
         if unlimited:  # only that variable can gain a bound
             first, end = open_entry, open_entry + 1
-        elif slack < 0:
+        elif slack < -room:
             return False
+        else:
+            slack = max(slack, 0)
         for e in range(first, end):
             a, j = sign * self.rows.value[e], self.rows.index[e]
             width = self.upper[j] - self.lower[j]
             if not unlimited and fabs(a) * width * (1 if self.is_integer[j] else 1 - WORTHWHILE) <= slack:
                 continue
-            limit = slack / a + (0 if unlimited else self.lower[j] if a > 0 else self.upper[j])
+            limit = (slack + room if self.is_integer[j] else slack) / a
+            limit += 0 if unlimited else self.lower[j] if a > 0 else self.upper[j]
             if a > 0 and limit < self.upper[j]:
                 self.restrict(j, self.lower[j], floor(limit) if self.is_integer[j] else limit)
             elif a < 0 and limit > self.lower[j]:
                 self.restrict(j, ceil(limit) if self.is_integer[j] else limit, self.upper[j])
-            if self.lower[j] > self.upper[j]:
+            if (self.lower[j] - self.upper[j]) * fabs(a) > (0 if self.is_integer[j] else room):
                 return False
+            if self.lower[j] > self.upper[j]:  # by rounding; the bound that was there stands
+                self.lower[j] = self.upper[j] = self.lower[j] if a > 0 else self.upper[j]
         return True

@@ -30,6 +30,7 @@ cdef class Control:
     cdef readonly Status status  # RUNNING, or why the solve has to stop
     cdef readonly object error  # what a signal handler or the observer raised
     cdef public double objective, infeasibility  # progress, kept current by the running method
+    cdef readonly double dual_error, gap  # of an interior pass, for the log
     cdef public double bound  # of a global search: no feasible point has a lower objective
     cdef public double gap_floor  # what its gap is relative to, if the objective is smaller
     cdef public long long nodes

@@ -24,7 +24,7 @@ cdef class Control:
         self.deadline = INFINITY if time_limit is None else self.started + <double>time_limit
         self.iteration_limit = LLONG_MAX if iteration_limit is None or iteration_limit > LLONG_MAX else iteration_limit
         self.next_visit = self.started + VISIT_INTERVAL
-        self.objective = self.infeasibility = NAN
+        self.objective = self.infeasibility = self.dual_error = self.gap = NAN
         self.bound = -INFINITY
         self.workers = 1
         self.gap_floor = 1

@@ -1,6 +1,7 @@
 """An active-set solver for quadratic programs: dense or sparse, convex or not."""
 
 from activeqp._batch import solve_many
+from activeqp._diagnosis import Change, Diagnosis, diagnose
 from activeqp._equality import solve_equality
 from activeqp._files import read, write
 from activeqp._least_squares import LeastSquaresResult, solve_least_squares
@@ -12,7 +13,9 @@ from activeqp._solver import Solver, solve
 
 __version__ = "0.2.0"
 __all__ = [
+    "Change",
     "Conflict",
+    "Diagnosis",
     "Interrupted",
     "LeastSquaresResult",
     "Path",
@@ -22,6 +25,7 @@ __all__ = [
     "Result",
     "Solver",
     "Status",
+    "diagnose",
     "read",
     "solve",
     "solve_equality",

@@ -1,5 +1,7 @@
 """Many independent problems at once."""
 
+from __future__ import annotations
+
 import os
 import sys
 import threading

@@ -1,5 +1,7 @@
 """Quadratic programs with only equality constraints."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any
 

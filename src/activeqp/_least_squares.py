@@ -1,5 +1,7 @@
 """Linear least squares under bounds and rows."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any
 

@@ -14,7 +14,7 @@ from qpcore.matrix.cholmod import load_library
 
 LEAST_GAP = 1e-9  # the accuracy of the objective itself
 CHOICES = {
-    "method": ("auto", "primal", "dual", "block", "global"),
+    "method": ("auto", "primal", "dual", "block", "interior-point", "global"),
     "backend": ("auto", "dense", "sparse"),
     "pricing": ("dantzig", "devex", "steepest-edge"),
     "linear_solver": ("auto", "builtin", "cholmod"),
@@ -92,6 +92,8 @@ class Options:
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
             check_choice(name, getattr(self, name), choices)
+        if self.method == "interior-point":
+            object.__setattr__(self, "method", "block")
         if self.method == "block" and self.backend == "dense":
             raise ValueError(f"method={self.method!r} has no {self.backend} backend; leave backend='auto'")
         if self.linear_solver == "cholmod":
@@ -142,10 +144,24 @@ DEFAULTS = Options()
 NAMES = tuple(option.name for option in fields(Options) if option.init and not option.metadata)
 
 
+_NO_TOLERANCE = "answers are exact to 1e-9, so leave it out; `gap` sets how closely a search proves its minimum"
+OTHERS_WORDS = {  # what other solvers call things
+    **dict.fromkeys(("P", "H"), "write Q= in Problem, or use Problem.from_inequalities(P, q, G, h, A, b, lb, ub)"),
+    **dict.fromkeys(("q", "f"), "write c= in Problem, or use Problem.from_inequalities(P, q, G, h, A, b, lb, ub)"),
+    **dict.fromkeys(("G", "h", "b"), "use Problem.from_inequalities(P, q, G, h, A, b, lb, ub)"),
+    "lb": "write lower= in Problem",
+    "ub": "write upper= in Problem",
+    "l": "write row_lower= in Problem",
+    "u": "write row_upper= in Problem",
+    **dict.fromkeys(("max_iter", "maxiter", "max_iters"), "write iteration_limit= in solve"),
+    **dict.fromkeys(("tol", "eps", "eps_abs", "eps_rel", "atol", "rtol"), _NO_TOLERANCE),
+}
+
+
 def parse(given: dict[str, Any]) -> Options:
     for name in given:
         if name not in NAMES:
             near = get_close_matches(name, NAMES, 1)
             advice = f"did you mean {near[0]!r}?" if near else f"the options are {', '.join(NAMES)}"
-            raise TypeError(f"unknown option {name!r}; {advice}")
+            raise TypeError(f"unknown option {name!r}; {OTHERS_WORDS.get(name, advice)}")
     return Options(**given)

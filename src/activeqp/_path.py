@@ -1,5 +1,7 @@
 """The solution of a convex problem as its data moves along a line."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from math import inf, isfinite
 from numbers import Real

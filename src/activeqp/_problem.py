@@ -1,18 +1,23 @@
 """The problem as callers state it."""
 
+from __future__ import annotations
+
+import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Never
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from activeqp._labels import NO_LABELS, align
+from activeqp._options import OTHERS_WORDS
 from activeqp._types import Bounds, MatrixLike, Vector
 from qpcore.matrix.intake import are_plain, real_array
 from qpcore.problem.arrays import negated, to_scipy, vectors
 from qpcore.problem.model import Model, model_from_inequalities, new_model
 
 Names = tuple[str, ...] | None
+_REQUIRED: Any = ...
 
 
 class Problem:
@@ -48,8 +53,8 @@ class Problem:
 
     def __init__(
         self,
-        Q: MatrixLike | None,
-        c: ArrayLike | None,
+        Q: MatrixLike | None = _REQUIRED,
+        c: ArrayLike | None = _REQUIRED,
         A: MatrixLike | None = None,
         row_lower: Bounds = None,
         row_upper: Bounds = None,
@@ -62,13 +67,18 @@ class Problem:
         variable_names: Iterable[str] | None = None,
         row_names: Iterable[str] | None = None,
         integrality: ArrayLike | None = None,
+        **unknown: Never,
     ) -> None:
+        if unknown or Q is _REQUIRED or c is _REQUIRED:
+            raise wrong_arguments("Problem", unknown)
         self._labels = NO_LABELS
         if not are_plain(Q, c, A, row_lower, row_upper, lower, upper):
             self._labels, (Q, c, A, lower, upper, row_lower, row_upper) = align(
                 NO_LABELS, Q=Q, c=c, A=A, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper
             )
         model = new_model(Q, c, A, row_lower, row_upper, lower, upper, offset)
+        if row_lower is None and row_upper is None and model.m:
+            warnings.warn("A has no effect, since neither row_lower nor row_upper is given", stacklevel=2)
         self._model = negated(model) if maximize else model  # always the one that is minimized
         self._maximize = maximize
         self._integrality = None if integrality is None else _flags(self._aligned(c=integrality)[0], model.n)
@@ -89,7 +99,7 @@ class Problem:
         b: ArrayLike | None = None,
         lb: Bounds = None,
         ub: Bounds = None,
-    ) -> "Problem":
+    ) -> Problem:
         """Minimize q'x + x'Px / 2 subject to Gx <= h, Ax = b, lb <= x <= ub. The rows of G come first."""
         problem = cls.__new__(cls)
         problem._labels = NO_LABELS
@@ -180,7 +190,7 @@ class Problem:
         """1 for each integer variable, and 0 for the others."""
         return np.zeros(self.n, np.int8) if self._integrality is None else self._integrality.astype(np.int8)
 
-    def relaxed(self) -> "Problem":
+    def relaxed(self) -> Problem:
         """The same problem with every variable continuous."""
         other = self._with_model(self._model)
         other._integrality = None
@@ -210,12 +220,19 @@ class Problem:
         """Further data, in the order of this problem's labels."""
         return align(self._labels, **arguments)[1]
 
-    def _with_model(self, model: Model) -> "Problem":
+    def _with_model(self, model: Model) -> Problem:
         other = Problem.__new__(Problem)
         for slot in Problem.__slots__:
             setattr(other, slot, getattr(self, slot))
         other._model = model
         return other
+
+
+def wrong_arguments(function: str, unknown: dict[str, Any]) -> TypeError:
+    for name in unknown:
+        advice = f"; {OTHERS_WORDS[name]}" if name in OTHERS_WORDS else ""
+        return TypeError(f"{function} has no argument {name!r}{advice}")
+    return TypeError(f"{function} needs both Q and c; either may be None")
 
 
 def _flags(integrality: ArrayLike, n: int) -> NDArray[np.bool_] | None:

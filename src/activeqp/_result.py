@@ -9,7 +9,6 @@ import numpy as np
 
 from activeqp._problem import Names, Problem
 from activeqp._types import Sides, Vector
-from qpcore.problem.arrays import vectors
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution
 from qpcore.search.gap import relative_gap
@@ -290,17 +289,18 @@ def name_variables(problem: Problem, positions: Iterable[int]) -> tuple[str, ...
     return tuple(problem.variable_names[j] if problem.variable_names else f"x[{j}]" for j in positions)
 
 
+def describe_bound(problem: Problem, j: int, is_upper: bool, model: Model | None = None) -> Conflict:
+    """Constraints are counted with the variables first. `model` has the bounds, if they have been updated."""
+    model, n = model or problem._model, problem.n
+    kind, position = ("variable", j) if j < n else ("row", j - n)
+    names = problem.variable_names if j < n else problem.row_names
+    name = names[position] if names else f"x[{j}]" if j < n else str(position)
+    return Conflict(kind, position, name, "upper" if is_upper else "lower", model.bound(j, is_upper))
+
+
 def find_conflicts(problem: Problem, model: Model, answer: Solution) -> tuple[Conflict, ...]:
-    _, lower, upper = vectors(model)
-
-    def conflict(j: int, at_upper: bool) -> Conflict:
-        kind, position = ("variable", j) if j < model.n else ("row", j - model.n)
-        names = problem.variable_names if j < model.n else problem.row_names
-        name = names[position] if names else f"x[{j}]" if j < model.n else str(position)
-        return Conflict(kind, position, name, "upper" if at_upper else "lower", float((lower, upper)[at_upper][j]))
-
     if model.crossed >= 0:
-        return conflict(model.crossed, False), conflict(model.crossed, True)
+        return tuple(describe_bound(problem, model.crossed, is_upper, model) for is_upper in (False, True))
     weights = np.r_[answer.z, answer.y]
     used = np.r_[model.n + np.flatnonzero(answer.y), np.flatnonzero(answer.z)]
-    return tuple(conflict(int(j), bool(weights[j] > 0)) for j in used)
+    return tuple(describe_bound(problem, int(j), bool(weights[j] > 0), model) for j in used)

@@ -1,7 +1,9 @@
 """`solve` and `Solver`."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Never
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from activeqp._derivatives import Derivatives, Gradients, Tangent
 from activeqp._options import DEFAULTS, NAMES, check_limits
 from activeqp._pipeline.strategy import remembered_strategy, strategy_for
-from activeqp._problem import Problem
+from activeqp._problem import Problem, wrong_arguments
 from activeqp._result import Result
 from activeqp._rows import appended, kept_rows, without
 from activeqp._run import run
@@ -124,11 +126,14 @@ class Solver:
         upper: Bounds = _KEEP,
         Q: MatrixLike | None = _KEEP,
         A: MatrixLike = _KEEP,
+        **unknown: Never,
     ) -> None:
         """Replace the parts that are given; None means what it does in `Problem`. The sizes stay.
 
         If any part is rejected, nothing changes.
         """
+        if unknown:
+            raise wrong_arguments("update", unknown)
         if not are_plain(c, row_lower, row_upper, lower, upper, Q, A):
             Q, c, A, lower, upper, row_lower, row_upper = self._problem._aligned(
                 Q=Q, c=c, A=A, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper

@@ -14,7 +14,7 @@ from qpcore.support.control import Control
 Found = TypeVar("Found")
 
 SECONDS_BETWEEN_LOOKS = 0.05  # of a thread that waits for others, at signals and at their progress
-_HEADER = f"{'phase':12} {'iteration':>10} {'objective':>20} {'infeasibility':>14} {'seconds':>9}"
+_HEADER = f"{'phase':12} {'iteration':>10} {'objective':>20} {'infeasibility':>14} {'dual error':>11} {'gap':>9} {'seconds':>9}"
 _QUIET_SECONDS = 0.5  # between two lines of one phase
 
 
@@ -46,7 +46,8 @@ class Observer:
             or now.seconds > self.last.seconds + _QUIET_SECONDS
         ):
             self.last = now
-            print(format_line(now), flush=True)
+            errors = (control.dual_error, control.gap) if now.phase == "prediction" else (math.nan, math.nan)
+            print(format_line(now, *errors), flush=True)
         return self.callback is not None and bool(self.callback(now))
 
     def log(self, line: str) -> None:
@@ -56,8 +57,8 @@ class Observer:
     def finish(self, result: Result) -> None:
         if self.verbose:
             last = Progress("end", result.iterations, result.objective, result.residuals.primal, result.solve_time)
-            search = f"  {describe_search(result)}" * (result.method == "global")
-            print(f"{format_line(last)}{search}\n{result.status}: {result.message}", flush=True)
+            search = f"  {describe_search(result)}" if result.method == "global" else ""
+            print(f"{format_line(last, *result.residuals[1:])}{search}\n{result.status}: {result.message}", flush=True)
 
 
 def begin(
@@ -89,10 +90,13 @@ def watch_threads(jobs: Sequence[Callable[[], Found]], control: Control, look: C
     return [future.result() for future in futures]
 
 
-def format_line(progress: Progress) -> str:
-    objective = "" if math.isnan(progress.objective) else f"{progress.objective:.12g}"
-    infeasibility = "" if math.isnan(progress.infeasibility) else f"{progress.infeasibility:.2e}"
-    line = f"{progress.phase:12} {progress.iterations:10} {objective:>20} {infeasibility:>14} {progress.seconds:9.3f}"
+def format_line(progress: Progress, dual_error: float, gap: float) -> str:
+    def cell(value: float, style: str, width: int) -> str:
+        return ("" if math.isnan(value) else format(value, style)).rjust(width)
+
+    errors = f"{cell(progress.infeasibility, '.2e', 14)} {cell(dual_error, '.2e', 11)} {cell(gap, '.2e', 9)}"
+    line = f"{progress.phase:12} {progress.iterations:10} {cell(progress.objective, '.12g', 20)} {errors}"
+    line += f" {progress.seconds:9.3f}"
     return f"{line}  {describe_search(progress)}" if progress.phase == "search" else line
 
 

@@ -77,9 +77,9 @@ def test_definitions_cannot_expand_without_limit(tmp_path):
         one_variable(tmp_path, "v60", doubling)
 
 
-def test_integers_the_binary_form_and_truncation_are_refused(tmp_path):
+def test_a_wrong_header_and_truncation_are_refused(tmp_path):
     lines = SAMPLE.read_text().splitlines(True)
-    cases = [(["b3 1 1 0\n"], "binary"), ([*lines[:6], "0 1 0 0 0\n", *lines[7:]], "integer")]
+    cases = [(["b3 1 1 0\n"], "line 2"), ([*lines[:6], "0 99 0 0 0\n", *lines[7:]], "more integer")]
     for part, cause in cases + [(lines[:end], "line") for end in range(len(lines))]:
         (tmp_path / "bad.nl").write_text("".join(part))
         with pytest.raises(ValueError, match=cause):

@@ -296,6 +296,7 @@ cdef class Interior(Newton):
         self.dual_objective = self.objective - self.problem.cost_scale * (gap + leak)
         self.control.objective = self.objective
         self.control.infeasibility = self.primal_error
+        self.control.dual_error, self.control.gap = self.dual_error, self.gap
 
     cdef int find_step(self) except -1 nogil:
         """Returns False if rounding has ruined the step, and a new factorization would do better."""

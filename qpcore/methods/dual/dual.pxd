@@ -22,7 +22,7 @@ cdef class Dual(DualMethod):
     cdef Model model
     cdef double* shift  # R^-T c
     cdef double offset  # of the objective
-    cdef double objective  # kept only under a cutoff
+    cdef double objective  # kept only under a cutoff, or for an observer
     cdef double* value  # (x, Ax)
     cdef double* priority  # the inverse length of each inactive normal; 0 in the working set
     cdef double* multiplier  # in the order of the members

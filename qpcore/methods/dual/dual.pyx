@@ -230,11 +230,12 @@ cdef class Dual(DualMethod):
         self.space.combine(self.multiplier, -1, u)
         self.size = largest(self.n, u)
         self.cancelled = largest(self.n, self.shift)
-        if self.cutoff < INFINITY:
+        if self.cutoff < INFINITY or self.control.observed:
             self.objective = self.offset - (0.5 + SUM_ROUNDING) * dot(self.n, u, u)
             for j in range(self.space.size):
                 term = self.multiplier[j] * self.bound(self.space.member[j])
                 self.objective -= term + SUM_ROUNDING * fabs(term)
+            self.control.objective = self.objective
         self.space.solve(u)
 
     cdef int find_violated(self, double tolerance) noexcept nogil:

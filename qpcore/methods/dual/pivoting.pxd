@@ -43,6 +43,7 @@ cdef class Pivoting(Arena):
     cdef double* shift  # the multiplier with which a constraint left the working set, if that was not 0
     cdef signed char* postponed  # a free step was of no use to it
     cdef double* correction
+    cdef double* last_correction
     cdef int* candidates
     cdef double primal_tolerance, dual_tolerance
     cdef double objective  # without the offset
@@ -56,8 +57,9 @@ cdef class Pivoting(Arena):
     cdef void begin(self) noexcept nogil
     # Write (x, y) to the face, without any shifts, and return the relative residual of the true equations there.
     cdef double measure(self) noexcept nogil
-    # Remove the residual that was last measured.
-    cdef int correct(self) except -1 nogil
+    # Remove the residual that was last measured. `is_slow`: the last correction has left much of it, and no step has
+    # been taken since.
+    cdef int correct(self, bint is_slow) except -1 nogil
     # The most violated constraint, and that with the most wrong multiplier; -1 if there is none.
     cdef int most_violated(self) noexcept nogil
     cdef int most_wrong(self, bint but_postponed) noexcept nogil
@@ -66,6 +68,7 @@ cdef class Pivoting(Arena):
     # After an unblocked step, write its direction to the face as (x, y), refined against the true equations.
     cdef int export_direction(self) except -1 nogil
 
+    cdef double extrapolate(self) noexcept nogil
     cdef void allow_for(self, double change) noexcept nogil
     cdef void set_range(self, int j) noexcept nogil
     cdef Block ratio_test(self, bint of_multipliers, int but, double limit) noexcept nogil

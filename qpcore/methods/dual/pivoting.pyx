@@ -11,7 +11,7 @@ from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memset
 
 from qpcore.matrix.kernels cimport axpy, dot, largest
-from qpcore.support.memory cimport zero
+from qpcore.support.memory cimport copy, zero
 
 cdef double LEAST_PIVOT = 1e-6  # beside the largest rate of its kind, or 1: well above the regularization
 cdef double PHANTOM = 10  # times the error of one equation: what several of them may add up to
@@ -28,11 +28,12 @@ cdef class Pivoting(Arena):
         self.tableau, self.face, self.problem = tableau, face, tableau.problem
         self.total = tableau.total
         self.side = face.side
-        self.basic = self.doubles(5 * <Py_ssize_t>(self.total + 1))
+        self.basic = self.doubles(6 * <Py_ssize_t>(self.total + 1))
         self.low = self.basic + self.total + 1
         self.high = self.low + self.total + 1
         self.shift = self.high + self.total + 1
         self.correction = self.shift + self.total + 1
+        self.last_correction = self.correction + self.total + 1
         self.candidates = self.ints(self.total)
         self.postponed = self.flags(self.total)
 
@@ -76,18 +77,33 @@ cdef class Pivoting(Arena):
         self.tableau.work += 0.5 * self.tableau.solve_work()
         return self.face.error
 
-    cdef int correct(self) except -1 nogil:
+    cdef int correct(self, bint is_slow) except -1 nogil:
         cdef int j
-        for j in range(self.total):
-            self.correction[j] = self.face.residual[j]
+        self.correction, self.last_correction = self.last_correction, self.correction
+        copy(self.total, self.face.residual, self.correction)
         self.tableau.solve(self.correction)
-        axpy(self.total, 1, self.correction, self.basic)
-        self.allow_for(largest(self.total, self.correction))
+        cdef double length = self.extrapolate() if is_slow else 1
+        axpy(self.total, length, self.correction, self.basic)
+        self.allow_for(length * largest(self.total, self.correction))
         # The Lagrangian f + y'(Ax - b) has the residual for minus its gradient in (x, y), and this was Newton's step.
         for j in range(self.total):
             self.objective -= self.face.residual[j] * (
                 0.5 * self.correction[j] + (self.face.point[j] if j >= self.problem.n else 0))
         return 0
+
+    cdef double extrapolate(self) noexcept nogil:
+        """Along a direction whose curvature is below the regularization, corrections shrink by a steady ratio r, and
+        sum to 1 / (1 - r) times this one (Aitken). The sum is cut off just past the first end of a range."""
+        cdef const double* step = self.correction
+        cdef double ratio = dot(self.total, step, self.last_correction) / dot(self.total, self.last_correction,
+                                                                              self.last_correction)
+        cdef double gap, least = LEAST_PIVOT * largest(self.total, step), length = 1 / max(1 - ratio, LEAST_PIVOT)
+        cdef int j
+        for j in range(self.total):
+            if fabs(step[j]) > least:
+                gap = self.high[j] - self.basic[j] if step[j] > 0 else self.basic[j] - self.low[j]
+                length = min(length, 1 + max(gap, 0) / fabs(step[j]))
+        return length if ratio > 0 else 1
 
     cdef inline void allow_for(self, double change) noexcept nogil:
         """A change of the unknowns puts an error of rho or delta times itself into the equations. Violations of that

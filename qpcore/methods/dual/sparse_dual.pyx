@@ -31,8 +31,9 @@ from qpcore.support.memory cimport copy
 cdef double VIOLATION = 1e-11  # beside the largest x, or the largest term of the gradient
 cdef double STRICTER = 1e-3  # after a failed check
 cdef double SOLVED_EQUATIONS = 1e-13  # the relative residual at which corrections stop, ...
-cdef double CONSISTENT = 1e-11  # ... and that with which they may stop if they no longer gain
-cdef double CONVERGING = 0.5  # of the last residual
+cdef double ROUNDING = 1e-14  # ... that at which they stop after a failed check, if they no longer gain, ...
+cdef double CONSISTENT = 1e-11  # ... and that which is good enough for a bound
+cdef double CONVERGING = 0.2  # of the last residual
 cdef double STEPS_TO_MEND = 0.5  # for each constraint that is wrong, at the least, since one step often mends several
 
 # Where the working set's point would be a saddle, a round is a proximal step, with this share of each column's largest
@@ -41,7 +42,7 @@ cdef double LEAST_SHIFT = 1e-2, MOST_SHIFT = 100
 cdef double SHIFT_RISE = 4, SHIFT_FALL = 2
 
 cdef enum:
-    MOST_ROUNDS = 25
+    MOST_IDLE_ROUNDS = 40  # that take no step
     ESTIMATING_STEPS = 25
     FRESH = 10  # exchanges, beyond which it pays to factorize before many runs start from one point
     STEPS_PER_CONSTRAINT = 10  # more than this means that rounding has started a cycle
@@ -175,50 +176,56 @@ cdef class SparseDual(DualMethod):
 
     cdef Outcome find_minimizer(self, Solution solution) except? STALLED nogil:
         cdef Outcome outcome = UNFINISHED if self.has_factors else self.refactorize()
+        cdef double error, last_error = INFINITY, strictness = 1
+        cdef bint settled, is_slow, has_extrapolated = False, has_moved = False
         cdef long long before
-        cdef double error, last_error = INFINITY, tolerance = VIOLATION
-        cdef bint settled, has_moved = False
-        cdef int _
+        cdef int idle_rounds = 0
         self.last_iteration = self.control.iterations + (
             <int>ESTIMATING_STEPS if self.estimates else STEPS_PER_CONSTRAINT * <long long>self.problem.total)
-        for _ in range(MOST_ROUNDS):
-            if outcome != UNFINISHED:
-                return outcome
+        while outcome == UNFINISHED:
             if self.hessian_shift and has_moved:  # the last round's working set may need none
                 self.hessian_shift = 0
                 if (outcome := self.refactorize()) != UNFINISHED:
-                    return outcome
+                    break
             error = self.pivoting.measure()
-            if not isfinite(error):
-                break
-            settled = error <= SOLVED_EQUATIONS * tolerance / VIOLATION or CONVERGING * last_error < error <= CONSISTENT
-            self.pivoting.primal_tolerance = tolerance * self.face.primal_size
-            self.pivoting.dual_tolerance = tolerance * self.face.dual_size
-            if not settled:
-                self.pivoting.correct()
+            if not isfinite(error) or idle_rounds > MOST_IDLE_ROUNDS:
+                return STALLED
+            # Extrapolation takes two plain corrections in a row. If it does not help either, the rest is rounding.
+            is_slow = error > CONVERGING * last_error and not has_extrapolated
+            settled = error <= strictness * SOLVED_EQUATIONS or (is_slow and error <= ROUNDING)
+            self.pivoting.primal_tolerance = strictness * VIOLATION * self.face.primal_size
+            self.pivoting.dual_tolerance = strictness * VIOLATION * self.face.dual_size
             self.control.objective = self.problem.model.offset + self.problem.cost_scale * self.pivoting.objective
             # A point that solves its equations with rightly signed multipliers bounds the objective from below.
             if (self.pivoting.objective > self.scaled_cutoff and error <= CONSISTENT
                     and self.pivoting.most_wrong(False) < 0):
                 return CUT_OFF
+            if not settled:
+                self.pivoting.correct(is_slow)
+            has_extrapolated = is_slow
+
             before = self.control.iterations
             outcome = self.mend(solution)
-            if self.estimates and outcome == UNFINISHED and not self.pivoting.objective > self.scaled_cutoff:
-                return OUT_OF_BUDGET
             has_moved = outcome == UNFINISHED
             if outcome == STALLED and self.raise_shift():  # a step has met negative curvature
                 self.pivoting.begin()
                 outcome = self.refactorize()
+            elif outcome == UNFINISHED and self.estimates and not self.pivoting.objective > self.scaled_cutoff:
+                return OUT_OF_BUDGET
+            if self.control.iterations > before or not has_moved:
+                last_error = INFINITY
                 continue
-            last_error = error if self.control.iterations == before else INFINITY
-            if outcome == UNFINISHED and settled and self.control.iterations == before:
+            last_error = error
+            idle_rounds += 1
+            if settled:
                 if self.measure(solution):
                     return SOLVED
-                if tolerance < VIOLATION:
-                    break
-                tolerance *= STRICTER
+                if strictness < 1:
+                    return STALLED
+                strictness = STRICTER
+                last_error = INFINITY
                 self.control.enter(OPTIMALITY)
-        return STALLED if outcome == UNFINISHED else outcome
+        return outcome
 
     cdef Outcome mend(self, Solution solution) except? STALLED nogil:
         cdef Outcome outcome = UNFINISHED

@@ -22,11 +22,23 @@ def _plain(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def _names(problem: Problem) -> tuple[list[str], list[str]]:
+def names_of(problem: Problem) -> tuple[list[str], list[str]]:
     return (
         list(problem.variable_names or (f"x{j}" for j in range(problem.n))),
         list(problem.row_names or (f"r{i}" for i in range(problem.m))),
     )
+
+
+def as_json(record: Any) -> dict[str, Any]:
+    """Of a named tuple."""
+    return {key: _plain(value) if isinstance(value, float) else value for key, value in record._asdict().items()}
+
+
+def values_by_name(problem: Problem, result: Result) -> dict[str, float] | None:
+    """None if the result has no point."""
+    if result.status == "infeasible" or not np.isfinite(result.x).all():
+        return None
+    return dict(zip(names_of(problem)[0], result.x.tolist(), strict=True))
 
 
 def summary(result: Result) -> dict[str, Any]:
@@ -44,7 +56,7 @@ def summary(result: Result) -> dict[str, Any]:
         "seconds": result.solve_time,
         "gamma": result.gamma,
         "residuals": {name: _plain(value) for name, value in result.residuals._asdict().items()},
-        "conflicts": [conflict._asdict() | {"bound": _plain(conflict.bound)} for conflict in result.conflicts],
+        "conflicts": list(map(as_json, result.conflicts)),
     }
 
 
@@ -57,7 +69,7 @@ def _entries(problem: Problem, result: Result) -> list[list[dict[str, Any]]]:
             for name, value, multiplier, side in zip(names, *(part.tolist() for part in parts), strict=True)
         ]
         for names, *parts in zip(
-            _names(problem), (result.x, problem.A @ result.x), (result.z, result.y), sides, strict=True
+            names_of(problem), (result.x, problem.A @ result.x), (result.z, result.y), sides, strict=True
         )
     ]
 
@@ -111,7 +123,7 @@ def read_start(problem: Problem, path: Path) -> tuple[Vector, list[int]]:
         raise ValueError(f"{path} is not a JSON solution that --output wrote ({error!r:.100})") from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    variables, rows = _names(problem)
+    variables, rows = names_of(problem)
     if stored[0].keys().isdisjoint(variables):
         raise ValueError(f"{path} names none of this problem's variables; it is the solution of another")
     start = [

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+import activeqp
 from activeqp import Problem, Result, Solver, Status
 from activeqp._types import Vector
 
@@ -21,7 +22,7 @@ except ImportError as error:
 if tuple(map(int, cvxpy.__version__.split(".")[:2])) < (1, 9):
     raise ImportError(f"this interface needs CVXPY 1.9 or later, not {cvxpy.__version__}: pip install -U cvxpy")
 
-__all__ = ["ActiveQP", "register"]
+__all__ = ["ActiveQP", "diagnose", "register"]
 
 _STATUSES = {
     Status.OPTIMAL: keys.OPTIMAL,
@@ -107,6 +108,27 @@ def register() -> None:
     """Make `solver="ACTIVEQP"` work, also in libraries that pass on only a name. CVXPY's default stays as it is."""
     solver = ActiveQP()
     defines.SOLVER_MAP_QP[solver.name()] = solver
+
+
+def diagnose(problem: Any, time_limit: float | None = None) -> list[Any]:
+    """Those of an infeasible problem's constraints that take part in an irreducible conflict; none if it is feasible.
+
+    Attributes of variables, such as `nonneg=True`, may take part too, and are not listed.
+    """
+    data, chain, inverse = cvxpy.Problem(cvxpy.Minimize(0), problem.constraints).get_problem_data(ActiveQP())
+    b, g, n = data[keys.B], data[keys.G], data["n_var"]
+    is_binary = np.isin(np.arange(n), data[keys.BOOL_IDX])
+    rows = sp.vstack([data[keys.A], data[keys.F]]), np.r_[b, np.full(g.size, -np.inf)], np.r_[b, g]
+    bounds = np.where(is_binary, 0, -np.inf), np.where(is_binary, 1, np.inf)
+    found = activeqp.diagnose(Problem(None, np.zeros(n), *rows, *bounds), time_limit)
+    # CVXPY knows which of its rows stand for which constraint only in order to hand multipliers back.
+    marks = np.isin(np.arange(b.size + g.size), [each.position for each in found.conflicts if each.kind == "row"])
+    canonical = inverse[-1][ActiveQP.EQ_CONSTR] + inverse[-1][ActiveQP.NEQ_CONSTR]
+    duals = utilities.get_dual_values(marks.astype(float), utilities.extract_dual_value, canonical)
+    solution = Solution(keys.OPTIMAL, 0.0, {inverse[-1][ActiveQP.VAR_ID]: np.zeros(n)}, duals, {})
+    for reduction, kept in reversed(list(zip(chain.reductions[:-1], inverse, strict=False))):
+        solution = reduction.invert(solution, kept)
+    return [constraint for constraint in problem.constraints if np.any(solution.dual_vars.get(constraint.id, 0))]
 
 
 def _same_options(one: dict[str, Any], other: dict[str, Any]) -> bool:

@@ -32,7 +32,7 @@ try:
 except ImportError as error:
     raise ImportError("this interface needs Pyomo 6.10.1 or later: pip install 'activeqp[pyomo]'") from error
 
-__all__ = ["ActiveQP", "UnsupportedModelError"]
+__all__ = ["ActiveQP", "UnsupportedModelError", "diagnose"]
 
 _FEASIBLE = 5e-10  # the violation of a row, beside its terms, that docs/statuses.md allows
 _TERMINATIONS = {
@@ -126,6 +126,16 @@ class _Translation:
         """The variables' current values, if every one has one."""
         values = [variable.value for variable in self.position]
         return values if values and None not in values else None
+
+
+def diagnose(model: Any, time_limit: float | None = None) -> list[Any]:
+    """The constraints, and then the variables whose bounds, form an irreducible conflict; none if it is feasible."""
+    translation = _Translation(model)
+    components = {"row": translation.constraints, "variable": list(translation.position)}
+    places = dict.fromkeys(
+        (each.kind, each.position) for each in activeqp.diagnose(translation.problem, time_limit).conflicts
+    )
+    return [components[kind][position] for kind, position in places]
 
 
 def _size(expression: Any) -> float:

@@ -19,7 +19,7 @@ compiled = {
   ],
   'methods': ['method'],
   'methods/block': ['block', 'crossover', 'curvature', 'interior', 'newton', 'progress'],
-  'methods/dual': ['dual', 'pivoting', 'sparse_dual'],
+  'methods/dual': ['dual', 'pivoting', 'separable', 'sparse_dual'],
   'methods/smo': ['smo'],
   'methods/primal': [
     'active_set', 'crash', 'descent', 'iterate', 'least_squares', 'objective', 'primal', 'ratio_test', 'second_order',

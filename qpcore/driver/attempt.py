@@ -10,7 +10,7 @@ class Start(IntEnum):
 
     COLD = 0
     WARM = 1  # from the caller's start, or from the last answer without its factors
-    HOT_DENSE = 2  # the dense dual method gave the last answer
+    HOT_DENSE = 2  # the dual method gave the last answer, from dense factors
     HOT_PRIMAL = 3  # primal steps from the last answer promise most
     HOT_SPARSE = 4  # dual steps on sparse factors do
 
@@ -20,7 +20,7 @@ class Attempt(NamedTuple):
     backend: str = ""  # of the primal and dual methods
     budget: float = inf
     convex: bool = True  # the method may take the problem to be convex
-    only_if: str = ""  # Q may be "definite", is "convex" or "nonconvex", or the attempt before it has "diverged"
+    only_if: str = ""  # Q may be "definite", is "diagonal", "convex" or "nonconvex"; the last attempt "diverged"
     last_resort: bool = False  # a cold start, with a pricing rule that has no weights to go wrong
     continues: bool = False  # from where the attempt before it spent its budget, though a vertex had a smaller error
     tests_convexity: bool = False  # on the equalities, for the block method

@@ -10,6 +10,7 @@ from qpcore.driver.attempt import Attempt
 from qpcore.driver.outcomes import REASONS
 from qpcore.factors.reduced_hessian import LARGEST_NULL_SPACE
 from qpcore.matrix.definite import is_nearly_semidefinite, is_semidefinite
+from qpcore.methods.dual.separable import is_separable
 
 cdef int NEAR_VERTEX = 300  # dimensions of a null space whose dense reduced Hessian costs little
 cdef object SECOND_OPINION = Attempt("primal", "sparse", convex=False)
@@ -60,6 +61,8 @@ cdef bint applies(attempt, str method, Model model, Control control, Solution be
         return True
     if condition == "definite":
         return may_suit_dual(model)
+    if condition == "diagonal":
+        return is_separable(model)
     if condition == "diverged":
         return last is not None and last.outcome == DIVERGED
     if is_semidefinite(model.Q, control):

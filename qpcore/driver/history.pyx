@@ -40,6 +40,8 @@ cdef class History:
         if self.route is None:
             return WARM
         cdef bint same_matrices = self.model is not None and model.Q is self.model.Q and model.A is self.model.A
+        if self.route[1] == "separable":
+            return HOT_DENSE
         if self.route[0] == "dual" and self.route[1] == "dense" and (same_matrices or not is_sparse(model)):
             return HOT_DENSE
         # Primal steps keep their factors while Q and A stay. New bounds send them through phase 1, which is worth it

@@ -3,6 +3,7 @@
 from qpcore.factors.prices cimport DANTZIG, DEVEX, STEEPEST_EDGE
 
 from qpcore.matrix import cholmod
+from qpcore.methods.dual.separable import Separable
 from qpcore.methods.smo.smo import SMO
 from qpcore.problem.arrays import with_entries_of
 from qpcore.support.memory import trim
@@ -22,7 +23,7 @@ cdef class Workspace:
         if name == "dual":
             if attempt.backend == "sparse":
                 return self.sparse_dual_for(model, attempt.convex)
-            return self.dual_for(model)
+            return Separable(model) if attempt.backend == "separable" else self.dual_for(model)
         if name == "primal":
             return self.primal_for(attempt, model, control)
         if name == "smo":

@@ -52,3 +52,14 @@ class ModeratePenalties:
 def moderate_penalties(model: Model) -> ModeratePenalties | None:
     penalties, ordinary = find_penalties(model)
     return ModeratePenalties(model, penalties, ordinary) if penalties.any() else None
+
+
+def below_penalties(model: Model) -> Model | None:
+    """A model with moderate penalties whose objective is nowhere higher, and the same where none is paid."""
+    if not model.has_huge_costs or (form := moderate_penalties(model)) is None:
+        return None
+    (c, lower, upper), moderate = vectors(model), vectors(form.model)[0]
+    rest = np.where(c > 0, lower[: model.n], upper[: model.n])[c != moderate]
+    if not np.isfinite(rest).all():
+        return None
+    return form.model.updated(offset=model.offset + (c - moderate)[c != moderate] @ rest)

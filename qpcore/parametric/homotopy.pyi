@@ -18,5 +18,6 @@ class Homotopy:
         lower: NDArray[np.float64],
         upper: NDArray[np.float64],
         t: float,
+        unit: float,
     ) -> None: ...
     def follow(self, end: float, control: Control) -> int: ...

@@ -27,6 +27,8 @@ from qpcore.support.tolerances cimport REMOTE_BOUND
 cdef double ZERO_RATE = 1e-10
 cdef double RATE_STEP = 10, MOST_ZERO_RATE = 1e-6  # where ill-conditioned factors make rates noisier
 cdef double ZERO_GAP = 1e-12  # a slack or multiplier: it ties with those that are exactly zero
+cdef double LONGEST_TIE = 1e-8  # beside the natural unit of t: a step that is no tie, however small its gap
+cdef double COLLAPSE = 1e6  # of the multipliers, which then keep the rounding of their old size
 cdef double LEAST_PIVOT = 1e-9
 cdef double LOST = 1e-7  # a violation that shows the working set to be wrong
 
@@ -53,7 +55,7 @@ cdef class Homotopy(Arena):
     cdef Scaled problem
     cdef Control control
     cdef readonly double t
-    cdef double first_t
+    cdef double first_t, longest_tie
     cdef int last_entered
     cdef double zero_rate
     cdef readonly list changes  # (t, constraint, side), in order
@@ -69,7 +71,7 @@ cdef class Homotopy(Arena):
     cdef Vector work
 
     def __cinit__(self, Primal primal not None, Model whole not None, const double[::1] c, const double[::1] lower,
-                  const double[::1] upper, double t):
+                  const double[::1] upper, double t, double unit):
         cdef int j, total = primal.problem.total
         if primal.solved is None or not (
                 c.shape[0] + primal.problem.m == lower.shape[0] == upper.shape[0] == whole.n + whole.m == total):
@@ -79,6 +81,7 @@ cdef class Homotopy(Arena):
         self.state = self.factors.prices.state
         self.t, self.total, self.changes = t, total, []
         self.first_t = t
+        self.longest_tie = LONGEST_TIE * unit
         self.zero_rate = ZERO_RATE
         self.c, self.lower, self.upper = self.doubles(2 * total), self.doubles(2 * total), self.doubles(2 * total)
         self.v, self.reduced_cost = self.doubles(2 * total), self.doubles(2 * total)
@@ -111,6 +114,7 @@ cdef class Homotopy(Arena):
         cdef Event event
         cdef long long steps = 0, ties = 0
         cdef int last_index = -1
+        cdef double largest_dual = 0, before
         cdef bint far_out = self.rests_far_out()
         cdef double last = min(end, self.t + self.time_to_cross())
         while outcome == UNFINISHED:
@@ -139,8 +143,12 @@ cdef class Homotopy(Arena):
             # At a huge bound, x has a rounding that hides other events. Only a new solve can tell if it must stay there.
             if far_out and not self.reaches(self.first_t, self.t):
                 return STALLED
+            before = self.working_size()
             outcome = self.drop(event.index) if event.state == INACTIVE else self.add(event.index, event.state)
             steps += 1
+            largest_dual = max(largest_dual, before)
+            if largest_dual * self.problem.cost_scale >= REMOTE_BOUND and largest_dual > COLLAPSE * self.working_size():
+                return STALLED
             if not far_out and self.is_far_out(self.last_entered):
                 return STALLED
         return outcome
@@ -152,6 +160,14 @@ cdef class Homotopy(Arena):
     cdef inline bint is_far_out(self, int j) noexcept nogil:
         return self.state[j] in (AT_LOWER, AT_UPPER) and fabs(self.v[j]) * self.problem.scale[j] >= REMOTE_BOUND and (
             (self.v[j] > 0) == (self.state[j] == AT_UPPER))
+
+    cdef double working_size(self) noexcept nogil:
+        """Of the rows' multipliers and the costs of the variables that are free."""
+        cdef double size = largest(self.problem.m, self.reduced_cost + self.problem.n)
+        cdef int j
+        for j in range(self.problem.n):
+            size = max(size, fabs(self.c[j]) if self.state[j] == INACTIVE else 0)
+        return size
 
     cdef bint rests_far_out(self) noexcept nogil:
         cdef int j
@@ -216,8 +232,9 @@ cdef class Homotopy(Arena):
                       self.v[total + j] - self.upper[total + j], slow)
             if self.state[j] != INACTIVE:
                 rate = gain(self.state[j], self.reduced_cost[total + j])
-                offer(&event, j, INACTIVE, self.margin(j), ZERO_GAP * self.dual_size[0], rate,
-                      self.zero_rate * self.dual_size[1])
+                # Beside a penalty that is being paid, an ordinary multiplier would pass for zero.
+                offer(&event, j, INACTIVE, self.margin(j), min(ZERO_GAP * self.dual_size[0], self.longest_tie * rate),
+                      rate, self.zero_rate * self.dual_size[1])
         return event
 
     cdef inline double margin(self, int j) noexcept nogil:

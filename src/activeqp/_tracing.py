@@ -155,7 +155,7 @@ class Tracer:
         assert isinstance(primal, Primal)
         if primal.run(relaxed, self.control, found).outcome != SOLVED:
             return None
-        homotopy = Homotopy(primal, model, slopes[0], slopes[1], slopes[2], sense * anchor)
+        homotopy = Homotopy(primal, model, slopes[0], slopes[1], slopes[2], sense * anchor, self.unit)
         sides, known = np.zeros_like(self.sides), len(homotopy.changes)
         for _, j, side in homotopy.changes:
             sides[j] = side

@@ -9,7 +9,7 @@ from functools import partial
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads: the processes fill the cores
 
-from tests.campaign import crossed, everyday, trial
+from tests.campaign import crossed, enumerated, everyday, trial
 
 CHUNK = 60
 MOST_INACCURATE = 1e-3
@@ -24,9 +24,11 @@ def main():
     parser.add_argument("--lopsided", action="store_true", help="put Q or c out of proportion")
     parser.add_argument("--everyday", action="store_true", help="the kinds in everyday.py instead")
     parser.add_argument("--crossed", action="store_true", help="every entry point with each of those kinds instead")
+    parser.add_argument("--integer", action="store_true", help="small problems with integer variables instead")
     arguments = parser.parse_args()
     run = everyday.run if arguments.everyday else partial(trial.run, out_of_proportion=arguments.lopsided)
     run, solves_a_seed = (crossed.run, 1) if arguments.crossed else (run, trial.SOLVES_A_TRIAL)
+    run, solves_a_seed = (enumerated.run, 1) if arguments.integer else (run, solves_a_seed)
     seeds = range(arguments.first_seed, arguments.first_seed - (-arguments.solves // solves_a_seed))
     counts, false, inaccurate = Counter(), [], []
     with ProcessPoolExecutor(arguments.workers) as pool:

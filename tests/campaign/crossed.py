@@ -208,7 +208,8 @@ def path(case, random, way):
         values = [result.objective for result in results]
         if not all(result.success for result in results):
             return "it is inaccurate" if any(r.status == "inaccurate" for r in results) else "a piece has no solution"
-        if abs(np.diff(values, 3)[0]) > 10 * case.tolerance * (1 + max(map(abs, values))):
+        rounding = 1e-14 * max(abs(result.x) @ (abs(case.p.Q) @ abs(result.x)) for result in results)
+        if abs(np.diff(values, 3)[0]) > 10 * case.tolerance * (1 + max(map(abs, values))) + rounding:
             return f"a breakpoint is missing in {pieces[k]}"
     return wrong_answer(case, found.at(1))
 
@@ -229,7 +230,7 @@ def global_search(case, random, way):
     least = min(cost @ v + v @ concave @ v / 2 for v in map(np.array, product((0, 1), repeat=3)))
     Q, A = sp.block_diag([p.Q, concave], "csc"), sp.hstack([p.A, sp.csc_matrix((p.A.shape[0], 3))], "csc")
     whole = QP("", Q, np.r_[p.c, cost], A, p.row_lower, p.row_upper, np.r_[p.lower, 0, 0, 0], np.r_[p.upper, 1, 1, 1])
-    result = activeqp.solve(whole.problem(), method="global", workers=1, time_limit=0.1)
+    result = activeqp.solve(whole.problem(), method="global", workers=1, node_limit=30)
     best = case.plain.objective(case.x) + least
     room = case.tolerance * (1 + abs(case.plain.c @ case.x) + case.x @ (p.Q @ case.x))
     if result.bound > best + room or result.status in ("infeasible", "unbounded"):
@@ -253,7 +254,7 @@ def run(seeds):
         counts[entry.__name__, 0] += 1
         where = f"seed {seed} ({kind.__name__} {case.p.A.shape}) {entry.__name__} {way}: {cause}"
         if cause == "it is inaccurate":
-            inaccurate.append((0, where))
+            inaccurate.append((9 if kind in (huge_bounds, huge_costs) else 0, where))  # decades, as in `trial`
         elif cause:
             false.append(where)
     return counts, false, inaccurate

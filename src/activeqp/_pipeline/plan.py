@@ -24,6 +24,7 @@ FEW = 30  # variables: nor does presolve pay, however many rows there are
 LARGE = 25_000  # variables and rows: too many steps for one constraint at a time
 LOPSIDED = 20  # variables and rows, over whichever are fewer
 LONG_COLUMN = 50  # entries of A: with longer columns on average, no primal step is cheap
+DENSE_SPEED = 10_000  # m^3 of a dense Cholesky factorization that takes as long as some passes take for one entry
 
 AMPLE = 500_000.0  # work, for the primal method on a small problem
 BLOCK_SETUP = 10_000.0  # work: what a block solve costs however small the problem, ...
@@ -53,6 +54,8 @@ def opening(method: str, backend: str, convex: bool, n: int, m: int, entries: in
     """`convex` is the caller's word, and `entries` are those of A."""
     primal = Attempt("primal", _backend(n, m, entries, backend))
     automatic = method == backend == "auto"
+    if automatic and start <= Start.HOT_DENSE and _has_few_rows(n, m, entries):
+        return (Attempt("dual", "separable", only_if="diagonal"),)
     if start == Start.HOT_DENSE:
         return (DUAL,)
     if start == Start.HOT_PRIMAL and automatic:
@@ -125,6 +128,11 @@ def plan(traits: Traits, options: Options, warm: bool, in_sequence: bool = False
 
 def _is_small(n: int, m: int) -> bool:
     return n <= SMALL and n * m <= MOST_DENSE_ENTRIES
+
+
+def _has_few_rows(n: int, m: int, entries: int) -> bool:
+    """So that to form and factor A Q^-1 A' as a dense matrix costs no more than a few passes over A."""
+    return n > MEDIUM and 0 < FEW_CONSTRAINTS * m <= n and entries <= LONG_COLUMN * n and m**3 <= DENSE_SPEED * entries
 
 
 def _opens_with_primal(method: str, backend: str, n: int, m: int) -> bool:

@@ -18,12 +18,13 @@ from activeqp._types import Vector
 from qpcore.driver.attempt import Attempt
 from qpcore.driver.driver import Driver
 from qpcore.driver.outcomes import FARKAS, RAY, SOLVED, STALLED, STOPPED
+from qpcore.forms.penalties import below_penalties
 from qpcore.matrix.definite import is_nearly_semidefinite, is_semidefinite
 from qpcore.problem.evidence import verify
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution, new_start
 from qpcore.search.brancher import Brancher
-from qpcore.search.gap import gap_floor
+from qpcore.search.gap import gap_floor, relative_gap
 from qpcore.search.integer_presolve import MixedProblem, presolve
 from qpcore.search.node import Node
 from qpcore.search.perspective import with_perspective
@@ -42,9 +43,23 @@ def solve_integer(
 ) -> tuple[Solution, Context]:
     """The answer is the driver's, for the model with its integer variables fixed at their best values."""
     options: Options = driver.strategy.options
-    context = Context(gap=options.gap)
+    values = guess.x[is_integer] if guess is not None and guess.has_point else None
+    if (moderate := below_penalties(model)) is not None:  # whose bound holds for the model too
+        search = IntegerSearch(moderate, is_integer, control, options)
+        search.run(values)
+        answer, context = _answer(search, model, driver)
+        is_proved = answer.is_solved and relative_gap(answer.objective, control.bound, control.gap_floor) <= options.gap
+        if is_proved or search.is_infeasible or control.stopped():
+            return answer, context
+        control.log("the answer needs the huge costs in full")
+        values = search.point
     search = IntegerSearch(model, is_integer, control, options)
-    search.run(guess.x[is_integer] if guess is not None and guess.has_point else None)
+    search.run(values)
+    return _answer(search, model, driver)
+
+
+def _answer(search: "IntegerSearch", model: Model, driver: Driver) -> tuple[Solution, Context]:
+    control, is_integer, context = search.control, search.is_integer, Context(gap=search.options.gap)
     if search.point is None:
         relaxed = Driver(driver.strategy).solve(model, control) if search.is_infeasible else None
         if relaxed is not None and relaxed.outcome == FARKAS:  # which has a certificate to show

@@ -1,0 +1,294 @@
+"""Newton's method on the dual, for a positive diagonal Q and few rows.
+
+For multipliers y, each variable has its own minimizer, x(y) = clip(-(c + A'y) / q). The dual function is concave and
+piecewise quadratic, with the gradient Ax(y) - b and the Hessian -A Q^-1 A' over the free variables. A Newton step with
+an exact line search is the range-space method changing many bounds at once. It needs no scaled copy of the problem.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite
+from libc.string cimport memset
+
+from qpcore.matrix.blas cimport cholesky
+from qpcore.matrix.kernels cimport solve_upper, solve_upper_transposed
+from qpcore.matrix.sparse cimport Compressed, Precise, entries, gather
+from qpcore.methods.method cimport Method
+from qpcore.problem.certificate cimport Certifier
+from qpcore.problem.check cimport possible_violation
+from qpcore.problem.model cimport Model
+from qpcore.problem.solution cimport (
+    CONVEX,
+    DIVERGED,
+    FARKAS,
+    SOLVED,
+    STALLED,
+    STOPPED,
+    UNFINISHED,
+    Outcome,
+    Solution,
+)
+from qpcore.support.control cimport CHECK, OPTIMALITY, Control
+from qpcore.support.memory cimport copy, zero
+from qpcore.support.tolerances cimport HIDING_RESIDUAL
+
+# Added to the diagonal of the Hessian, which is singular for dependent rows and for rows with no free variable
+cdef double DAMPING = 1e-11  # beside that entry, ...
+cdef double LEAST_DAMPING = 1e-14  # ... and beside what it would be with every variable free
+cdef double NEARLY_SOLVED = 1e-10  # the relative residual from which the last steps correct x itself
+cdef double FLAT = 1e-3  # of its first value: a slope at which the line search ends
+cdef double ENTRY_WORK = 0.3  # of a step, for each variable and entry of A
+
+cdef enum:
+    MOST_STEPS = 60  # and one more for each inequality
+    MOST_TRIALS = 50  # of a line search
+    LAST_CORRECTIONS = 3
+
+
+def is_separable(Model model not None):
+    cdef int j
+    if model.Q.nonzeros != model.n:
+        return False
+    for j in range(model.n):
+        if not model.Q.diagonal_entry(j) > 0:
+            return False
+    model.Q.semidefinite = True
+    return True
+
+
+@cython.final
+cdef class Separable(Method):
+    cdef Model model
+    cdef Control control
+    cdef Certifier checker
+    cdef const Compressed* A
+    cdef int n, m
+    cdef double* inverse  # 1 / q
+    cdef double* unclipped  # -(c + A'y) / q
+    cdef double* pull  # A' step
+    cdef double* hessian  # its upper triangle by rows, and then its Cholesky factor
+    cdef double* y
+    cdef double* step
+    cdef double* value  # Ax
+    cdef double* size  # |A| |x|
+    cdef double* residual  # Ax - b, over the working rows
+    cdef double* whole_diagonal
+    cdef Precise* sums
+
+    def __cinit__(self, Model model not None):
+        cdef Py_ssize_t n = model.n, m = model.m
+        self.route = "dual", "separable"
+        self.n, self.m = model.n, model.m
+        self.checker = Certifier(model.n, model.m)
+        self.inverse, self.unclipped, self.pull = self.doubles(n), self.doubles(n), self.doubles(n)
+        self.hessian = self.doubles(m * m)
+        self.y = self.doubles(6 * m)
+        self.step, self.value, self.size = self.y + m, self.y + 2 * m, self.y + 3 * m
+        self.residual, self.whole_diagonal = self.y + 4 * m, self.y + 5 * m
+        self.sums = <Precise*>self.allocate(m * sizeof(Precise))
+
+    cpdef bint fits(self, Model model) except -1:
+        return model.n == self.n and model.m == self.m
+
+    cdef int iterate(self, Model model, Control control, Solution start, bint resume, Solution solution) except -1:
+        cdef long long before = control.iterations
+        model.A.compress()
+        self.model, self.control, self.A = model, control, &model.A.columns
+        with nogil:
+            control.enter(OPTIMALITY)
+            self.begin(start, resume)
+            solution.outcome = self.maximize(solution)
+            if solution.outcome >= STOPPED:
+                self.check(solution)
+        solution.curvature = CONVEX
+        control.work += ENTRY_WORK * (1 + control.iterations - before) * (self.n + entries(self.A))
+        return 0
+
+    cdef void begin(self, Solution start, bint resume) noexcept nogil:
+        cdef int i, j, e
+        zero(self.m, self.whole_diagonal)
+        for j in range(self.n):
+            self.inverse[j] = 1 / self.model.Q.diagonal_entry(j)
+            for e in range(self.A.start[j], self.A.start[j + 1]):
+                self.whole_diagonal[self.A.index[e]] += self.A.value[e] * self.A.value[e] * self.inverse[j]
+        for i in range(self.m):
+            if not resume:
+                self.y[i] = 0 if start is None else start.multiplier[self.n + i]
+            if not isfinite(self.bound(i, self.y[i])):
+                self.y[i] = 0
+
+    cdef inline double bound(self, int i, double side) noexcept nogil:
+        return self.model.upper[self.n + i] if side > 0 else self.model.lower[self.n + i]
+
+    cdef inline bint is_equality(self, int i) noexcept nogil:
+        return self.model.lower[self.n + i] == self.model.upper[self.n + i]
+
+    cdef Outcome maximize(self, Solution solution) except? STALLED nogil:
+        cdef Outcome outcome
+        cdef double error
+        cdef int i, steps_left = MOST_STEPS
+        for i in range(self.m):
+            if not self.is_equality(i):
+                steps_left += 1
+        while steps_left:
+            steps_left -= 1
+            self.locate(solution)
+            self.control.infeasibility = error = self.measure(solution)
+            if not isfinite(error):
+                return DIVERGED
+            self.control.announce()
+            if not self.control.proceed() or not self.find_step(solution):
+                return STOPPED if self.control.expired() else STALLED
+            if error <= NEARLY_SOLVED:
+                return self.finish(solution)
+            if (outcome := self.search_line(solution)) != UNFINISHED:
+                return outcome
+        return STALLED
+
+    cdef void locate(self, Solution solution) noexcept nogil:
+        """x(y), and the bounds that hold it."""
+        cdef const double* lower = self.model.lower
+        cdef const double* upper = self.model.upper
+        cdef double* x = solution.point
+        cdef signed char* side = solution.side
+        cdef double free
+        cdef int j
+        gather(self.A, self.y, self.unclipped)
+        for j in range(self.n):
+            self.unclipped[j] = free = -(self.model.c[j] + self.unclipped[j]) * self.inverse[j]
+            x[j] = min(max(free, lower[j]), upper[j])
+            side[j] = -1 if free <= lower[j] else 1 if free >= upper[j] else 0
+
+    cdef double measure(self, Solution solution) noexcept nogil:
+        """The working rows are those with a multiplier, and the violated ones. Returns their relative residual."""
+        cdef signed char* side = solution.side + self.n
+        cdef double error = 0, push
+        cdef int i
+        self.model.A.measure(solution.point, self.value, self.size)
+        for i in range(self.m):
+            push = self.y[i] or max(self.value[i] - self.bound(i, 1), 0) or min(self.value[i] - self.bound(i, -1), 0)
+            side[i] = 1 if push > 0 else -1 if push < 0 or self.is_equality(i) else 0
+            self.residual[i] = self.value[i] - self.bound(i, side[i]) if side[i] else 0
+            if self.residual[i]:
+                error = max(error, fabs(self.residual[i]) / (self.size[i] + fabs(self.bound(i, side[i]))))
+        return error
+
+    cdef bint find_step(self, Solution solution) noexcept nogil:
+        """A row that has only just come in is left out again if the step would give its multiplier the wrong sign."""
+        cdef signed char* side = solution.side + self.n
+        cdef bint again = True
+        cdef int i
+        while again:
+            if not self.factorize(solution):
+                return False
+            self.solve()
+            again = False
+            for i in range(self.m):
+                if self.y[i] == 0 and side[i] * self.step[i] < 0 and not self.is_equality(i):
+                    side[i], self.residual[i], again = 0, 0, True
+        return True
+
+    cdef bint factorize(self, Solution solution) noexcept nogil:
+        cdef const Compressed* A = self.A
+        cdef const signed char* side = solution.side
+        cdef double* row
+        cdef double weight
+        cdef Py_ssize_t i, m = self.m
+        cdef int j, e, k
+        zero(m * m, self.hessian)
+        for j in range(self.n):
+            for e in range(A.start[j], 0 if side[j] else A.start[j + 1]):
+                row, weight = self.hessian + A.index[e] * m, A.value[e] * self.inverse[j]
+                for k in range(e, A.start[j + 1]):
+                    row[A.index[k]] += weight * A.value[k]
+        for i in range(m):
+            row = self.hessian + i * m
+            if side[self.n + i] == 0:
+                zero(m - i, row + i)
+                for k in range(i):
+                    self.hessian[k * m + i] = 0
+            row[i] += DAMPING * row[i] + LEAST_DAMPING * self.whole_diagonal[i] or 1
+        self.control.factorizations += 1
+        return cholesky(self.m, self.hessian, self.m, self.control)
+
+    cdef void solve(self) noexcept nogil:
+        copy(self.m, self.residual, self.step)
+        solve_upper_transposed(self.m, self.hessian, self.m, self.step)
+        solve_upper(self.m, self.hessian, self.m, self.step)
+
+    cdef Outcome search_line(self, Solution solution) noexcept nogil:
+        """The slope along the step is piecewise linear and falls. Newton's method finds its zero, within a bracket.
+        No multiplier of an inequality may pass zero."""
+        cdef const double* lower = self.model.lower
+        cdef const double* upper = self.model.upper
+        cdef const double* x = solution.point
+        cdef double first = 0, limit = INFINITY, low = 0, high = INFINITY, slope, curvature, free, moved, length
+        cdef int _, i, j, blocking = -1
+        gather(self.A, self.step, self.pull)
+        for i in range(self.m):
+            first += self.step[i] * self.residual[i]
+            if self.y[i] * self.step[i] < 0 and not self.is_equality(i) and -self.y[i] / self.step[i] < limit:
+                limit, blocking = -self.y[i] / self.step[i], i
+        length = min(1, limit)
+        for _ in range(MOST_TRIALS):
+            slope, curvature = first, 0
+            for j in range(self.n):
+                free = self.unclipped[j] - length * self.pull[j] * self.inverse[j]
+                moved = min(max(free, lower[j]), upper[j])
+                slope += self.pull[j] * (moved - x[j])
+                curvature += self.pull[j] * self.pull[j] * self.inverse[j] if moved == free else 0
+            if fabs(slope) <= FLAT * first or (slope > 0 and length == limit):
+                break
+            if slope > 0 and high == INFINITY and limit == INFINITY and slope > length * curvature and (
+                    self.is_farkas(solution)):
+                return FARKAS
+            low, high = (length, high) if slope > 0 else (low, length)
+            length = min(length + slope / curvature if curvature else 10 * length, limit)
+            if not low < length < high:
+                length = (low + high) / 2 if low else high / 10
+        for i in range(self.m):
+            self.y[i] += length * self.step[i]
+        if length == limit:
+            self.y[blocking] = 0
+        return UNFINISHED
+
+    cdef bint is_farkas(self, Solution solution) noexcept nogil:
+        """If the dual function rises for ever along the step."""
+        copy(self.m, self.step, solution.multiplier + self.n)
+        if not self.checker.proves_infeasible(self.model, solution, self.size):
+            return False
+        memset(solution.side, 0, self.n + self.m)
+        return True
+
+    cdef Outcome finish(self, Solution solution) except? STALLED nogil:
+        """x(y) has the rounding of c + A'y, over q. So the last steps change x itself, from precise residuals."""
+        cdef const signed char* side = solution.side
+        cdef int _, i, j
+        for _ in range(LAST_CORRECTIONS):
+            self.model.A.multiply_precisely(solution.point, self.value, self.sums)
+            for i in range(self.m):
+                self.residual[i] = self.value[i] - self.bound(i, side[self.n + i]) if side[self.n + i] else 0
+            self.solve()
+            gather(self.A, self.step, self.pull)
+            for j in range(self.n):
+                solution.point[j] -= 0 if side[j] else self.pull[j] * self.inverse[j]
+            for i in range(self.m):
+                self.y[i] += self.step[i]
+            if self.check(solution):
+                solution.may_be_infeasible = self.could_hide_gap(solution)
+                return SOLVED
+        return STALLED
+
+    cdef int check(self, Solution solution) except -1 nogil:
+        self.control.enter(CHECK)
+        copy(self.m, self.y, solution.multiplier + self.n)
+        return self.checker.is_stationary(self.model, solution)
+
+    cdef bint could_hide_gap(self, Solution solution) noexcept nogil:
+        """Whether a row's violation, small beside its terms, is large beside its bound."""
+        cdef int i
+        for i in range(self.m):
+            if solution.side[self.n + i] and self.bound(i, solution.side[self.n + i]) and (
+                    possible_violation(self.checker, self.model, self.n + i)
+                    > HIDING_RESIDUAL * fabs(self.bound(i, solution.side[self.n + i]))):
+                return True
+        return False

@@ -55,7 +55,7 @@ cpdef Solution make_attempts(attempts, Model model, Control control, Solution st
 
 cdef bint applies(attempt, str method, Model model, Control control, Solution best, Solution last) except -1:
     cdef str condition = attempt.only_if
-    if method == "primal" and best is not None and best.route[0] == "block" and best.freedom > LARGEST_NULL_SPACE:
+    if method == "primal" and best is not None and best.route[0] == "block" and best.null_space_dimension > LARGEST_NULL_SPACE:
         return False
     if not condition:
         return True
@@ -72,7 +72,7 @@ cdef bint applies(attempt, str method, Model model, Control control, Solution be
 
 cdef Solution ask_primal(Solution point, double budget, Model model, Control control, Workspace workspace):
     """The primal method releases constraints with zero multipliers in combinations, the block method all at once."""
-    if point.freedom > NEAR_VERTEX:
+    if point.null_space_dimension > NEAR_VERTEX:
         return point
     control.log("block hands over: it cannot tell a minimizer from a saddle")
     cdef Solution found = workspace.method_for(SECOND_OPINION, model, control).run(model, control, point, budget)

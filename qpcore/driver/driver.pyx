@@ -141,7 +141,7 @@ cdef class Driver:
         """The next form is needed only if the answer to one fails the check. `best` is the opening's iterate."""
         cdef Solution found, answer
         for form, attempts in self.strategy.stages(model, control, self.workspace, kind == WARM, self.repeated):
-            found = make_attempts(attempts, form.model, control, start and form.carry(start), self.workspace,
+            found = make_attempts(attempts, form.model, control, start and form.map_start(start), self.workspace,
                                   best if form.model is model else None)
             self.stopped_form = None if form.model is model else form
             answer = self.strategy.restore(found, form, model, control, self.workspace)

@@ -26,7 +26,7 @@ cdef class Face(Arena):
     cdef signed char* factored  # whether each constraint was in it when the factors were made
     cdef bint has_factors
     cdef double primal_regularization, dual_regularization
-    cdef bint softened  # variables with curvature have next to no regularization
+    cdef bint is_barely_regularized  # variables with curvature have next to no regularization
     cdef bint by_length  # each row's regularization is in proportion to its squared length
     cdef double* weight  # dual / slack of each constraint, or 0 for none
     cdef bint precise  # sum the residuals in twice the precision
@@ -44,7 +44,8 @@ cdef class Face(Arena):
     # with the least sum of |y_i a_i|^2.
     cdef void forget_multipliers(self) noexcept nogil
     # Raise the regularizations, after rounding has spoiled a pivot. False if they are at their most.
-    cdef bint stiffen(self) noexcept nogil
+    cdef void regularize_least(self) noexcept nogil
+    cdef bint raise_regularization(self) noexcept nogil
     # Put the point on its bounds, and factorize if the working set has changed. False if the control expires.
     cdef int prepare(self, Control control) except -1 nogil
     # Refine for so many steps, or until the error is below `wanted` or falls slowly.

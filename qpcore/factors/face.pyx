@@ -14,9 +14,10 @@ cdef double PRIMAL_REGULARIZATION = 1e-6
 cdef double DUAL_REGULARIZATION = 1e-8
 cdef double MOST_DUAL_REGULARIZATION = 1e-5  # a row that is eliminated first adds its inverse to Q, with its rounding
 cdef double RANGE_SPACE_REGULARIZATION = 1e-12  # no pivot is ever this small in that order
+cdef double LEAST_REGULARIZATION = 1e-12  # below it, pivots in an order chosen for fill alone are mostly rounding
 cdef double SHARPENING = 1e-3  # of the weights: about the factor by which a step of refinement cuts the error
-cdef double STIFFENING = 1e3  # of the regularizations, after a pivot has been lost
-cdef double SOFT = 1e-14  # beside the diagonal of Q
+cdef double REGULARIZATION_RISE = 1e3  # of the regularizations, after a pivot has been lost
+cdef double BARE_REGULARIZATION = 1e-14  # beside the diagonal of Q
 # The equations have no solution if a direction's image is this small beside the residual, or this little of it is new.
 cdef double LEAST_EFFECT = 1e-7
 cdef double NEW_ENOUGH = 1e-8
@@ -48,7 +49,7 @@ cdef class Face(Arena):
         self.primal_regularization = PRIMAL_REGULARIZATION
         self.dual_regularization = RANGE_SPACE_REGULARIZATION if self.kkt.range_space else DUAL_REGULARIZATION
         self.has_factors = self.by_length = False
-        self.softened = self.kkt.indefinite  # a shift could cancel a negative eigenvalue
+        self.is_barely_regularized = self.kkt.indefinite  # a shift could cancel a negative eigenvalue
         zero(self.problem.total, self.weight)
 
     cdef void forget_multipliers(self) noexcept nogil:
@@ -56,12 +57,17 @@ cdef class Face(Arena):
         self.by_length = True
         zero(self.problem.m, self.point + self.problem.n)
 
-    cdef bint stiffen(self) noexcept nogil:
+    cdef void regularize_least(self) noexcept nogil:
+        self.primal_regularization = min(self.primal_regularization, LEAST_REGULARIZATION)
+        self.dual_regularization = min(self.dual_regularization, LEAST_REGULARIZATION)
+        self.has_factors = False
+
+    cdef bint raise_regularization(self) noexcept nogil:
         cdef double primal = self.primal_regularization, dual = self.dual_regularization
-        cdef double most = MOST_DUAL_REGULARIZATION if self.softened or self.kkt.indefinite else DUAL_REGULARIZATION
-        self.primal_regularization = max(primal, min(STIFFENING * primal, PRIMAL_REGULARIZATION))
+        cdef double most = MOST_DUAL_REGULARIZATION if self.is_barely_regularized or self.kkt.indefinite else DUAL_REGULARIZATION
+        self.primal_regularization = max(primal, min(REGULARIZATION_RISE * primal, PRIMAL_REGULARIZATION))
         if not self.kkt.range_space:
-            self.dual_regularization = max(dual, min(STIFFENING * dual, most))
+            self.dual_regularization = max(dual, min(REGULARIZATION_RISE * dual, most))
         if self.primal_regularization == primal and self.dual_regularization == dual:
             return False
         self.has_factors = False
@@ -95,12 +101,12 @@ cdef class Face(Arena):
             self.factored[j] = self.side[j] != 0
             weight = self.weight[j] / SHARPENING if self.side[j] else self.weight[j] * SHARPENING
             if j < n:
-                least = SOFT * fabs(self.kkt.hessian_diagonal[j]) if self.softened else 0
+                least = BARE_REGULARIZATION * fabs(self.kkt.hessian_diagonal[j]) if self.is_barely_regularized else 0
                 shift[j] = weight + (least or self.primal_regularization) if weight or not self.side[j] else -1
             else:
                 least = self.dual_regularization * (squared_length(&self.problem.rows, j - n) if self.by_length else 1)
                 shift[j] = (1 / weight if weight else 0) + least if weight or self.side[j] else -1
-        self.kkt.convexifier = 0
+        self.kkt.hessian_shift = 0
         self.has_factors = self.kkt.factorize(control)
         return self.has_factors
 

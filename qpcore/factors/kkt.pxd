@@ -24,14 +24,14 @@ cdef class KKT(Arena):
     cdef double* shift
     cdef double* diagonal
     cdef bint indefinite  # Q is; only then is the inertia counted
-    cdef double convexifier  # the last factorization had Q + convexifier * diag(curvature_size) for Q
-    cdef int pause, wait  # calls that try no lower convexifier: so many after the last try, of which so many are left
+    cdef double hessian_shift  # the last factorization had Q + hessian_shift * diag(curvature_size) for Q
+    cdef int pause, wait  # calls that try no lower Hessian shift: so many after the last try, of which so many are left
     cdef double* curvature_size  # the largest entry in each column of Q
 
     # These three return False if the control expires.
     cdef int analyze(self, Control control) except -1
     cdef int factorize(self, Control control) except -1 nogil
-    # The same with nearly the least convexifier that leaves no surplus of negative eigenvalues, so that a Newton
+    # The same with nearly the least Hessian shift that leaves no surplus of negative eigenvalues, so that a Newton
     # step goes downhill (Waechter and Biegler, 2006). It is 0 for a semidefinite Q.
     cdef int factorize_convexified(self, Control control) except -1 nogil
     # Set `indefinite`, by a test of Q if none has been made: a caller may say that Q is convex when its data is

@@ -24,14 +24,14 @@ cdef enum:
 
 cdef double HEAVY_FILL = 4000  # operations for each entry, beside which a second ordering costs little
 
-# The search for a convexifier starts from the last one, lowered. Without a last one it starts from what the diagonal
+# The search for a Hessian shift starts from the last one, lowered. Without a last one it starts from what the diagonal
 # asks for, and if that is next to nothing it takes longer strides.
-cdef double CONVEXIFIER_FALL = 3
-cdef double CONVEXIFIER_RISE = 4
-cdef double FIRST_CONVEXIFIER = 1e-6
+cdef double SHIFT_FALL = 3
+cdef double SHIFT_RISE = 4
+cdef double FIRST_SHIFT = 1e-6
 cdef double FIRST_RISE = 30
-cdef double LEAST_CONVEXIFIER = 1e-9
-cdef double MOST_CONVEXIFIER = 1e8
+cdef double LEAST_SHIFT = 1e-9
+cdef double MOST_SHIFT = 1e8
 cdef double DIAGONAL_MARGIN = 1.5
 cdef double TELLING_DIAGONAL = 1e-3
 cdef int LONGEST_PAUSE = 4  # iterations between tries at a lower one
@@ -190,7 +190,7 @@ cdef class KKT(Arena):
             self.diagonal[j] = shift[j] + self.hessian_diagonal[j] if shift[j] > 0 else 0
         for j in range(self.problem.n if self.indefinite else 0):
             if shift[j] > 0:  # 0 would leave the variable out
-                self.diagonal[j] = self.diagonal[j] + self.convexifier * self.curvature_size[j] or shift[j]
+                self.diagonal[j] = self.diagonal[j] + self.hessian_shift * self.curvature_size[j] or shift[j]
         for j in range(self.problem.n, self.problem.total):
             self.diagonal[j] = -shift[j] if shift[j] > 0 else 0
         control.factorizations += 1
@@ -200,10 +200,10 @@ cdef class KKT(Arena):
     cdef int factorize_convexified(self, Control control) except -1 nogil:
         if not self.indefinite:
             return self.factorize(control)
-        cdef double last = self.convexifier
+        cdef double last = self.hessian_shift
         cdef bint finished, lowering = self.wait == 0 or last == 0
         if lowering:
-            self.convexifier = last / CONVEXIFIER_FALL if last > LEAST_CONVEXIFIER else 0
+            self.hessian_shift = last / SHIFT_FALL if last > LEAST_SHIFT else 0
         self.solver.strict = True
         finished = self.factorize(control)
 
@@ -214,10 +214,10 @@ cdef class KKT(Arena):
         if last == 0 and self.solver.surplus > 0:
             last = DIAGONAL_MARGIN * self.diagonal_convexifier()
             last = last if last > TELLING_DIAGONAL else 0
-        while finished and self.solver.surplus > 0 and self.convexifier < MOST_CONVEXIFIER:
-            self.convexifier = (last if self.convexifier < last else CONVEXIFIER_RISE * self.convexifier if last
-                                else max(FIRST_RISE * self.convexifier, FIRST_CONVEXIFIER))
-            self.solver.strict = self.convexifier < MOST_CONVEXIFIER
+        while finished and self.solver.surplus > 0 and self.hessian_shift < MOST_SHIFT:
+            self.hessian_shift = (last if self.hessian_shift < last else SHIFT_RISE * self.hessian_shift if last
+                                else max(FIRST_RISE * self.hessian_shift, FIRST_SHIFT))
+            self.solver.strict = self.hessian_shift < MOST_SHIFT
             finished = self.factorize(control)
         self.solver.strict = False
         return finished
@@ -233,8 +233,8 @@ cdef class KKT(Arena):
 
     cdef void add_convexifier(self, const double* vector, double* out) noexcept nogil:
         cdef int j
-        for j in range(self.problem.n if self.convexifier else 0):
-            out[j] += self.convexifier * self.curvature_size[j] * vector[j]
+        for j in range(self.problem.n if self.hessian_shift else 0):
+            out[j] += self.hessian_shift * self.curvature_size[j] * vector[j]
 
     cdef double multiply(self, const double* vector, double* out) noexcept nogil:
         cdef Compressed Q = self.problem.hessian, columns = self.problem.columns, rows = self.problem.rows

@@ -43,7 +43,7 @@ cdef class Tableau(Arena):
     cdef double work  # done so far, in the unit of a method's budget
     cdef double update_work  # the part of it that the exchanges have cost since the factorization
 
-    # Factor the constraints whose side is not 0, with that convexifier of an indefinite Q. False if the control
+    # Factor the constraints whose side is not 0, with that Hessian shift of an indefinite Q. False if the control
     # expires.
     cdef int factorize(self, const signed char* side, double hessian_shift, Control control) except -1 nogil
     # Whether the exchanges have cost more than a factorization would.

@@ -52,7 +52,7 @@ cdef class Tableau(Arena):
         self.count = 0
         self.update_work = 0
         self.work += self.factorization_work()
-        self.kkt.convexifier = hessian_shift
+        self.kkt.hessian_shift = hessian_shift
         if not self.kkt.factorize(control):
             return False
         cdef Py_ssize_t outside = 0, inside = 0, length
@@ -146,7 +146,7 @@ cdef class Tableau(Arena):
                 vector[Q.index[e]] = -Q.value[e]
             for e in range(A.start[j], A.start[j + 1]):
                 vector[n + A.index[e]] = -A.value[e]
-            vector[j] -= self.rho + (self.kkt.convexifier * self.kkt.curvature_size[j] if self.kkt.convexifier else 0)
+            vector[j] -= self.rho + (self.kkt.hessian_shift * self.kkt.curvature_size[j] if self.kkt.hessian_shift else 0)
         elif of_multiplier:
             A = &self.problem.rows
             for e in range(A.start[j - n], A.start[j - n + 1] - 1):

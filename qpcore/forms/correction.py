@@ -33,7 +33,7 @@ class Correction:
         upper = np.where(upper > REACH * unit, np.inf, upper / unit)
         self.model = original.updated(gradient / unit, lower[n:], upper[n:], lower[:n], upper[:n], offset=0)
 
-    def carry(self, start: Solution) -> Solution:
+    def map_start(self, start: Solution) -> Solution:
         """No step, with the working set of the start."""
         carried = new_solution(start.n, start.m)
         carried.sides[:] = start.sides

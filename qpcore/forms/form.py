@@ -12,7 +12,7 @@ class Form(Protocol):
     @property
     def model(self) -> Model: ...
 
-    def carry(self, start: Solution) -> Solution | None:
+    def map_start(self, start: Solution) -> Solution | None:
         """A start for this form from one for the original, or None if it has no use for it."""
 
     def restore(self, found: Solution) -> Solution:
@@ -25,7 +25,7 @@ class SameVariables:
     def __init__(self, model: Model) -> None:
         self.model = model
 
-    def carry(self, start: Solution) -> Solution:
+    def map_start(self, start: Solution) -> Solution:
         return start
 
     def restore(self, found: Solution) -> Solution:

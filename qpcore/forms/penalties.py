@@ -35,7 +35,7 @@ class ModeratePenalties:
         self._side = -np.sign(c[penalties])
         self.model = original.updated(np.where(penalties, MODERATE * ordinary * proportion, c))
 
-    def carry(self, start: Solution) -> Solution:
+    def map_start(self, start: Solution) -> Solution:
         return start
 
     def restore(self, found: Solution) -> Solution:

@@ -62,7 +62,7 @@ class ResidualForm:
         sides = np.r_[lower[n:], d], np.r_[upper[n:], d], np.r_[lower[:n], -free], np.r_[upper[:n], free]
         self.model = matrices.updated(np.r_[c, np.zeros(d.size)], *sides)
 
-    def carry(self, start: Solution) -> Solution:
+    def map_start(self, start: Solution) -> Solution:
         residual, zeros, n = self._C @ start.x - self._d, np.zeros(self._d.size), self._n
         sides = np.r_[start.sides[:n], zeros, start.sides[n:], zeros - 1] if start.has_sides else None
         multipliers = np.r_[start.z, zeros, start.y, residual]

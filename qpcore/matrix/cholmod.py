@@ -1,5 +1,6 @@
 """CHOLMOD, through scikit-sparse, as the block method's linear solver."""
 
+import warnings
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from types import ModuleType
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from qpcore.matrix.foreign import ForeignSolver
 
 Vector = NDArray[np.float64]
+Indices = NDArray[np.intc]
 
 _INSTALL = "install SuiteSparse and then `pip install 'activeqp[cholmod]'`, or use linear_solver='builtin'"
 # CHOLMOD cannot replace a pivot that cancellation has ruined, so the diagonal is inflated instead.
@@ -22,14 +24,57 @@ _INFLATIONS = (1e-15, 1e-12, 1e-9, 1e-6)
 def load_library() -> ModuleType:
     try:
         installed = version("scikit-sparse")
-        if installed.startswith("0.4."):
+        if installed.startswith(("0.4.", "0.5.")):
             from sksparse import cholmod
 
             library: ModuleType = cholmod
             return library
     except (PackageNotFoundError, ImportError) as error:
         raise ImportError(f"linear_solver='cholmod' needs scikit-sparse; {_INSTALL}") from error
-    raise ImportError(f"linear_solver='cholmod' supports scikit-sparse 0.4, not {installed}; {_INSTALL}")
+    raise ImportError(f"linear_solver='cholmod' supports scikit-sparse 0.4 and 0.5, not {installed}; {_INSTALL}")
+
+
+class _Factor04:
+    """The factors of MM' if `gram`, and else of the symmetric matrix whose lower triangle is M."""
+
+    def __init__(self, matrix: sp.csc_matrix, gram: bool, mode: str) -> None:
+        library = load_library()
+        self.factor = (library.analyze_AAt if gram else library.analyze)(matrix, mode=mode)
+        self.factorize = self.factor.cholesky_AAt_inplace if gram else self.factor.cholesky_inplace
+        self.solve = self.factor
+
+    def pivots(self) -> tuple[Vector, Indices]:
+        """D, and the row of M to which each entry belongs."""
+        return self.factor.D(), self.factor.P()
+
+
+class _Factor05:
+    """The same, in the interface of scikit-sparse 0.5."""
+
+    def __init__(self, matrix: sp.csc_matrix, gram: bool, mode: str) -> None:
+        kind = "row" if gram else "sym"
+        self.factor = load_library().CholeskyFactor(sp.csc_array(matrix), sym_kind=kind, supernodal_mode=mode, lower=True)
+        self.is_indefinite = mode == "simplicial"
+
+    def factorize(self, matrix: sp.csc_matrix) -> None:
+        self.factor.factorize(sp.csc_array(matrix), ldl=self.is_indefinite)
+
+    def solve(self, vector: Vector) -> Vector:
+        # Interior points make the diagonal span many orders of magnitude. Refinement and the check judge the result.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", load_library().CholmodWarning)
+            try:
+                solution: Vector = self.factor.solve(vector)
+            except load_library().CholmodNotPositiveDefiniteError:
+                return np.zeros_like(vector)  # the method stalls and hands over
+        return solution
+
+    def pivots(self) -> tuple[Vector, Indices]:
+        return self.factor.D.diagonal(), self.factor.perm
+
+
+def _analyze(matrix: sp.csc_matrix, gram: bool, mode: str) -> _Factor04 | _Factor05:
+    return (_Factor04 if hasattr(load_library(), "analyze") else _Factor05)(matrix, gram, mode)
 
 
 def choose(linear_solver: str, n: int) -> ForeignSolver | None:
@@ -51,11 +96,11 @@ class _Cholmod:
         self.normal = grouped == n and not off_diagonal[:n, :n].nnz
         if self.normal:
             self.matrix = sp.hstack([off_diagonal[n:, :n], sp.identity(size - n)], format="csc")
-            self.factor = load_library().analyze_AAt(self.matrix, mode="auto")
+            self.factor = _analyze(self.matrix, gram=True, mode="auto")
         else:
             self.matrix = sp.tril(off_diagonal + sp.identity(size), format="csc")
             self.matrix.sort_indices()
-            self.factor = load_library().analyze(self.matrix, mode="auto" if size == n else "simplicial")
+            self.factor = _analyze(self.matrix, gram=False, mode="auto" if size == n else "simplicial")
         self.columns = np.repeat(np.arange(size), np.diff(self.matrix.indptr))
 
     def factorize(self, entries: Any) -> int:
@@ -78,7 +123,7 @@ class _Cholmod:
         scaled.data *= self.kept[n:][scaled.indices]
         squares = np.bincount(scaled.indices, scaled.data**2, diagonal.size - n)
         scaled.data[scaled.indptr[n] :] = np.sqrt(np.where(self.kept[n:], inflation * squares - diagonal[n:], 1))
-        self.factor.cholesky_AAt_inplace(scaled)
+        self.factor.factorize(scaled)
         return True
 
     def _factorize(self, diagonal: Vector, inflation: float) -> bool:
@@ -86,8 +131,11 @@ class _Cholmod:
         masked.data *= self.kept[self.columns] & self.kept[masked.indices]
         entries = np.where(self.kept, diagonal + 1e3 * inflation * np.sign(diagonal), 1)
         masked.data[masked.indptr[:-1]] = entries
-        self.factor.cholesky_inplace(masked)
-        return diagonal.size == self.n or bool(np.all(self.factor.D() * entries[self.factor.P()] > 0))
+        self.factor.factorize(masked)
+        if diagonal.size == self.n:
+            return True
+        pivots, order = self.factor.pivots()
+        return bool(np.all(pivots * entries[order] > 0))
 
     def solve(self, entries: Any) -> None:
         x, n = np.asarray(entries), self.n
@@ -95,7 +143,7 @@ class _Cholmod:
         if not self.kept.any():
             return
         if not self.normal:
-            x[:] = self.factor(x)
+            x[:] = self.factor.solve(x)
             return
-        x[n:] = self.factor((self.matrix @ np.r_[self.inverse * x[:n], -x[n:]]) * self.kept[n:])
+        x[n:] = self.factor.solve((self.matrix @ np.r_[self.inverse * x[:n], -x[n:]]) * self.kept[n:])
         x[:n] = self.inverse * (x[:n] - (self.matrix.T @ x[n:])[:n])

@@ -165,7 +165,7 @@ cdef class Presolved(Arena):
         Q.semidefinite = True if p.model.Q.semidefinite else None
         return Q
 
-    def carry(self, Solution start):
+    def map_start(self, Solution start):
         return None
 
     def restore(self, Solution found not None):

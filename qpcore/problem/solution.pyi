@@ -19,7 +19,7 @@ class Solution:
     is_infeasible: bool
     has_factors: bool
     error: float
-    freedom: int
+    null_space_dimension: int
     objective: float
     primal_residual: float
     dual_residual: float

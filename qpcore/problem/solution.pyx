@@ -87,7 +87,7 @@ cdef class Solution(Arena):
         return max(self.primal_residual, self.dual_residual, self.gap) if total == total else INFINITY
 
     @property
-    def freedom(self):
+    def null_space_dimension(self):
         """The dimension of the working set's null space, or less if the set is dependent."""
         cdef int j, count = self.n
         for j in range(self.n + self.m):

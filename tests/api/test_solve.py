@@ -61,11 +61,11 @@ def test_methods_and_pricing_rules_agree_on_each_family(name):
 
 
 @pytest.mark.parametrize("name", [name for name in families.FAMILIES if name != "dense"])
-def test_large_problems_go_to_the_block_method_and_restart_in_one_step(name):
+def test_large_problems_go_to_a_method_with_few_iterations_and_restart_in_one_step(name):
     p = families.generate(name, 21_000)
     result = solve(p.problem())
     assert_exact(p, result)
-    assert result.method == "block"
+    assert (result.method, result.backend) == ("dual", "separable") or result.method == "block"
     assert solve(p.problem(), warm_start=result).iterations == 1
 
 

@@ -20,7 +20,7 @@ def absent(name):
 
 
 @pytest.mark.parametrize(
-    ("version", "message"), [(lambda _: "0.5.0", "0.4, not 0.5.0"), (absent, "needs scikit-sparse")]
+    ("version", "message"), [(lambda _: "0.6.0", "0.4 and 0.5, not 0.6.0"), (absent, "needs scikit-sparse")]
 )
 def test_without_a_supported_version_auto_still_works(monkeypatch, version, message):
     monkeypatch.setattr(cholmod, "version", version)

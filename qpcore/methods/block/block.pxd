@@ -49,6 +49,8 @@ cdef class Block(Method):
     cdef Outcome judge_curvature(self, Solution solution) except? STALLED nogil
     cdef int begin_pass(self) except -1 nogil
     cdef Outcome predict_and_finish(self, Solution solution) except? STALLED nogil
+    cdef Outcome solve_equations(self, Solution solution) except? STALLED nogil
+    cdef bint may_follow_a_ray(self) noexcept nogil
     cdef int try_to_finish(self, Solution solution) except -1 nogil
     cdef Outcome review(self, Solution solution) except? STALLED nogil
     cdef Outcome find_certificate(self, Solution solution) except? STALLED nogil

@@ -192,7 +192,7 @@ cdef class Block(Method):
                 return STOPPED
             self.crossover.start_from_interior(self.interior)
         if self.interior.sides.count == 0:
-            return SOLVED if self.crossover.finish(solution, 0) else DIVERGED
+            return self.solve_equations(solution)
 
         self.stage = PREDICTING
         while outcome == UNFINISHED:
@@ -200,7 +200,7 @@ cdef class Block(Method):
             if not self.control.proceed() or not self.interior.advance():
                 return STOPPED
             self.notice_indefiniteness()
-            descending = self.follows_curvature and self.kkt.convexifier != 0
+            descending = self.follows_curvature and self.kkt.hessian_shift != 0
             if record(progress, self.interior, descending):
                 self.crossover.start_from_interior(self.interior)
                 if is_time_to_finish(progress, self.interior, descending):
@@ -222,10 +222,21 @@ cdef class Block(Method):
                 return SOLVED
             if self.control.expired():
                 return STOPPED
+            if self.may_follow_a_ray():
+                return DIVERGED
             if self.interior.error <= FAR_OFF:  # failed rounds can end far off, and the next method starts there
                 self.crossover.start_from_interior(self.interior)
             return STALLED
         return outcome
+
+    cdef Outcome solve_equations(self, Solution solution) except? STALLED nogil:
+        """Without inequalities there is no pass to show how much regularization the equations bear. A long chain of
+        rows has singular values below the usual amount, and refinement cannot remove it there."""
+        if self.crossover.finish(solution, 0):
+            return SOLVED
+        self.crossover.start_from_interior(self.interior)
+        self.crossover.face.regularize_least()
+        return SOLVED if self.crossover.finish(solution, 0) else DIVERGED
 
     cdef int try_to_finish(self, Solution solution) except -1 nogil:
         """Where Q is indefinite only by rounding, its tiny eigenvalues still decide where the stationary point is.
@@ -239,7 +250,7 @@ cdef class Block(Method):
                 return False
             self.crossover.start_from_interior(self.interior)
         self.crossover.face.reset()
-        self.crossover.face.stiffen()  # or the rounding of a row that is eliminated first would drown those eigenvalues
+        self.crossover.face.raise_regularization()  # or the rounding of a row that is eliminated first would drown those eigenvalues
         if self.crossover.finish(solution, 0):
             return True
         self.crossover.start_from_interior(self.interior)
@@ -266,9 +277,12 @@ cdef class Block(Method):
         if excess > self.problem.cost_scale * self.interior.objective_size and (
                 self.is_farkas(solution, step + n) or self.is_farkas(solution, point + n)):
             return FARKAS
-        if self.interior.dual_error > KKT_TOLERANCE >= self.interior.primal_error and largest(n, step) > SUSPICIOUS:
-            return RAY if self.is_ray(solution, point, step) else UNFINISHED
-        return UNFINISHED
+        return RAY if self.may_follow_a_ray() and self.is_ray(solution, point, step) else UNFINISHED
+
+    cdef bint may_follow_a_ray(self) noexcept nogil:
+        """The iterate is feasible and not stationary, and its steps are huge."""
+        return (self.interior.dual_error > KKT_TOLERANCE >= self.interior.primal_error
+                and largest(self.problem.n, self.interior.step.point) > SUSPICIOUS)
 
     cdef int is_ray(self, Solution solution, const double* point, const double* direction) except -1 nogil:
         cdef int j

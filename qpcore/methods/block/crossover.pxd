@@ -31,7 +31,7 @@ cdef class Crossover(Arena):
     # Write the current point, and return whether it passes the check.
     cdef int measure(self, Solution solution) except -1 nogil
 
-    cdef int soften(self) except -1 nogil
+    cdef int lower_regularization(self) except -1 nogil
     cdef int solve_face(self) except -1 nogil
     cdef int solve_precisely(self) except -1 nogil
     cdef int confirm(self, Solution solution) except -1 nogil

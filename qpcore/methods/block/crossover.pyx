@@ -91,7 +91,7 @@ cdef class Crossover(Arena):
             if not self.control.proceed() or not self.face.prepare(self.control):
                 return False
             self.face.refine(FIRST_REFINEMENTS, SOLVED, self.control)
-            if self.face.kkt.solver.replaced and self.face.error > CONSISTENT and self.face.stiffen():
+            if self.face.kkt.solver.replaced and self.face.error > CONSISTENT and self.face.raise_regularization():
                 if self.from_interior:
                     copy(self.problem.total, self.anchor, self.face.point)
                 if not self.face.prepare(self.control):
@@ -114,7 +114,7 @@ cdef class Crossover(Arena):
                 self.by_column = True
                 wrong = self.find_wrong(tolerance)
                 if wrong == 0:
-                    if not self.soften():
+                    if not self.lower_regularization():
                         return False
                     tolerance = VIOLATION
                     continue
@@ -125,13 +125,13 @@ cdef class Crossover(Arena):
             self.exchange()
         return False
 
-    cdef int soften(self) except -1 nogil:
+    cdef int lower_regularization(self) except -1 nogil:
         """Unsolved equations may come from eigenvalues of Q below the regularization. Returns whether that has
         been lowered."""
-        if self.face.softened or self.face.error <= CONSISTENT or not entries(&self.problem.hessian):
+        if self.face.is_barely_regularized or self.face.error <= CONSISTENT or not entries(&self.problem.hessian):
             return False
         self.face.kkt.test_definiteness(self.control)
-        self.face.softened = True
+        self.face.is_barely_regularized = True
         self.face.has_factors = False
         return True
 

@@ -115,7 +115,7 @@ cdef class Curvature(Arena):
         return inertia
 
     cdef int count_inertia(self) except -1 nogil:
-        self.kkt.convexifier = 0
+        self.kkt.hessian_shift = 0
         self.kkt.solver.strict = True
         cdef bint finished = self.kkt.factorize(self.control)
         self.kkt.solver.strict = False
@@ -149,7 +149,7 @@ cdef class Curvature(Arena):
         return False
 
     cdef int finds_way_down(self) except -1 nogil:
-        """Each search lowers the convexifier toward minus the least eigenvalue, which sharpens the iteration."""
+        """Each search lowers the Hessian shift toward minus the least eigenvalue, which sharpens the iteration."""
         cdef double forward, backward
         cdef int j, _
         self.set_shifts(SOFTNESS[1], False)

@@ -308,7 +308,7 @@ cdef class Interior(Newton):
             sides.target[k] = -sides.slack[k] * sides.dual[k]
         self.newton(&self.step, False)
         cdef double mu = self.mu * min(self.predict(), MOST_CENTERING)
-        if self.kkt.convexifier:  # the steps are short of Newton's: mu has to wait for the dual residual
+        if self.kkt.hessian_shift:  # the steps are short of Newton's: mu has to wait for the dual residual
             mu = max(mu, self.mu * min(1, NONCONVEX_LAG * self.dual_error / self.gap))
 
         # The second-order term is that of a whole predictor step, and misleads if only a sliver is possible.

@@ -64,7 +64,7 @@ def _refine(case: Case, least_multipliers: bool = False) -> Solution:
 def _correct(case: Case) -> Solution:
     if (form := correction(case.model, case.answer)) is None:
         return case.answer
-    found = case.solve(form.model, case.control, form.carry(case.answer))
+    found = case.solve(form.model, case.control, form.map_start(case.answer))
     if found.outcome == STOPPED:
         case.answer.outcome = STOPPED
     if found.outcome != SOLVED:  # a certificate for the step proves nothing of the problem

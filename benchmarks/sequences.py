@@ -16,11 +16,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from benchmarks import families, solvers
 from benchmarks.problems import QP, kkt_error, load
 
 GENERATED = {"dense": 30, "portfolio": 2000, "control": 800, "obstacle": 2500, "isotonic": 2000}
+PARTS = ("Q", "c", "A", "row_lower", "row_upper", "lower", "upper")
 Stepper = tuple[Callable[[QP], Callable[[], Any]], Callable[[Any], solvers.Answer]]
 
 
@@ -90,6 +92,18 @@ def piqp(first: QP) -> Stepper:
         return lambda: (solver.update(**data), (solver, solver.solve()))[1]
 
     return stage, read
+
+
+def recorded(path: Path) -> list[QP]:
+    """An .npz file with the CSC patterns of Q and A, and for each part a row for every step, or one row for all."""
+    with np.load(path) as file:
+        data = dict(file)
+    m, n = data["shape"]
+    for name, height in (("Q", n), ("A", m)):
+        pattern = data[f"{name}_indices"], data[f"{name}_indptr"]
+        data[name] = [sp.csc_matrix((values, *pattern), (height, n)) for values in data[f"{name}_data"]]
+    steps = max(len(data[part]) for part in PARTS)
+    return [QP(path.stem, *(data[part][k % len(data[part])] for part in PARTS)) for k in range(steps)]
 
 
 def drift(p: QP, seed: int, steps: int = 20) -> list[QP]:

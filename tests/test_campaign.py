@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import activeqp
-from tests.campaign import everyday, stored, trial
+from tests.campaign import crossed, enumerated, everyday, stored, trial
 from tests.campaign.exact import ExactProblem
 
 
@@ -19,6 +19,18 @@ def test_no_claim_is_false_on_everyday_problems(first):
     counts, false, inaccurate = everyday.run(range(first, 72, len(everyday.KINDS)))
     assert counts.total() >= 12 * 9
     assert false == inaccurate == []
+
+
+@pytest.mark.parametrize("seeds", [range(k, k + 175) for k in range(0, 700, 175)])
+def test_no_entry_point_makes_a_false_claim_on_any_everyday_kind(seeds):
+    counts, false, _ = crossed.run(seeds)
+    assert counts.total() == len(seeds) and false == []
+
+
+@pytest.mark.parametrize("seeds", [range(k, k + 400) for k in (0, 400)])
+def test_the_integer_search_agrees_with_enumeration(seeds):
+    counts, false, inaccurate = enumerated.run(seeds)
+    assert counts.total() == len(seeds) and false == inaccurate == []
 
 
 def test_the_everyday_judge_refutes_a_wrong_objective():
@@ -53,3 +65,12 @@ def test_the_exact_checks_refute_wrong_answers():
     assert "proves nothing" in exact.check_farkas([-1])
     assert "does not fall" in exact.check_ray([1, 0], [0, 1])
     assert "stops the ray" in exact.check_ray([1, 0], [0, -1])
+
+
+@pytest.mark.parametrize(
+    "seeds",
+    [[9576, 24256, 27286], [21680, 26580], [28392]],
+    ids=["singular derivatives", "a penalty on rounding", "a path that only runs backward"],
+)
+def test_rare_crossed_kinds(seeds):
+    assert crossed.run(seeds)[1] == []

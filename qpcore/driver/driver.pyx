@@ -70,6 +70,10 @@ cdef class Driver:
                 return answer
             control.log("the answer needs the huge costs in full")
             start, kind = (answer.copy(), WARM) if solved else (None, COLD)
+            answer = self.solve_relaxations(model, control, start, kind)
+            if answer.outcome == SOLVED and verify(model, start := form.restore(answer.copy())) and is_final(start):
+                return start
+            return answer
         return self.solve_relaxations(model, control, start, kind)
 
     cdef Solution solve_relaxations(self, Model model, Control control, Solution start, Start kind):

@@ -107,9 +107,9 @@ cdef class Tableau(Arena):
             self.kkt.solver.solve(unknowns)
         self.subtract_product(vector)
         for j in range(n):
-            vector[j] = unknowns[j] + factored[j] * vector[j]
+            vector[j] = unknowns[j] + vector[j] if factored[j] else unknowns[j]
         for j in range(n, total):
-            vector[j] = unknowns[j] - (1 - factored[j]) * vector[j]
+            vector[j] = unknowns[j] if factored[j] else unknowns[j] - vector[j]
         vector[self.total] = 0
 
         # Each entering unknown takes the step that leaves the leaving one unchanged.

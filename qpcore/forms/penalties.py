@@ -14,6 +14,7 @@ from qpcore.problem.solution import Solution
 
 MODERATE = 1e3  # times the largest ordinary cost: what the least penalty becomes
 WIDEST_RANGE = 1e3  # of the penalties afterward. Within it they keep their proportions.
+RESTING = 1e-12  # beside the largest x: a distance from a bound that is only rounding, which a huge cost would magnify
 
 
 def find_penalties(model: Model) -> tuple[NDArray[np.bool_], float]:
@@ -43,9 +44,10 @@ class ModeratePenalties:
         rest of its cost."""
         pushed = self._pushed
         bound = np.where(self._side > 0, self._upper[pushed], self._lower[pushed])
-        resting = abs(found.x[pushed] - bound) <= np.finfo(float).eps * abs(found.x).max()
+        resting = abs(found.x[pushed] - bound) <= RESTING * abs(found.x).max()
         if found.is_solved:
             found.sides[pushed[resting]] = self._side[resting]
+            found.x[pushed[resting]] = bound[resting]
         return found
 
 

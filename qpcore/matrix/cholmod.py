@@ -53,7 +53,9 @@ class _Factor05:
 
     def __init__(self, matrix: sp.csc_matrix, gram: bool, mode: str) -> None:
         kind = "row" if gram else "sym"
-        self.factor = load_library().CholeskyFactor(sp.csc_array(matrix), sym_kind=kind, supernodal_mode=mode, lower=True)
+        self.factor = load_library().CholeskyFactor(
+            sp.csc_array(matrix), sym_kind=kind, supernodal_mode=mode, lower=True
+        )
         self.is_indefinite = mode == "simplicial"
 
     def factorize(self, matrix: sp.csc_matrix) -> None:

@@ -30,6 +30,8 @@ cdef double ROUNDED = 1e-13  # beside the gradient: a reduced gradient that is o
 cdef double SOLVED = 1e-14  # the relative error at which refinement stops, ...
 cdef double CONSISTENT = 1e-10  # ... and above which a pivot that had to be replaced is to blame
 cdef double ACCEPTED = 1e-12  # the relative residual of an answer. A larger one calls for factors with pivoting.
+# A dx this much larger than suggested may come from a pivot that is only rounding, and would excuse any residual.
+cdef double MOST_GAIN = 1e8
 
 cdef enum:
     MOST_REFINEMENTS = 10
@@ -99,13 +101,15 @@ cdef class Linearization(Arena):
 
     cdef int refine(self, const double* right, double* answer) except -1 nogil:
         cdef int j, _, n = self.model.n, size = 2 * self.model.n + self.model.m
+        cdef double error
         for j in range(size):
             self.residual[j] = right[j] if j < n or self.side[j - n] else 0
         for _ in range(self.passes):
             self.correct()
             axpy(size, 1, self.step, answer)
-            if self.measure(right, answer) <= ACCEPTED:
-                return True
+            error = self.measure(right, answer)
+            if error <= ACCEPTED or error == INFINITY:
+                return error <= ACCEPTED
         return False
 
     cdef double measure(self, const double* right, double* answer) noexcept nogil:
@@ -117,6 +121,8 @@ cdef class Linearization(Arena):
                 answer[j] = right[n + j]
         self.model.Q.multiply(answer, self.residual)
         cdef double reach = largest(n, answer), force = max(largest(n, right), largest(n, self.residual))
+        if reach > MOST_GAIN * self.reach_asked(right):
+            return INFINITY
         self.model.A.add_transposed(answer + 2 * n, self.residual)
         for j in range(n):
             self.residual[j] = right[j] - self.residual[j]
@@ -136,6 +142,15 @@ cdef class Linearization(Arena):
             if self.residual[j]:
                 error = max(error, fabs(self.residual[j]) / (fabs(right[j]) + self.terms[j - n]))
         return error if all_finite(2 * n + m, answer) else INFINITY
+
+    cdef double reach_asked(self, const double* right) noexcept nogil:
+        """The size of dx that the right-hand side suggests."""
+        cdef int j, n = self.model.n
+        cdef double reach = self.compliance * largest(n, right)
+        for j in range(n + self.model.m):
+            if self.side[j]:
+                reach = max(reach, fabs(right[n + j]))
+        return reach
 
     cdef int correct(self) except -1 nogil:
         """Solve for `step`, with `residual` on the right."""

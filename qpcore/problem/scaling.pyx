@@ -8,6 +8,7 @@ from qpcore.matrix.kernels cimport largest
 from qpcore.matrix.sparse cimport entries, new_compressed, transpose
 from qpcore.problem.equilibration cimport bits, equilibrate, smaller_bound
 from qpcore.problem.jacobi cimport equilibrate_by_curvature
+from qpcore.support.tolerances cimport SUM_ROUNDING
 
 cdef double DRIFT = 10  # bits by which typical data may move before the scale factors are chosen again
 cdef double JACOBI_DRIFT = 20  # the same where they come from Q, since c and the bounds then set only a common factor
@@ -116,7 +117,8 @@ cdef class Scaled(Arena):
                 total = total + bits(bound)
                 count = count + 1
                 most = max(most, bound)
-        self.bound_size = min(most, 1) if self.by_curvature and most else 1
+        # Bounds that are all below the rounding of x are zeros with rounding errors, and set no scale.
+        self.bound_size = min(most, 1) if self.by_curvature and most > SUM_ROUNDING else 1
         self.levels[0] = bits(cost) if cost else 0
         self.levels[1] = total / max(count, 1)
 

@@ -85,7 +85,9 @@ class Lifted:
         if on_simplex:
             tight[1:, 1:] = self.exclusive[np.ix_(lifting.free, lifting.free)]
         warm: Warm | None = node.warm
-        Y, dual, *cuts = lifting.map_start(warm.lifting, warm.Y, warm.dual, warm.cuts) if warm else lifting.first_iterate()
+        Y, dual, *cuts = (
+            lifting.map_start(warm.lifting, warm.Y, warm.dual, warm.cuts) if warm else lifting.first_iterate()
+        )
         admm = Admm(C, V, Y, dual, tight, on_simplex, SIMPLEX_TRACE if on_simplex else len(C), leak)
         if warm:
             admm.add_cuts(cuts[0], warm.multipliers)

@@ -33,7 +33,7 @@ from qpcore.support.control import Control
 # Where an anchor lies in the stretch that is still open. Neither is a round number, at which data would put a tie.
 AHEAD, BETWEEN = 0.0137, 0.437
 SETTLED = 1e-8  # beside t: so short a stretch is within the tolerance of the solves at its ends
-MOST_FAILURES = 12  # anchors in a row that lengthen the path by nothing
+MOST_FAILURES = 12  # anchors that lengthen the path by nothing, beyond as many that do
 MOST_CERTIFICATES = 200  # in the search for either end of the interval
 
 Change = tuple[float, int, int]  # at this t a constraint takes this side
@@ -75,9 +75,10 @@ class Tracer:
             anchor, found = self._find_anchor()
             if found.outcome in (FARKAS, RAY, STOPPED):
                 return found.outcome
-            if found.outcome == SOLVED:
-                self._add_legs(anchor, found)
-            self.failures = 0 if self.t > before else self.failures + 1
+            reached = self._add_legs(anchor, found) if found.outcome == SOLVED else anchor
+            # Legs that only ever run backward would close in on one t without end.
+            has_gained = self.t > before and reached - anchor > SETTLED * anchor
+            self.failures = max(self.failures - 1, 0) if has_gained else self.failures + 1
         self.t = self.end
         return SOLVED
 
@@ -124,7 +125,8 @@ class Tracer:
         found.outcome = STALLED
         return anchor, found
 
-    def _add_legs(self, anchor: float, found: Solution) -> None:
+    def _add_legs(self, anchor: float, found: Solution) -> float:
+        """Returns how far the leg to the right has come."""
         goal = self.waiting[-1].start if self.waiting else self.end
         if (forward := self._follow(anchor, goal, found)) is not None:
             self.waiting.append(forward)
@@ -137,6 +139,7 @@ class Tracer:
                 self.changes.append((max(t, self.t), j, side))
                 self.sides[j] = side
             self.t = max(self.t, leg.end)
+        return anchor if forward is None else forward.end
 
     def _follow(self, anchor: float, goal: float, found: Solution) -> Leg | None:
         """The leg from an anchor toward a goal on either side of it, described from left to right."""

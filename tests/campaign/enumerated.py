@@ -24,7 +24,9 @@ def generate(random, kind):
     k, free = int(random.integers(1, 6)), int(random.integers(0, 3))
     n, m = k + free, int(random.integers(0, 4))
     root = integers(random, n * n, 0.7).reshape(n, n)[: random.integers(1, n + 1)]
-    Q = {"linear": np.zeros((n, n)), "nonconvex": root.T @ root - np.diag(random.integers(0, 9, n))}.get(kind, root.T @ root)
+    Q = {"linear": np.zeros((n, n)), "nonconvex": root.T @ root - np.diag(random.integers(0, 9, n))}.get(
+        kind, root.T @ root
+    )
     lower = random.integers(-2, 1, n) * (random.random() < 0.5) * 1.0
     upper = lower + (1 if random.random() < 0.4 else random.integers(0, 4, n)) + random.choice([0, 0, 0.5], n)
     A = integers(random, m * n, 0.7).reshape(m, n) * random.choice([1, 1, 0.5, 0.3])
@@ -43,7 +45,9 @@ def minimum(p, k):
     ranges = [np.arange(np.ceil(low), np.floor(high) + 1) for low, high in zip(p.lower[:k], p.upper[:k], strict=True)]
     points, normals = np.array(list(product(*ranges))).reshape(-1, k), np.r_[np.eye(n), p.A]
     lower, upper = np.r_[p.lower, p.row_lower], np.r_[p.upper, p.row_upper]
-    planes = [(j, b) for j in range(k, lower.size) for b in {lower[j], upper[j]} if abs(b) < inf and normals[j, k:].any()]
+    planes = [
+        (j, b) for j in range(k, lower.size) for b in {lower[j], upper[j]} if abs(b) < inf and normals[j, k:].any()
+    ]
     best = inf
     for face in (chosen for size in range(n - k + 1) for chosen in combinations(planes, size)):
         N, b = normals[[j for j, _ in face]], np.array([side for _, side in face])
@@ -64,11 +68,16 @@ def disguised(p, kind, random):
     if kind == "rescaled":
         factor, rows = 10.0 ** random.integers(-6, 7), 10.0 ** random.integers(-2, 5, m)
         sides = {"row_lower": rows * p.row_lower, "row_upper": rows * p.row_upper}
-        return replace(p, Q=factor * p.Q, c=factor * p.c, offset=factor * p.offset, A=rows[:, None] * p.A, **sides), factor
+        return replace(
+            p, Q=factor * p.Q, c=factor * p.c, offset=factor * p.offset, A=rows[:, None] * p.A, **sides
+        ), factor
     if kind in ("residuals", "huge bounds"):  # the bounds become rows, and each variable gets a free copy
         huge = 10.0 ** random.integers(9, 16) if kind == "huge bounds" else inf
         A = np.block([[p.A, np.zeros((m, n))], [np.eye(n), np.zeros((n, n))], [np.eye(n), -np.eye(n)]])
-        sides = np.r_[p.row_lower, p.lower, np.zeros(n)].clip(min=-huge), np.r_[p.row_upper, p.upper, np.zeros(n)].clip(max=huge)
+        sides = (
+            np.r_[p.row_lower, p.lower, np.zeros(n)].clip(min=-huge),
+            np.r_[p.row_upper, p.upper, np.zeros(n)].clip(max=huge),
+        )
         Q = sp.block_diag([0 * p.Q, p.Q], "csc")
         return QP("", Q, np.r_[p.c, np.zeros(n)], A, *sides, np.full(2 * n, -huge), np.full(2 * n, huge), p.offset), 1
     if kind == "huge costs":  # a slack that could only loosen rows
@@ -85,7 +94,9 @@ def fault(seed):
     best = minimum(plain, k)
     p, factor = disguised(plain, kind if best < inf or kind != "huge costs" else "plain", random)
     data = p.Q, p.c, p.A, p.row_lower, p.row_upper, p.lower, p.upper, p.offset
-    result = activeqp.solve(activeqp.Problem(*data, integrality=np.arange(p.c.size) < k), gap=1e-7, workers=1, node_limit=10_000)
+    result = activeqp.solve(
+        activeqp.Problem(*data, integrality=np.arange(p.c.size) < k), gap=1e-7, workers=1, node_limit=10_000
+    )
     status, room = str(result.status), 1e-6 * (1 + abs(best))
     if best == inf:
         return status, None if status in ("infeasible", "inaccurate") else "it is infeasible"

@@ -159,3 +159,37 @@ def test_range_space_factor_follows_the_working_set(random):
             del members[position]
         G = space.gram_factor()
         assert_allclose(G.T @ G, normals[members] @ np.linalg.solve(Q, normals[members].T), atol=1e-9)
+
+
+@given(randoms)
+def test_sparse_kkt_solves_follow_exchanges(random):
+    n, m = random.integers(12, 40), random.integers(2, 30)
+    root = random.normal(size=(n, n))
+    model = activeqp.Problem(root @ root.T / n + np.eye(n), None, random.normal(size=(m, n)), 0, 1, 0, 1)._model
+    sides = np.zeros(n + m, np.int8)
+    sides[random.choice(n + m, n // 3, replace=False)] = 1
+    tableau = handles.TableauHandle(model, sides)
+    for _ in range(12):
+        entering, leaving = random.choice(np.flatnonzero(sides == 0)), random.choice(np.flatnonzero(sides))
+        if random.random() < 0.5:
+            tableau.swap(entering, leaving)
+            sides[[entering, leaving]] = 1, 0
+        else:
+            j = entering if sides.sum() <= n // 3 else leaving
+            tableau.flip(j, j == entering)
+            sides[j] = j == entering
+        residual = random.normal(size=n + m)
+        assert_allclose(tableau.solve(residual), handles.TableauHandle(model, sides).solve(residual), atol=1e-4)
+
+
+def test_compact_factors_solve_the_equations_of_the_free_variables():
+    n, random = 60, np.random.default_rng(0)
+    root = random.uniform(-0.1, 0.1, (n, n))
+    Q = root + root.T + 3 * np.eye(n)
+    sides, residual = (np.arange(n) >= 10).astype(np.int8), random.normal(size=n)
+    sparse_factors = handles.TableauHandle(activeqp.Problem(Q, None, lower=0, upper=1)._model, sides)
+    whole_factors = handles.TableauHandle(activeqp.Problem(Q, None, lower=0, upper=1)._model, 0 * sides)
+    for j in np.flatnonzero(sides):
+        whole_factors.flip(j, True)
+    assert sparse_factors.is_compact and not whole_factors.is_compact
+    assert_allclose(sparse_factors.solve(residual), whole_factors.solve(residual), atol=1e-9)

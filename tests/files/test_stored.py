@@ -51,3 +51,18 @@ def test_version_1_pickles():
     assert stored["unbounded"].certificate.tolist() == [1, 0] and stored["stopped"].status == "iteration_limit"
     assert stored["convexified"].gamma == pytest.approx(2) and stored["fit"].residual_norm == pytest.approx(2**0.5)
     assert all(repr(pickle.loads(pickle.dumps(item))) == repr(item) for item in stored.values())
+
+
+def test_pickles_of_release_0_2():
+    stored = pickle.loads((DATA / "release0.2.pickle").read_bytes())
+    assert_same_problem(STORED, stored["problem"])
+    assert not stored["problem"].integrality.any()
+    assert stored["proved"].bound == pytest.approx(-7.5, rel=1e-3) and stored["proved"].objective == -7.5
+    assert stored["unused solver"].solve().x.tolist() == pytest.approx([1.4, 1.7])
+    for method in ("auto", "primal", "dual", "block"):
+        solver = stored[f"{method} solver"]
+        result = solver.solve()
+        assert result.x.tolist() == pytest.approx([1.4, 1.7]) and result.iterations <= 1
+        assert result.method == method.replace("auto", "dual")
+        solver.add_rows([[1, 0]], row_upper=1)
+        assert solver.solve().x.tolist() == pytest.approx([1, 1.5])

@@ -90,3 +90,28 @@ def test_a_wrong_header_and_truncation_are_refused(tmp_path):
 def test_mangled_files(tmp_path):
     accepted, refused = fuzz.run("nl", tmp_path, range(1500))
     assert accepted > 50 and refused > 500
+
+
+def test_the_binary_form_reads_as_the_text_form(tmp_path):
+    nlwpy = pytest.importorskip("nlwpy")
+    model = nlwpy.NLModel("model")
+    model.SetCols([0, -1, 0], [4, np.inf, 1], [0, 0, 1])
+    model.SetRows([1, -np.inf], [1, 7], nlwpy.MatrixFormat.Rowwise, [0, 2], [0, 1, 1, 2], [1, 2.5, -3, 1e-3])
+    model.SetLinearObjective(nlwpy.ObjSense.Minimize, 0.5, [1, -2, 3])
+    model.SetHessian(nlwpy.HessianFormat.Square, [0, 2, 4], [0, 1, 0, 1], [4, 1, 1, 2])
+    for name, is_text in (("text", 1), ("binary", 0)):
+        writer, options = nlwpy.NLSolver(), nlwpy.MakeNLOptionsBasic_Default()
+        options.n_text_mode_ = is_text
+        writer.SetNLOptions(options)
+        writer.SetFileStub(str(tmp_path / name))
+        writer.Solve(model, "activeqp", "")  # the only call that writes the file
+    assert (tmp_path / "binary.nl").read_bytes()[:1] == b"b"
+    text, binary = (activeqp.solve(activeqp.read(tmp_path / f"{name}.nl")) for name in ("text", "binary"))
+    assert text.success and binary.x.tolist() == text.x.tolist() and binary.objective == text.objective
+
+
+def test_the_duals_of_bounds_go_into_suffixes(tmp_path):
+    (tmp_path / "model.nl").write_text(HEADER.format(defined=0) + "O0 0\no5\nv0\nn2\nb\n2 3\n")
+    assert main([str(tmp_path / "model.nl"), "-AMPL", "outlev=0", "wantsol=1"]) == 0
+    lines = (tmp_path / "model.sol").read_text().splitlines()
+    assert [float(word) for word in lines[lines.index("lower_bound_duals") + 1].split()] == pytest.approx([0, 6])

@@ -130,3 +130,13 @@ def test_jax():
         assert_allclose(jax.jacrev(solve, 1)(Q, c[0], *rest)[0], each[0], atol=1e-12)
     finally:
         jax.config.update("jax_enable_x64", False)
+
+
+def test_a_long_horizon_after_the_block_method():
+    steps = 1000
+    own, previous = [[-5e-5, 1, 0], [-0.01, 0, 1]], [[0, -1, -0.01], [0, 0, -1]]
+    A, b = sp.kron(sp.eye(steps), own) + sp.kron(sp.eye(steps, k=-1), previous), np.eye(1, 2 * steps)[0]
+    Q = sp.diags_array(np.r_[np.tile([1, 1e-2, 0], steps - 1), 1, 1e4, 1e4])
+    solver = Solver(Problem(Q, None, A, b, b), method="block")
+    x = solver.solve().x  # linear in b, and so its own derivative along b
+    assert_allclose(solver.jvp(row_lower=b, row_upper=b).x, x, atol=1e-7)

@@ -98,3 +98,43 @@ def test_a_maximization_and_a_limit():
 def test_refusals(Q, keywords, cause):
     with pytest.raises(ValueError, match=cause):
         solve_path(Problem([[Q]], [0]), **keywords)
+
+
+def test_idle_huge_bounds_change_no_breakpoint():
+    random = np.random.default_rng(0)
+    root, direction = random.normal(size=(30, 20)), random.normal(size=20)
+    plain, huge = (
+        solve_path(Problem(root.T @ root, np.ones(20), lower=0, upper=most), c=direction, end=50)
+        for most in (None, 1e12)
+    )
+    assert huge.status == "optimal" and plain.breakpoints.size > 5
+    assert huge.breakpoints == pytest.approx(plain.breakpoints)
+
+
+def test_a_lasso_path_claims_nothing_from_beyond_its_end():
+    random = np.random.default_rng(11)
+    X, y = 0.1 * random.normal(size=(20, 40)) + random.normal(size=(20, 1)), random.normal(size=20)
+    Z, largest = np.c_[X, -X], abs(X.T @ y).max()
+    path = solve_path(Problem(Z.T @ Z, largest - Z.T @ y, lower=0), c=-1, end=largest)
+    assert path.status == "optimal" and path.at(largest).objective == pytest.approx(-y @ y / 2)
+
+
+def test_an_svm_path_leaves_its_degenerate_start():
+    random = np.random.default_rng(0)
+    labels = np.where(np.arange(90) < 30, 1.0, -1)
+    Z = (random.normal(size=(90, 3)) + labels[:, None]) * labels[:, None]
+    data = Z @ Z.T, -np.ones(90), [labels], 0, 0, 0
+    path = solve_path(Problem(*data, 0), upper=1, end=10)
+    assert path.status == "optimal"
+    assert path.at(1).objective == pytest.approx(solve(Problem(*data, 1)).objective)
+
+
+def test_a_path_begins_at_the_first_t_with_a_solution():
+    path = solve_path(Problem([[1]], [-5], [[1]], row_lower=2, upper=0), upper=1, end=9)
+    assert path.status == "optimal" and path.breakpoints == pytest.approx([2, 5, 9])
+    assert path.at(3).x == pytest.approx([3])
+
+
+def test_both_sides_of_a_jump():
+    path = solve_path(Problem(None, [1], lower=0, upper=3), c=-1, end=2)
+    assert [path.at(1, side=side).x[0] for side in ("left", "right")] == [0, 3]

@@ -4,9 +4,11 @@ import numpy as np
 
 cimport numpy as cnp
 
+from qpcore.factors.kkt cimport KKT
 from qpcore.factors.null_space cimport NullSpace
 from qpcore.factors.prices cimport AT_LOWER, INACTIVE, STEEPEST_EDGE, Prices
 from qpcore.factors.range_space cimport RangeSpace
+from qpcore.factors.tableau cimport Tableau
 from qpcore.matrix.intake cimport read_matrix, real_array
 from qpcore.matrix.ldl cimport SparseLDL
 from qpcore.matrix.lu cimport BasisLU
@@ -226,3 +228,33 @@ cdef class RangeSpaceHandle:
 
     def gram_factor(self):
         return upper_triangle(self.space.gram)
+
+
+cdef class TableauHandle:
+    cdef Tableau tableau
+
+    def __init__(self, Model model, cnp.ndarray sides):
+        cdef KKT kkt = KKT(Scaled(model), SparseLDL(), None)
+        kkt.analyze(Control())
+        self.tableau = Tableau(kkt)
+        self.tableau.factorize(<signed char*>cnp.PyArray_DATA(sides), 0, Control())
+
+    @property
+    def is_compact(self):
+        return self.tableau.is_compact
+
+    def flip(self, int j, bint enters):
+        self.tableau.column(j, enters)
+        self.tableau.exchange(j, j, False)
+
+    def swap(self, int entering, int leaving):
+        """In two halves, through the spare slot, as in a dual step that a multiplier blocks."""
+        self.tableau.column(entering, True)
+        self.tableau.exchange(leaving, self.tableau.total, False)
+        self.tableau.column(leaving, False)
+        self.tableau.exchange(entering, leaving, True)
+
+    def solve(self, residual):
+        vector = np.r_[residual, 0.0]
+        self.tableau.solve(data(vector))
+        return vector[:self.tableau.total]

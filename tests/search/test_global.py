@@ -112,3 +112,25 @@ def test_missing_bounds_give_a_ray_or_are_named():
     assert_ray(steep, solve(steep, method="global"))
     result = solve(Problem([[0, 1], [1, 0]], [1, 1], lower=0, upper=[1, inf], variable_names="ab"), method="global")
     assert result.status == "local_optimal" and result.message.endswith("needs finite bounds on b")
+
+
+def test_the_gap_does_not_depend_on_the_unit_of_the_objective():
+    random = np.random.default_rng(3)
+    S = np.cov((random.normal(size=(60, 15)) * random.uniform(0.5, 1.5, 15)).T)
+    values = [
+        solve(Problem(unit * S, None, np.ones((1, 15)), 1, 1, 0, 0.2, maximize=True), "global").objective / unit
+        for unit in (1, 1e-4, 1e-8)
+    ]
+    assert values == pytest.approx([values[0]] * 3, rel=2e-4)
+
+
+def test_products_of_bounds_prove_a_bilinear_minimum():
+    Q, A = np.kron(np.eye(2), [[0, 1], [1, 0]]), [[1, 1, 0, 0], [0, 0, 1, 1]]
+    result = solve(Problem(Q, [3, 2, 1, 4], A, [1000, 2000], None, 0, 1e6), "global", node_limit=200)
+    assert result.status == "optimal" and result.objective == pytest.approx(4000)
+
+
+def test_large_finite_bounds_are_used():
+    Q = (np.ones((3, 3)) - np.eye(3)) / 1e6
+    result = solve(Problem(Q, [0.3, 0.2, 0.1], [[1, 1, 1]], 5e6, None, 0, 5e8), "global")
+    assert result.status == "optimal" and result.objective == pytest.approx(5e5)

@@ -15,6 +15,9 @@ from activeqp._solver import solve
 from activeqp._types import Vector
 from qpcore.problem.arrays import by_rows, vectors
 
+DIGITS = 9
+ROUNDING = 1e-14
+
 
 class Change(NamedTuple):
     """A bound that has to move."""
@@ -30,6 +33,15 @@ class Change(NamedTuple):
         return (
             f"{self.kind} {self.name} {'>=' if self.side == 'lower' else '<='} {self.old:.15g} becomes {self.new:.15g}"
         )
+
+
+def _rounded_up(values: Vector, terms: Vector) -> Vector:
+    """To DIGITS digits of their terms. The least change leaves a feasible set without any width, which the rounding of
+    another solver would miss. A value that has no more digits than that is taken to be exact."""
+    unit = 10.0 ** (np.floor(np.log10(np.where(terms > 0, terms, 1))) + 1 - DIGITS)
+    is_round = abs(values - unit * np.round(values / unit)) <= ROUNDING * terms
+    counts = np.where(is_round, np.round(values / unit), np.ceil(values / unit) + 1)
+    return np.where(unit < 1, counts / np.round(1 / unit).clip(min=1), counts * unit)
 
 
 def nearest_feasible(
@@ -51,8 +63,9 @@ def nearest_feasible(
     excess = np.bincount(moved, sign * result.x[n:], lower.size)
     x = result.x[:n] + excess[:n]
     value = np.r_[x, A @ x]
-    new_lower = np.where((excess < 0) | crossed, np.minimum(lower, value), lower)
-    new_upper = np.where((excess > 0) | crossed, np.maximum(upper, value), upper)
+    terms = np.r_[abs(x), abs(A) @ abs(x)]
+    new_lower = np.where(((excess < 0) | crossed) & (value < lower), -_rounded_up(-value, terms), lower)
+    new_upper = np.where(((excess > 0) | crossed) & (value > upper), _rounded_up(value, terms), upper)
     changes = [
         Change(*describe_bound(problem, int(j), is_upper), float(new[j]))
         for is_upper, old, new in ((False, lower, new_lower), (True, upper, new_upper))

@@ -1,21 +1,32 @@
-"""The gain of `solve_many` from a second thread, on problems of about a millisecond."""
+"""What `solve_many` gains over a loop, on one thread and on two, and what limits cost a tiny solve."""
 
 from functools import partial
+from typing import Any
 
 import activeqp
 from benchmarks import families
 from benchmarks.timing import best_in_turns
 
 
+def loop(batch: list[activeqp.Problem], **options: Any) -> list[activeqp.Result]:
+    return [activeqp.solve(problem, **options) for problem in batch]
+
+
 def main() -> None:
-    for name, n in (("dense", 70), ("dense", 100), ("control", 200), ("control", 400)):
+    print("| problems | us each in a loop | with limits | `solve_many` | on two threads |\n" + "|---" * 5 + "|")
+    for name, n in (("dense", 5), ("dense", 20), ("dense", 100), ("control", 400)):
         problems = [families.generate(name, n, seed) for seed in range(300)]
         if name == "dense":
             for p in problems:
                 p.Q, p.A = p.Q.toarray(), p.A.toarray()
         batch = [p.problem() for p in problems]
-        one, two = best_in_turns(*(partial(activeqp.solve_many, batch, workers) for workers in (1, 2)), seconds=8)
-        print(f"{name:8} n = {n}: {one / len(batch) * 1e3:.2f} ms a problem; two threads gain {one / two:.2f} times")
+        plain, *others = best_in_turns(
+            partial(loop, batch),
+            partial(loop, batch, time_limit=60.0, iteration_limit=10**6),
+            *(partial(activeqp.solve_many, batch, workers) for workers in (1, 2)),
+        )
+        ratios = " | ".join(f"{seconds / plain:.2f}" for seconds in others)
+        print(f"| {name}, n = {n} | {plain / len(batch) * 1e6:.0f} | {ratios} |", flush=True)
 
 
 if __name__ == "__main__":

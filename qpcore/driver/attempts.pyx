@@ -55,7 +55,8 @@ cpdef Solution make_attempts(attempts, Model model, Control control, Solution st
 
 cdef bint applies(attempt, str method, Model model, Control control, Solution best, Solution last) except -1:
     cdef str condition = attempt.only_if
-    if method == "primal" and best is not None and best.route[0] == "block" and best.null_space_dimension > LARGEST_NULL_SPACE:
+    if (method == "primal" and best is not None and best.route[0] == "block"
+            and best.null_space_dimension > LARGEST_NULL_SPACE):
         return False
     if not condition:
         return True

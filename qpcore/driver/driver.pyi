@@ -1,4 +1,4 @@
-from typing import Any
+from typing import Any, Self, final
 
 from qpcore.driver.history import History
 from qpcore.driver.workspace import Workspace
@@ -6,11 +6,12 @@ from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution
 from qpcore.support.control import Control
 
+@final
 class Driver:
     strategy: Any
     workspace: Workspace
     history: History
-    def __init__(self, strategy: Any, repeated: bool = False, workspace: Workspace | None = None) -> None: ...
+    def __new__(cls, strategy: Any, repeated: bool = False, workspace: Workspace | None = None) -> Self: ...
     def begin_from(self, start: Solution | None) -> None: ...
     def keep(self, model: Model, answer: Solution) -> None: ...
     def solve(self, model: Model, control: Control, start: Solution | None = None) -> Solution: ...

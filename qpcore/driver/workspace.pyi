@@ -1,3 +1,5 @@
+from typing import Self
+
 from qpcore.driver.attempt import Attempt
 from qpcore.methods.block.block import Block
 from qpcore.methods.dual.dual import Dual
@@ -17,13 +19,13 @@ class Workspace:
     sparse_dual: SparseDual | None
     primal: Primal | None
     block: Block | None
-    def __init__(
-        self,
+    def __new__(
+        cls,
         pricing: str = "steepest-edge",
         linear_solver: str = "auto",
         range_space: bool | None = None,
         fit: DenseFit | None = None,
-    ) -> None: ...
+    ) -> Self: ...
     def method_for(self, attempt: Attempt, model: Model, control: Control) -> Method: ...
     def forget(self) -> None: ...
     def forget_scaling(self) -> None: ...

@@ -64,7 +64,8 @@ cdef class Face(Arena):
 
     cdef bint raise_regularization(self) noexcept nogil:
         cdef double primal = self.primal_regularization, dual = self.dual_regularization
-        cdef double most = MOST_DUAL_REGULARIZATION if self.is_barely_regularized or self.kkt.indefinite else DUAL_REGULARIZATION
+        cdef bint has_tiny_pivots = self.is_barely_regularized or self.kkt.indefinite
+        cdef double most = MOST_DUAL_REGULARIZATION if has_tiny_pivots else DUAL_REGULARIZATION
         self.primal_regularization = max(primal, min(REGULARIZATION_RISE * primal, PRIMAL_REGULARIZATION))
         if not self.kkt.range_space:
             self.dual_regularization = max(dual, min(REGULARIZATION_RISE * dual, most))

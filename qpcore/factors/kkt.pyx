@@ -216,7 +216,7 @@ cdef class KKT(Arena):
             last = last if last > TELLING_DIAGONAL else 0
         while finished and self.solver.surplus > 0 and self.hessian_shift < MOST_SHIFT:
             self.hessian_shift = (last if self.hessian_shift < last else SHIFT_RISE * self.hessian_shift if last
-                                else max(FIRST_RISE * self.hessian_shift, FIRST_SHIFT))
+                                  else max(FIRST_RISE * self.hessian_shift, FIRST_SHIFT))
             self.solver.strict = self.hessian_shift < MOST_SHIFT
             finished = self.factorize(control)
         self.solver.strict = False

@@ -66,7 +66,8 @@ cdef class Tableau(Arena):
         self.scatters = inside < outside
         self.is_compact = self.compact.gather((<SparseLDL>self.kkt.solver).factor,
                                               <Py_ssize_t>(COMPACT * self.kkt.solver.nonzeros))
-        self.entries = min(inside, outside) + (2 * self.compact.entries if self.is_compact else self.kkt.solver.nonzeros)
+        self.entries = 2 * self.compact.entries if self.is_compact else self.kkt.solver.nonzeros
+        self.entries += min(inside, outside)
         return True
 
     cdef bint is_stale(self) noexcept nogil:
@@ -146,7 +147,9 @@ cdef class Tableau(Arena):
                 vector[Q.index[e]] = -Q.value[e]
             for e in range(A.start[j], A.start[j + 1]):
                 vector[n + A.index[e]] = -A.value[e]
-            vector[j] -= self.rho + (self.kkt.hessian_shift * self.kkt.curvature_size[j] if self.kkt.hessian_shift else 0)
+            vector[j] -= self.rho
+            if self.kkt.hessian_shift:
+                vector[j] -= self.kkt.hessian_shift * self.kkt.curvature_size[j]
         elif of_multiplier:
             A = &self.problem.rows
             for e in range(A.start[j - n], A.start[j - n + 1] - 1):

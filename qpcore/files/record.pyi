@@ -1,5 +1,8 @@
+from typing import final
+
 class ParseError(ValueError): ...
 
+@final
 class Entries:
     def packed(self) -> bytes: ...
 

@@ -1,4 +1,6 @@
+from typing import Self
+
 from qpcore.matrix.ldl import SymmetricSolver
 
 class ForeignSolver(SymmetricSolver):
-    def __init__(self, solver: object) -> None: ...
+    def __new__(cls, solver: object) -> Self: ...

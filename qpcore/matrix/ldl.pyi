@@ -1,7 +1,9 @@
+from typing import Self
+
 class SymmetricSolver:
     replaced: int
     nonzeros: float
     operations: float
 
 class SparseLDL(SymmetricSolver):
-    def __init__(self, factorizations: int = ...) -> None: ...
+    def __new__(cls, factorizations: int = ...) -> Self: ...

@@ -40,7 +40,7 @@ cdef class DualMethod(Method):
     cdef int bind(self, Model model, Control control) except -1
     # `iterate` for that model, whose bounds may have been changed in place since.
     cdef Outcome reoptimize(self, Solution start, bint resume, Solution solution) except? STALLED nogil
-    # Remember the point of a run that has ended SOLVED, and go back to it. False if that cannot be done cheaply, and the
+    # Remember the point of a run that ended SOLVED, and go back to it. False if that cannot be done cheaply, and the
     # method stays where it is.
     cdef int mark(self) except -1 nogil
     cdef bint return_to_mark(self) noexcept nogil

@@ -1,3 +1,5 @@
+from typing import Self, final
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,11 +9,12 @@ from qpcore.support.control import Control
 
 SAME_T: float
 
+@final
 class Homotopy:
     t: float
     changes: list[tuple[float, int, int]]
-    def __init__(
-        self,
+    def __new__(
+        cls,
         primal: Primal,
         whole: Model,
         c: NDArray[np.float64],
@@ -19,5 +22,5 @@ class Homotopy:
         upper: NDArray[np.float64],
         t: float,
         unit: float,
-    ) -> None: ...
+    ) -> Self: ...
     def follow(self, end: float, control: Control) -> int: ...

@@ -140,7 +140,7 @@ cdef class Homotopy(Arena):
                 self.zero_rate = min(RATE_STEP * self.zero_rate, MOST_ZERO_RATE)
             last_index = event.index
             self.advance(event.step)
-            # At a huge bound, x has a rounding that hides other events. Only a new solve can tell if it must stay there.
+            # At a huge bound, x has a rounding that hides other events. Only a new solve tells if it must stay there.
             if far_out and not self.reaches(self.first_t, self.t):
                 return STALLED
             before = self.working_size()

@@ -1,3 +1,5 @@
+from typing import Self, final
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,8 +12,9 @@ from qpcore.problem.solution import Solution
 class Linearization:
     def solve(self, right: NDArray[np.float64]) -> NDArray[np.float64] | None: ...
 
+@final
 class SparseLinearization(Linearization):
-    def __init__(self, model: Model, answer: Solution, block: Block) -> None: ...
+    def __new__(cls, model: Model, answer: Solution, block: Block) -> Self: ...
 
 def precise_residual(matrix: Matrix, x: NDArray[np.float64], right: NDArray[np.float64]) -> NDArray[np.float64]: ...
 def from_kept_factors(model: Model, answer: Solution, method: Method | None) -> Linearization | None: ...

@@ -261,7 +261,8 @@ cdef class SparseLinearization(Linearization):
                 with gil:
                     raise self.control.error
             self.face.refine(MOST_REFINEMENTS, SOLVED, self.control)
-            if not (self.face.error > CONSISTENT and self.face.kkt.solver.replaced and self.face.raise_regularization()):
+            if not (self.face.error > CONSISTENT and self.face.kkt.solver.replaced
+                    and self.face.raise_regularization()):
                 break
         if self.face.error > SOLVED:
             self.face.accelerate(SOLVED, self.control)

@@ -1,10 +1,12 @@
 from collections.abc import Collection
+from typing import final
 
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution
 
 REDUCTIONS: tuple[str, ...]
 
+@final
 class Presolved:
     model: Model
     def map_start(self, start: Solution) -> None: ...

@@ -1,3 +1,5 @@
+from typing import Any, final
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -5,6 +7,7 @@ from qpcore.matrix.storage import Matrix
 
 HUGE_COST: float
 
+@final
 class Model:
     n: int
     m: int

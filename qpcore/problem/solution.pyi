@@ -1,9 +1,11 @@
+from typing import final
+
 import numpy as np
 from numpy.typing import NDArray
 
 from qpcore.problem.model import Model
-from qpcore.support.control import Control
 
+@final
 class Solution:
     n: int
     m: int
@@ -13,6 +15,7 @@ class Solution:
     status: int
     route: tuple[str, str]
     model: Model | None
+    stopped: tuple[object, ...] | None
     refined: bool
     fragile: bool
     is_solved: bool
@@ -37,7 +40,6 @@ class Solution:
     sides: NDArray[np.int8]
     ray_found: NDArray[np.float64] | None
     certificate: NDArray[np.float64] | None
-    def is_plain_optimum(self, model: Model, control: Control, /) -> bool: ...
     def inherit(self, other: Solution) -> None: ...
     def set_ray(self, ray: object) -> None: ...
     def copy(self) -> Solution: ...

@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, NAN
 from libc.string cimport memcpy
 
 from qpcore.matrix.intake cimport read_vector, require_finite
-from qpcore.support.control cimport INACCURATE, Control
+from qpcore.support.control cimport INACCURATE
 
 cnp.import_array()
 

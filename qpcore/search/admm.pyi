@@ -1,8 +1,11 @@
+from typing import final
+
 import numpy as np
 from numpy.typing import NDArray
 
 from qpcore.support.control import Control
 
+@final
 class Admm:
     bound: float
     value: float

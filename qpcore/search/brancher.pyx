@@ -335,7 +335,8 @@ cdef class Brancher(Arena):
         self.tree.push(self.new_child(node, 1 - first))
         cdef Node* child = self.new_child(node, first)
         cdef double best = self.tree.best_waiting()
-        if child.bound - best > PLUNGING * (self.tree.find_cutoff() - best) or self.tree.count + 1 >= self.tree.node_limit:
+        if (child.bound - best > PLUNGING * (self.tree.find_cutoff() - best)
+                or self.tree.count + 1 >= self.tree.node_limit):
             self.tree.push(child)
             self.tree.finish(node, INFINITY, 1)
             return NULL

@@ -46,7 +46,7 @@ class MixedProblem:
 
     @property
     def is_binary(self) -> NDArray[np.bool_]:
-        return self.is_integer & (self.lower == 0) & (self.upper == 1)
+        return np.asarray(self.is_integer & (self.lower == 0) & (self.upper == 1))
 
     def model(self) -> Model:
         n, m = self.c.size, self.A.shape[0]

@@ -1,9 +1,10 @@
-from typing import Any
+from typing import Any, final
 
 from qpcore.problem.arrays import Vector
 
 def propagate(rows: Any, sides: Vector, lower: Vector, upper: Vector) -> bool: ...
 
+@final
 class Lifting:
     free: Any
     origin: Vector

@@ -162,7 +162,7 @@ cdef class Lifting:
         return Y, np.zeros_like(Y)
 
     def map_start(self, Lifting parent not None, const float[:, ::1] old_Y, const double[:, ::1] old_dual,
-              const int[:, ::1] old_cuts):
+                  const int[:, ::1] old_cuts):
         """A parent's Y, S and cuts in these coordinates. Its s_i is shift_i + ratio_i s_k, or s = T s for short,
         so Y becomes T^-1 Y T^-T, on the variables that are still free, and S becomes T'ST."""
         cdef Arena arena = Arena()

@@ -63,7 +63,7 @@ def diagonal_part(Q: Any, wanted: Any) -> Vector:
             scale = diagonal[block] ** -0.5
             unit = Q[block][:, block].toarray() * np.outer(scale, scale)
             d[block] = KEPT * diagonal[block] * _largest_trace(unit, is_wanted[block])
-    return d[wanted]
+    return np.asarray(d[wanted])
 
 
 def _largest_trace(S: Any, free: Any) -> Vector:

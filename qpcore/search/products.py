@@ -1,7 +1,7 @@
 """Bounds from the envelopes of products (McCormick, 1976), for an objective with few of them.
 
 Each nonconvex term q x[i] x[j] becomes q w. In a box, the products of the distances from the bounds are not negative,
-which gives two linear bounds on w from the side that q pushes it to. They are exact wherever x[i] or x[j] is at a bound.
+which gives two linear bounds on w from the side that q pushes it to. They are exact where x[i] or x[j] is at a bound.
 """
 
 import numpy as np

@@ -1,4 +1,5 @@
 from collections.abc import Iterable
+from typing import Self, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,13 +10,14 @@ from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution
 from qpcore.support.control import Control
 
+@final
 class Relaxation:
-    def __init__(
-        self,
+    def __new__(
+        cls,
         root: Model,
         integers: NDArray[np.intc],
         first: Solution,
         attempts: Iterable[Attempt],
         driver: Driver,
         control: Control,
-    ) -> None: ...
+    ) -> Self: ...

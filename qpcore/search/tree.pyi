@@ -1,7 +1,9 @@
 from collections.abc import Iterable
+from typing import Self, final
 
 from qpcore.search.node import Node
 
+@final
 class Tree:
     width: int
     sides: int
@@ -14,8 +16,8 @@ class Tree:
     cutoff: float
     bound: float
     is_open: bool
-    def __init__(
-        self,
+    def __new__(
+        cls,
         width: int,
         sides: int,
         gap: float,
@@ -23,7 +25,7 @@ class Tree:
         incumbent: float = ...,
         node_limit: int | None = None,
         most_bytes: int = ...,
-    ) -> None: ...
+    ) -> Self: ...
     def offer(self, value: float) -> bool: ...
     def add(self, given: Node) -> None: ...
     def take(self, wait: bool = True) -> Node | None: ...

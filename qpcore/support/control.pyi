@@ -1,6 +1,7 @@
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self, final
 
+@final
 class Control:
     iterations: int
     factorizations: int
@@ -16,12 +17,12 @@ class Control:
     seconds_left: float
     phase_name: str
     phase_seconds: dict[str, float]
-    def __init__(
-        self,
+    def __new__(
+        cls,
         time_limit: float | None = None,
         iteration_limit: int | None = None,
         observer: Callable[[Control], bool] | None = None,
-    ) -> None: ...
+    ) -> Self: ...
     def begin_phase(self, name: str) -> None: ...
     work: float
     limits_iterations: bool

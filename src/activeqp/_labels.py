@@ -11,7 +11,7 @@ VARIABLES, ROWS = 0, 1
 NO_LABELS: Labels = None, None
 
 # What each axis of an argument runs over, the last axis first: the columns of Q name the variables.
-AXES = {"Q": (VARIABLES, VARIABLES), "A": (VARIABLES, ROWS)}
+AXES: dict[str, tuple[int, ...]] = {"Q": (VARIABLES, VARIABLES), "A": (VARIABLES, ROWS)}
 AXES |= dict.fromkeys(("c", "lower", "upper", "x0", "x", "z"), (VARIABLES,))
 AXES |= dict.fromkeys(("row_lower", "row_upper", "y"), (ROWS,))
 

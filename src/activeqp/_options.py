@@ -124,7 +124,7 @@ class Options:
 
 def check_limits(time_limit: Any, iteration_limit: Any) -> None:
     """The test for `Real` alone would add a tenth to a tiny solve, so the usual types come first."""
-    if time_limit is not None and not (isinstance(time_limit, (float, int, Real)) and time_limit >= 0):
+    if time_limit is not None and not (isinstance(time_limit, (float, int, Real)) and float(time_limit) >= 0):
         raise ValueError(f"time_limit must be None or at least 0 seconds, not {time_limit!r}")
     if iteration_limit is not None and not (type(iteration_limit) is int and iteration_limit >= 0):
         check_count("iteration_limit", iteration_limit, 0)

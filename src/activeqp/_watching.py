@@ -14,7 +14,10 @@ from qpcore.support.control import Control
 Found = TypeVar("Found")
 
 SECONDS_BETWEEN_LOOKS = 0.05  # of a thread that waits for others, at signals and at their progress
-_HEADER = f"{'phase':12} {'iteration':>10} {'objective':>20} {'infeasibility':>14} {'dual error':>11} {'gap':>9} {'seconds':>9}"
+_HEADER = (
+    f"{'phase':12} {'iteration':>10} {'objective':>20} {'infeasibility':>14} "
+    f"{'dual error':>11} {'gap':>9} {'seconds':>9}"
+)
 _QUIET_SECONDS = 0.5  # between two lines of one phase
 
 

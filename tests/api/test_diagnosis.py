@@ -15,7 +15,7 @@ NAMES = {"variable_names": ["coal", "gas", "wind"], "row_names": ["demand", "idl
 SHORTAGE = Problem(None, [1, 1, 1], [[1, 1, 0], [0, 0, 1]], [9, 0], None, 0, [3, 4, 5], **NAMES)
 
 
-def is_feasible(problem, only=None):
+def is_feasible(problem, only=None, **options):
     """With the bounds in `only` alone, if that is given."""
     lower, upper = np.r_[problem.lower, problem.row_lower], np.r_[problem.upper, problem.row_upper]
     if only is not None:
@@ -24,7 +24,7 @@ def is_feasible(problem, only=None):
             (lower if each.side == "lower" else upper)[each.position + problem.n * (each.kind == "row")] = each.bound
     n = problem.n
     rows = LinearConstraint(sp.csr_matrix(problem.A), lower[n:], upper[n:])
-    return milp(np.zeros(n), constraints=rows, bounds=Bounds(lower[:n], upper[:n])).status == 0
+    return milp(np.zeros(n), constraints=rows, bounds=Bounds(lower[:n], upper[:n]), options=options).status == 0
 
 
 def assert_irreducible(problem, found, most=None):
@@ -51,7 +51,7 @@ def test_public_problems(path):
     problem = activeqp.read(path)
     found = diagnose(problem)
     assert_irreducible(problem, found, most=10)
-    assert is_feasible(found.repaired)
+    assert is_feasible(found.repaired, presolve=False)  # whose tightened bounds can cross by rounding
 
 
 def test_a_feasible_problem_gets_an_empty_answer():

@@ -250,7 +250,8 @@ cdef class Block(Method):
                 return False
             self.crossover.start_from_interior(self.interior)
         self.crossover.face.reset()
-        self.crossover.face.raise_regularization()  # or the rounding of a row that is eliminated first would drown those eigenvalues
+        # Otherwise the rounding of a row that is eliminated first would drown those eigenvalues.
+        self.crossover.face.raise_regularization()
         if self.crossover.finish(solution, 0):
             return True
         self.crossover.start_from_interior(self.interior)

@@ -1,3 +1,5 @@
+from typing import Self, final
+
 from qpcore.methods.method import DualMethod
 from qpcore.problem.model import Model
 
@@ -6,5 +8,6 @@ MOST_DUAL_ENTRIES: int
 
 def may_suit_dual(model: Model) -> bool: ...
 
+@final
 class Dual(DualMethod):
-    def __init__(self, model: Model, earlier: Dual | None = None) -> None: ...
+    def __new__(cls, model: Model, earlier: Dual | None = None) -> Self: ...

@@ -127,7 +127,8 @@ cdef class Pivoting(Arena):
         cdef double excess, most = 0
         cdef int j, best = -1, count = 0
         for j in range(self.total):
-            excess = max(self.low[j] - self.basic[j], self.basic[j] - self.high[j]) if self.side[j] else fabs(self.shift[j])
+            excess = (max(self.low[j] - self.basic[j], self.basic[j] - self.high[j]) if self.side[j]
+                      else fabs(self.shift[j]))
             if excess > self.dual_tolerance and not (but_postponed and self.postponed[j]):
                 count += 1
                 if excess > most:
@@ -287,7 +288,7 @@ cdef class Pivoting(Arena):
         return self.side[self.target] == 0 if slot == self.total else self.side[slot] != 0
 
     cdef void spread(self, double* point, double* rest) noexcept nogil:
-        """The last column, with the moving unknown, as (x, y) and (z, -v): the equations are then K point + rest = 0."""
+        """The last column, with the moving unknown, as (x, y) and (z, -v): so that K point + rest = 0."""
         cdef int j, slot, n = self.problem.n
         cdef bint is_multiplier
         cdef double rate

@@ -1,5 +1,8 @@
+from typing import Self, final
+
 from qpcore.methods.method import Method
 from qpcore.problem.model import Model
 
+@final
 class SMO(Method):
-    def __init__(self, model: Model) -> None: ...
+    def __new__(cls, model: Model) -> Self: ...

@@ -41,7 +41,8 @@ def _rounded_up(values: Vector, terms: Vector) -> Vector:
     unit = 10.0 ** (np.floor(np.log10(np.where(terms > 0, terms, 1))) + 1 - DIGITS)
     is_round = abs(values - unit * np.round(values / unit)) <= ROUNDING * terms
     counts = np.where(is_round, np.round(values / unit), np.ceil(values / unit) + 1)
-    return np.where(unit < 1, counts / np.round(1 / unit).clip(min=1), counts * unit)
+    rounded: Vector = np.where(unit < 1, counts / np.round(1 / unit).clip(min=1), counts * unit)  # 1e-8 is not exact
+    return rounded
 
 
 def nearest_feasible(

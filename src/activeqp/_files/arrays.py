@@ -97,7 +97,8 @@ def _from_mat(fields: dict[str, Any]) -> Problem:
     offset = to_vector(fields.get("r", 0.0), "r")
     if not A.shape[0] == lower.size == upper.size or offset.size != 1:
         raise ValueError("l and u must have an entry for each row of A, and r must be one number")
-    m, more = A.shape[0] - n, {"offset": offset.item(), "integrality": fields.get("integer")}
+    m = A.shape[0] - n
+    more: dict[str, Any] = {"offset": offset.item(), "integrality": fields.get("integer")}
     if m < 0 or (A[m:] != sp.eye_array(n)).nnz:
         return Problem(fields["P"], fields["q"], A, lower, upper, **more)
     return Problem(fields["P"], fields["q"], A[:m], lower[:m], upper[:m], lower[m:], upper[m:], **more)

@@ -185,12 +185,10 @@ class NlFile:
         integrality = np.zeros(self.n)
         for part in self._integers:
             integrality[part] = 1
-        lower[self._integers[0]], upper[self._integers[0]] = (
-            lower[self._integers[0]].clip(min=0),
-            upper[self._integers[0]].clip(max=1),
-        )
-        sides = row_lower, row_upper, lower, upper
-        return Problem(Q, c, A, *sides, goal.constant, maximize=self._maximize, integrality=integrality)
+        binary = self._integers[0]
+        lower[binary], upper[binary] = lower[binary].clip(min=0), upper[binary].clip(max=1)
+        bounds = row_lower, row_upper, lower, upper
+        return Problem(Q, c, A, *bounds, goal.constant, maximize=self._maximize, integrality=integrality)
 
 
 def _integer_ranges(n: int, nonlinear: list[int], discrete: list[int]) -> list[slice]:

@@ -53,7 +53,8 @@ class Searcher:
     def search_from(self, start: Solution) -> None:
         model, is_integer = self.model, self.is_integer
         if is_integer is not None:
-            lower, upper = whole_bounds(*(side[: model.n] for side in vectors(model)[1:]), is_integer=is_integer)
+            _, lower, upper = vectors(model)
+            lower, upper = whole_bounds(lower[: model.n], upper[: model.n], is_integer)
             model = fixed_at(model, is_integer, start.x.round().clip(lower, upper)[is_integer])
         self.offer(self._local.solve(model, self.control, start))
 

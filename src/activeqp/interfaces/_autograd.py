@@ -76,7 +76,7 @@ DENSE = Dense()
 
 def _with_mapped_axis(size: int, axes: Any, layouts: Any, Q: Any, A: Any, *vectors: Any) -> list[Any]:
     """Make the axis of a `vmap` the first of the batch."""
-    parts = [
+    parts: list[Any] = [
         None if part is None else part.expand(size, *part.shape) if axis is None else part.movedim(axis, 0)
         for part, axis in zip(vectors, axes[2:], strict=True)
     ]

@@ -84,7 +84,7 @@ def full_shapes(shapes: Sequence[tuple[int, ...]]) -> list[tuple[int, ...]]:
 class Batch:
     """Solves every member, and keeps the factors. Q and A may be SciPy matrices, which all members then share.
 
-    `x`, `w` = (z, y) and `sides` are zero for a member without a solution. `working_sets` are those of an earlier solve.
+    `x`, `w` = (z, y) and `sides` are zero for a member without a solution. `working_sets` are from an earlier solve.
     """
 
     def __init__(self, data: Sequence[Any], settings: Settings, working_sets: Any = None) -> None:
@@ -141,7 +141,7 @@ class Batch:
         if self._settings.epsilon and result.status == Status.INFEASIBLE:
             # Dependent equalities in a narrow type agree only to its rounding.
             room = np.where(data[3] == data[4], ROUNDINGS * self._settings.epsilon * abs(data[3]), 0)
-            problem = Problem(*data[:3], data[3] - room, data[4] + room, *data[5:])
+            problem = Problem(data[0], data[1], data[2], data[3] - room, data[4] + room, data[5], data[6])
             result = run(driver, problem, problem._model)
         if self._settings.on_failure == "raise" and not result.success:
             raise RuntimeError(f"{self._describe(member)} has the status {result.status}: {result.message}")

@@ -71,7 +71,8 @@ class Layer(torch.nn.Module):  # type: ignore[misc]
         upper: Any = None,
     ) -> Output:
         """Takes the arguments of `solve`, and returns `.x`, `.y` and `.z`, all differentiable, and `.success`."""
-        return _run((Q, c, A, row_lower, row_upper, lower, upper), self._options, self._on_failure, self._memory)
+        out: Output = _run((Q, c, A, row_lower, row_upper, lower, upper), self._options, self._on_failure, self._memory)
+        return out
 
 
 def _run(*arguments: Any) -> Any:

@@ -27,7 +27,7 @@ def test_no_entry_point_makes_a_false_claim_on_any_everyday_kind(seeds):
     assert counts.total() == len(seeds) and false == []
 
 
-@pytest.mark.parametrize("seeds", [range(k, k + 400) for k in (0, 400)])
+@pytest.mark.parametrize("seeds", [range(400), range(400, 800), [16303, 39239, 59338, 74708, 82887]])
 def test_the_integer_search_agrees_with_enumeration(seeds):
     counts, false, inaccurate = enumerated.run(seeds)
     assert counts.total() == len(seeds) and false == inaccurate == []
@@ -69,8 +69,8 @@ def test_the_exact_checks_refute_wrong_answers():
 
 @pytest.mark.parametrize(
     "seeds",
-    [[9576, 24256, 27286], [21680, 26580], [28392]],
-    ids=["singular derivatives", "a penalty on rounding", "a path that only runs backward"],
+    [[9576, 24256, 27286], [21680, 26580], [28392], [63007]],
+    ids=["singular derivatives", "a penalty on rounding", "a path that only runs backward", "rates far apart"],
 )
 def test_rare_crossed_kinds(seeds):
     assert crossed.run(seeds)[1] == []

@@ -224,6 +224,10 @@ cdef class Homotopy(Arena):
         cdef Event event = Event(INFINITY, -1, INACTIVE)
         cdef int j, total = self.total
         cdef double rate, slow = self.zero_rate * self.primal_size[1], near = ZERO_GAP * (1 + self.primal_size[0])
+        # The cost of a variable on its bound goes into its own multiplier, and cannot outweigh another's own cost.
+        cdef double own, shared = 0
+        for j in range(total):
+            shared = max(shared, fabs(self.reduced_cost[total + j] - self.c[total + j]))
         for j in range(total):
             if self.state[j] >= TEMPORARY:
                 offer(&event, j, AT_LOWER, self.v[j] - self.lower[j], near,
@@ -232,9 +236,10 @@ cdef class Homotopy(Arena):
                       self.v[total + j] - self.upper[total + j], slow)
             if self.state[j] != INACTIVE:
                 rate = gain(self.state[j], self.reduced_cost[total + j])
+                own = fabs(self.c[total + j])
                 # Beside a penalty that is being paid, an ordinary multiplier would pass for zero.
                 offer(&event, j, INACTIVE, self.margin(j), min(ZERO_GAP * self.dual_size[0], self.longest_tie * rate),
-                      rate, self.zero_rate * self.dual_size[1])
+                      rate, self.zero_rate * (max(shared, own) if own else self.dual_size[1]))
         return event
 
     cdef inline double margin(self, int j) noexcept nogil:

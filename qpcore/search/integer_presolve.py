@@ -19,6 +19,7 @@ LEAST_PIVOT = 1e-3  # of the largest entry in its row, for a variable that the r
 DENSE_VARIABLES = 300  # up to which a substitution may fill Q in
 MOST_FILL = 3  # times the entries, beyond that
 MOST_ROUNDS = 3
+ROUNDING = 1e-14  # of the terms that form a new bound, which is widened by so much in case they cancel
 CROSSING = 1e-9  # beside their size: bounds that cross by less are equal
 
 
@@ -118,11 +119,10 @@ def _substitute_defined_variables(p: MixedProblem) -> bool:
 
     p.keep_rows(~np.isin(np.arange(p.A.shape[0]), rows))
     A = sp.vstack([p.A, identity[pivots]], format="csr")
-    p.A, p.row_lower, p.row_upper = (
-        A @ T,
-        np.r_[p.row_lower, p.lower[pivots]] - A @ t,
-        np.r_[p.row_upper, p.upper[pivots]] - A @ t,
-    )
+    room = ROUNDING * (abs(A) @ abs(t))
+    p.A = A @ T
+    p.row_lower = np.r_[p.row_lower, p.lower[pivots]] - A @ t - room
+    p.row_upper = np.r_[p.row_upper, p.upper[pivots]] - A @ t + room
     p.A.eliminate_zeros()
     pull, Q = p.Q @ t, T.T @ (p.Q @ T)
     p.offset += float(t @ (p.c + pull / 2))
@@ -144,12 +144,14 @@ def _tighten_big_m(p: MixedProblem) -> None:
         most = np.where(a > 0, a * upper[A.indices], np.where(a < 0, a * lower[A.indices], 0))
         excess = np.bincount(row, most, m) - np.where(sign > 0, p.row_upper, -p.row_lower)
         excess[excess <= WHOLE * np.bincount(row, abs(most), m)] = 0  # the row is idle
-        shrinks = p.is_binary[A.indices] & (excess[row] > 0) & (1.01 * excess[row] < abs(a))
+        is_open_binary = p.is_binary & (lower < upper)
+        shrinks = is_open_binary[A.indices] & (excess[row] > 0) & (1.01 * excess[row] < abs(a))
     if not shrinks.any():
         return
-    cut = np.where(shrinks, abs(a) - np.where(shrinks, excess[row], 0), 0)
-    p.A = sp.csr_array((A.data - np.sign(A.data) * cut, A.indices, A.indptr), A.shape)
-    relief = np.bincount(row, cut * (a > 0), m)  # a positive entry takes the bound down with it
+    size = np.where(shrinks, excess[row], abs(A.data))
+    p.A = sp.csr_array((np.sign(A.data) * size, A.indices, A.indptr), A.shape)
+    # A positive entry takes the bound down with it.
+    relief = (1 - ROUNDING) * np.bincount(row, np.where(a > 0, abs(a) - size, 0), m)
     p.row_upper, p.row_lower = p.row_upper - (sign > 0) * relief, p.row_lower + (sign < 0) * relief
     relied_on = A.indices[np.isin(row, row[shrinks])]
     p.lower[relied_on], p.upper[relied_on] = lower[relied_on], upper[relied_on]

@@ -171,7 +171,7 @@ def _report(result: Result, values: dict[str, float] | None) -> str:
     conflicts = [f"  {conflict}" for conflict in result.conflicts]
     lines = [_table(fields)]
     if conflicts:
-        lines += ["these cannot all hold (`activeqp diagnose` finds the fewest, and a repair):", *conflicts]
+        lines += ["these cannot all hold (`activeqp diagnose` narrows them down, and finds a repair):", *conflicts]
     elif values and result.status != Status.UNBOUNDED:
         lines += ["solution:" if result.success else "last point:", *_listed(values)]
     return "\n".join(lines)

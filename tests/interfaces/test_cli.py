@@ -50,7 +50,7 @@ def test_an_infeasible_model_lists_its_conflict_by_name(run, saved):
     path = saved(Problem(None, [1, 1, 1], [[1, 1, 0], [0, 0, 1]], [9, 0], None, 0, [3, 4, 5], **names))
     code, out, _ = run("solve", path)
     assert code == 3
-    assert "cannot all hold:\n  row demand >= 9\n  variable coal <= 3\n  variable gas <= 4\n" in out
+    assert out.endswith("repair):\n  row demand >= 9\n  variable coal <= 3\n  variable gas <= 4\n")
     assert [item["name"] for item in json.loads(run("solve", path, "--json")[1])["conflicts"]] == [
         "demand",
         "coal",

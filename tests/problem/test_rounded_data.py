@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
+from scipy.optimize import nnls
 
 from activeqp import Problem, Solver, solve
 from benchmarks.problems import QP, kkt_error
@@ -163,3 +164,11 @@ def test_the_check_sums_a_long_row_precisely(right_side, dense):
     found = new_start(n, 1, np.ones(n), "x", np.ones(n + 1), np.r_[np.zeros(n), 1])
     found.outcome = SOLVED
     assert verify(problem._model, found) == (right_side == "exact")
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_gram_matrix_in_single_precision_that_is_said_to_be_convex(seed):
+    random = np.random.default_rng(seed)
+    L, d = random.standard_normal((10, 4)).astype(np.float32), random.standard_normal(4).astype(np.float32)
+    result = solve(Problem(L @ L.T, -L @ d, lower=0), convex=True)
+    assert result.status == "optimal" and np.linalg.norm(L.T @ result.x - d) <= nnls(L.T, d)[1] + 1e-2

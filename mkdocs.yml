@@ -7,11 +7,13 @@ nav:
   - switching.md
   - interface.md
   - statuses.md
+  - diagnosis.md
   - methods.md
   - hot-starts.md
   - least-squares.md
   - nonconvex.md
   - global.md
+  - integers.md
   - derivatives.md
   - paths.md
   - modeling.md

@@ -11,7 +11,7 @@ from activeqp._problem import Problem
 from activeqp._result import Conflict, Interrupted, Residuals, Result, Status
 from activeqp._solver import Solver, solve
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Change",
     "Conflict",

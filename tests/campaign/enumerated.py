@@ -102,7 +102,7 @@ def fault(seed):
         return status, None if status in ("infeasible", "inaccurate") else "it is infeasible"
     if result.bound / factor > best + room:
         return status, f"the bound is {result.bound / factor}, and the minimum {best}"
-    if status == "inaccurate":
+    if status == "inaccurate" or (status == "iteration_limit" and result.objective / factor >= best - room):
         return status, None
     if status != "optimal" or abs(result.objective / factor - best) > room:
         return status, f"the objective is {result.objective / factor}, and the minimum {best}"

@@ -104,7 +104,7 @@ cdef class Scaled(Arena):
         return 0
 
     cdef void scale_vectors(self) noexcept nogil:
-        cdef double inverse = 1 / self.cost_scale, cost = 0, bound, total = 0, most = 0
+        cdef double inverse = 1 / self.cost_scale, cost = 0, bound, total = 0, most = 0, demand = 0
         cdef int j, count = 0
         for j in range(self.n):
             self.c[j] = self.model.c[j] * self.scale[j] * inverse
@@ -113,14 +113,17 @@ cdef class Scaled(Arena):
             inverse = 1 / self.scale[j]
             self.lower[j], self.upper[j] = self.model.lower[j] * inverse, self.model.upper[j] * inverse
             bound = smaller_bound(self.lower[j], self.upper[j])
+            demand = max(demand, self.lower[j], -self.upper[j])
             if bound:
                 total = total + bits(bound)
                 count = count + 1
                 most = max(most, bound)
         # Bounds that are all below the rounding of x are zeros with rounding errors, and set no scale.
         self.bound_size = min(most, 1) if self.by_curvature and most > SUM_ROUNDING else 1
-        self.levels[0] = bits(cost) if cost else 0
-        self.levels[1] = total / max(count, 1)
+        if self.by_curvature:  # only the largest cost or demand has set the scale; converged residuals move the mean
+            self.levels[0], self.levels[1] = bits(max(cost, demand) or 1), 0
+        else:
+            self.levels[0], self.levels[1] = bits(cost) if cost else 0, total / max(count, 1)
 
     cpdef bint load(self, Model model):
         if model.A is not self.model.A or model.Q is not self.model.Q:

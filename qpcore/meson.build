@@ -36,7 +36,8 @@ interpreted = {
   'forms': ['auxiliary', 'convexity', 'correction', 'form', 'penalties', 'sparse_fit', 'starts'],
   'driver': ['attempt', 'certificates', 'outcomes'],
   'parametric': ['equations', 'line'],
-  'search': ['gap', 'integer_presolve', 'lifted', 'node', 'perspective', 'products', 'ranges', 'secant', 'setup'],
+  'search': ['gap', 'integer_presolve', 'lifted', 'node', 'perspective', 'products', 'ranges',
+             'rounding_cuts', 'secant', 'setup'],
 }
 
 fs = import('fs')

@@ -10,6 +10,10 @@ from numpy.testing import assert_allclose
 
 import activeqp
 from activeqp import Problem, Solver, solve
+from activeqp._search import integer
+from qpcore.search.integer_presolve import MixedProblem
+from qpcore.search.rounding_cuts import find_cuts
+from tests.campaign import enumerated
 from tests.support import DATA, assert_exact, assert_same_problem, inf, public
 
 
@@ -40,7 +44,7 @@ def test_the_answer_is_whole_and_exact_with_the_integers_fixed():
     assert solve(problem.relaxed()).objective < result.objective
 
 
-@public("integer/*.mat", keep=lambda path: "unitcommit" not in path.name)
+@public("integer/*.mat")
 def test_public_problems_get_a_valid_bound_and_no_better_point_than_the_optimum(path):
     with (DATA / "integer" / "optima.csv").open() as file:
         optimum = next(float(row[1]) for row in csv.reader(file) if row[0] == path.stem)
@@ -138,3 +142,26 @@ def test_from_pyomo(name):
     m.switch = pyo.Constraint(expr=m.count <= 5 * m.on)
     pyo.SolverFactory(name).solve(m)
     assert [m.count.value, m.on.value, m.level.value] == pytest.approx([3, 1, 0.5])
+
+
+@pytest.fixture
+def eager(monkeypatch):
+    """Every tighter relaxation and neighborhood is used, even in a tree that would end before they pay."""
+    monkeypatch.setattr(integer, "STAGES", [(0, *rest) for _, *rest in integer.STAGES])
+    monkeypatch.setattr(integer, "WORTHWHILE", -1)
+    monkeypatch.setattr(integer, "NODES_BEFORE_NEIGHBORHOODS", 1)
+
+
+def test_cuts_perspectives_and_neighborhoods_against_enumeration(eager):
+    counts, false, inaccurate = enumerated.run(range(1000))
+    assert counts.total() == 1000 and false == inaccurate == []
+
+
+def test_a_cut_rounds_up_the_units_that_a_demand_needs():
+    A = np.block([[np.ones((1, 3)), np.zeros((1, 3))], [np.eye(3), -10 * np.eye(3)]])
+    problem = Problem(None, np.zeros(6), A, [15, -inf, -inf, -inf], [inf, 0, 0, 0], 0, [10, 10, 10, 1, 1, 1])
+    relaxed = np.array([10, 5, 0, 1, 0.5, 0])
+    (cut,) = find_cuts(MixedProblem.of(problem._model, np.arange(6) >= 3), relaxed)
+    assert cut.entries @ relaxed[cut.columns] > cut.upper
+    for point in ([10, 5, 0, 1, 1, 0], [5, 0, 10, 1, 0, 1], [5, 5, 5, 1, 1, 1], [10, 10, 10, 1, 1, 1]):
+        assert cut.entries @ np.array(point)[cut.columns] <= cut.upper

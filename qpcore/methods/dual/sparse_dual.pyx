@@ -180,8 +180,10 @@ cdef class SparseDual(DualMethod):
         cdef bint settled, is_slow, has_extrapolated = False, has_moved = False
         cdef long long before
         cdef int idle_rounds = 0
-        self.last_iteration = self.control.iterations + (
-            <int>ESTIMATING_STEPS if self.estimates else STEPS_PER_CONSTRAINT * <long long>self.problem.total)
+        cdef long long most_steps = STEPS_PER_CONSTRAINT * <long long>self.problem.total
+        if self.cutoff < INFINITY:  # a node starts near its solution, and has other methods to turn to
+            most_steps = ESTIMATING_STEPS + self.problem.total
+        self.last_iteration = self.control.iterations + (<int>ESTIMATING_STEPS if self.estimates else most_steps)
         while outcome == UNFINISHED:
             if self.hessian_shift and has_moved:  # the last round's working set may need none
                 self.hessian_shift = 0

@@ -137,7 +137,7 @@ def _has_few_rows(n: int, m: int, entries: int) -> bool:
 
 def _opens_with_primal(method: str, backend: str, n: int, m: int) -> bool:
     if method == "auto":
-        return backend == "auto" and n + m <= SMALL
+        return backend == "auto" and (n + m <= SMALL or (n <= FEW and n + m <= MEDIUM))
     return method != "block" and not is_large(n, m)
 
 

@@ -1,5 +1,6 @@
 """Problems with integer variables, from the relaxation to a proof."""
 
+from dataclasses import replace
 from functools import partial
 from math import inf
 from typing import Any
@@ -11,6 +12,7 @@ from activeqp._options import Options
 from activeqp._pipeline.claim import Context
 from activeqp._pipeline.plan import SMALL
 from activeqp._pipeline.strategy import strategy_for
+from activeqp._search.neighborhood import neighborhood
 from activeqp._search.nonconvex import search_box
 from activeqp._search.points import fixed_at, no_point
 from activeqp._search.sharing import Crew
@@ -29,11 +31,17 @@ from qpcore.search.integer_presolve import MixedProblem, presolve
 from qpcore.search.node import Node
 from qpcore.search.perspective import with_perspective
 from qpcore.search.relaxation import Relaxation
+from qpcore.search.rounding_cuts import with_cuts
 from qpcore.search.setup import convex_on_binaries
 from qpcore.search.tree import Tree
 from qpcore.support.control import Control
 
-FIRST_NODES = 60  # within which many searches end, before threads or a tighter relaxation would pay
+# Tighter relaxations, each tried once the tree has so many nodes. Many searches end before they would pay.
+STAGES = (
+    (60, "the perspective of on/off variables raises", lambda p, _, solve: with_perspective(p, solve)),
+    (200, "cutting planes raise", with_cuts),
+)
+NODES_BEFORE_NEIGHBORHOODS = 500  # and the most in the search of each
 WORTHWHILE = 0.1  # of the gap at the root: what a tighter relaxation has to close for a new tree
 DENSE_SHARE = 0.3  # of the entries of Q and A, from which the dense dual method is the faster
 
@@ -105,6 +113,7 @@ class IntegerSearch:
         self.local: Solution | None = None  # of a nonconvex problem: the whole of the best point
         self.needing_bounds: list[int] = []
         self.driver = Driver(strategy_for(convex=True), repeated=True)
+        self.searches_neighborhoods = True
 
     @property
     def is_infeasible(self) -> bool:
@@ -154,16 +163,41 @@ class IntegerSearch:
         elif root.outcome != STOPPED:
             floor = gap_floor(model)
             crew = self._plant(p, root, floor, guess)
-            crew.work_alone(FIRST_NODES)
-            if crew.tree.is_open and not control.stopped() and (tighter := self._tighten(p, root, crew.tree)):
-                self._harvest(crew)
-                p, root = tighter
-                crew = self._plant(p, root, floor, self.point)
-                crew.work_alone(FIRST_NODES)
+            for nodes, name, tighten in STAGES:
+                crew.work_alone(nodes)
+                if not crew.has_work() or root.outcome != SOLVED:
+                    break
+                tighter = tighten(p, root, self._solve_quietly)
+                gap = min(crew.tree.incumbent - root.objective, abs(root.objective) + floor)
+                if tighter and tighter[1].is_solved and tighter[1].objective > root.objective + WORTHWHILE * gap:
+                    control.log(f"{name} the bound to {tighter[1].objective:.9g}: starting a new tree")
+                    self._harvest(crew)
+                    p, root = tighter
+                    crew = self._plant(p, root, floor, self.point)
+            crew.work_alone(NODES_BEFORE_NEIGHBORHOODS)
+            if root.outcome == SOLVED and self.searches_neighborhoods:
+                self._search_neighborhoods(p, root, crew)
             teacher = crew.workers[0]
             assert isinstance(teacher, Brancher)
             crew.work_together(partial(self.recipe, teacher), partial(self.recipe, None))
             self._harvest(crew)
+
+    def _search_neighborhoods(self, p: MixedProblem, root: Solution, crew: Crew) -> None:
+        """For as long as each gives a better incumbent."""
+        brancher, before = crew.workers[0], inf
+        options = replace(self.options, node_limit=NODES_BEFORE_NEIGHBORHOODS, workers=1, executor=None)
+        while crew.has_work() and brancher.best_value < before:
+            before = brancher.best_value
+            if (near := neighborhood(p, brancher.best_point, root.x)) is None:
+                return
+            search = IntegerSearch(near.model(), near.is_integer, part := self.control.part(), options)
+            search.searches_neighborhoods = False
+            search.run(brancher.best_point)
+            self.control.iterations += part.iterations  # but the limit on its nodes is not the caller's
+            if part.error is not None:
+                self.control.interrupt(part.error)
+            if search.point is not None:
+                brancher.try_point(search.point)
 
     def _plant(self, p: MixedProblem, root: Solution, floor: float, guess: Vector | None) -> Crew:
         model, done, limit = p.model(), self.control.nodes, self.options.node_limit
@@ -179,18 +213,12 @@ class IntegerSearch:
             brancher.try_point(guess)
         return crew
 
-    def _tighten(self, p: MixedProblem, root: Solution, tree: Tree) -> tuple[MixedProblem, Solution] | None:
-        if tree.count >= tree.node_limit or root.outcome != SOLVED:
-            return None
-        tighter = with_perspective(p, lambda model: self._solve_quietly(model))
-        gap = min(tree.incumbent - root.objective, abs(root.objective) + tree.floor)
-        if tighter is None or not tighter[1].objective > root.objective + WORTHWHILE * gap:
-            return None
-        self.control.log("the perspective of on/off variables raises the bound: starting a new tree")
-        return tighter
-
     def _solve_quietly(self, model: Model) -> Solution:
-        part = self.control.part()
+        part, last = self.control.part(), self.driver.history.previous
+        if last is not None and last.m != model.m:  # cuts have been appended
+            idle = np.zeros(model.m - last.m, np.int8)
+            start = new_start(model.n, model.m, last.x, "x", np.r_[last.sides, idle], np.r_[last.z, last.y, idle])
+            self.driver.history.resize(start)
         found = self.driver.solve(model, part)
         self.control.absorb(part)
         return found

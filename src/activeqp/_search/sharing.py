@@ -53,7 +53,7 @@ class Crew:
 
     def work_alone(self, nodes: int = -1) -> None:
         """On this thread, until the tree has so many nodes."""
-        while self._has_work() and not 0 <= nodes <= self.tree.count:
+        while self.has_work() and not 0 <= nodes <= self.tree.count:
             self.workers[0].work(SECONDS_BETWEEN_LOOKS, nodes)
             self.report()
 
@@ -62,9 +62,9 @@ class Crew:
         options = self.options
         is_counted = self.control.limits_iterations or options.node_limit is not None
         threads = 1 if is_counted else options.workers or os.cpu_count() or 1
-        if self._has_work() and options.executor is not None:
+        if self.has_work() and options.executor is not None:
             watch_threads([partial(self._spread, remote_recipe, options.executor)], self.control, self.report)
-        elif self._has_work() and threads > 1:
+        elif self.has_work() and threads > 1:
             for _ in range(threads - 1):
                 self.hire(recipe)
             watch_threads([worker.work for worker in self.workers], self.control, self.report)
@@ -83,7 +83,7 @@ class Crew:
         control.bound = max(control.bound, tree.bound)
         control.report()
 
-    def _has_work(self) -> bool:
+    def has_work(self) -> bool:
         stopped = self.control.stopped() or self.parts[0].stopped()
         return (
             self.tree.is_open and self.tree.count < self.tree.node_limit and self.tree.incumbent > -inf and not stopped

@@ -85,7 +85,7 @@ def _nearest_bounds(p: MixedProblem, x: Vector) -> Bounds:
     bounds = Bounds(np.where(sign > 0, p.lower, p.upper), np.zeros(x.size), np.arange(x.size), sign)
     distance = abs(x - bounds.base)
     for i in np.flatnonzero((np.diff(p.A.indptr) == 2) & ((p.A != 0) @ p.is_integer.astype(int) == 1)):
-        for columns, entries, upper in _sides(p, i):
+        for columns, entries, upper in _sides(p, int(i)):
             order = np.argsort(p.is_integer[columns])
             (j, k), (a, e) = columns[order], entries[order]
             gap = (upper - a * x[j] - e * x[k]) / abs(a)
@@ -101,13 +101,13 @@ def _round_row(
     # Each continuous variable leaves its bound in the row. Its distance goes into s, or is dropped if that is positive.
     is_whole = p.is_integer[columns]
     flows, g = columns[~is_whole], a[~is_whole]
-    base, slope, partner, sign = (part[flows] for part in bounds)
+    base, slope, partner, sign = bounds.base[flows], bounds.slope[flows], bounds.partner[flows], bounds.sign[flows]
     switched = slope != 0
     whole, place = np.unique(np.r_[columns[is_whole], partner[switched]], return_inverse=True)
     origin, direction = bounds.base[whole], bounds.sign[whole]
     if not (np.isfinite(base).all() and np.isfinite(origin).all()):
         return None
-    a = np.bincount(place, np.r_[a[is_whole], (g * slope)[switched]])
+    a = np.bincount(place, np.r_[a[is_whole], (g * slope)[switched]]).astype(float)
     terms = abs(b) + abs(g) @ abs(base) + abs(a) @ abs(origin)
     b, a, distance = b - g @ base - a @ origin, a * direction, (x[whole] - origin) * direction
     in_s = np.where(g * sign < 0, g, 0)

@@ -69,7 +69,7 @@ def test_weights_say_what_may_move():
 
 
 def test_a_limit_is_reported():
-    found = diagnose(SHORTAGE, time_limit=0)
+    found = diagnose(Problem(None, [0, 0], [[1, 1], [1, 1]], [2, -inf], [inf, 1]), time_limit=0)
     assert not found.irreducible and "time" in found.message
 
 
@@ -107,3 +107,18 @@ def test_pyomo_gets_its_own_components():
     m.goal = pyo.Objective(expr=m.y**2)
     m.idle, m.demand = pyo.Constraint(expr=m.y <= 1), pyo.Constraint(expr=2 * m.x >= 9)
     assert [component.name for component in diagnose(m)] == ["demand", "x"]
+
+
+@public("models/*.mat", keep=lambda path: path.stat().st_size < 40_000)
+def test_models_with_a_goal_out_of_reach(path):
+    """The sum of the variables has to fall below its least value, which a box keeps finite."""
+    p = activeqp.read(path)
+    x = activeqp.solve(p).x
+    box, goal = (np.maximum(p.lower, x - 10), np.minimum(p.upper, x + 10)), np.ones(p.n)
+    least = milp(goal, constraints=LinearConstraint(p.A, p.row_lower, p.row_upper), bounds=Bounds(*box)).fun
+    rows = sp.vstack([p.A, goal[None]]), np.r_[p.row_lower, -inf], np.r_[p.row_upper, least - 1 - 1e-3 * abs(least)]
+    problem = Problem(p.Q, p.c, *rows, *box)
+    found = diagnose(problem, time_limit=2)
+    assert found.feasible is False and not is_feasible(problem, found.conflicts)
+    if found.irreducible:
+        assert_irreducible(problem, found, most=3)

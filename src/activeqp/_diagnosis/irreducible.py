@@ -20,6 +20,8 @@ from qpcore.problem.model import Model, new_model
 from qpcore.problem.solution import Solution
 from qpcore.support.control import Control
 
+PLAIN_GAP = 1e-6  # beside a row's terms: far beyond what the check would take for rounding
+
 Member = tuple[int, bool]  # a constraint, the variables first, and whether it is its upper bound
 
 
@@ -29,6 +31,8 @@ def irreducible_set(model: Model, deadline: float) -> tuple[bool | None, list[Me
         lower, upper = (side[j] for side in vectors(model)[1:])
         alone = [(j, False)] if lower == inf else [(j, True)] if upper == -inf else []
         return False, alone or [(j, False), (j, True)], True
+    if members := _row_beyond_reach(model):
+        return False, members, True
     model = model.updated(None, Q=None, offset=0.0)
     first = _solve(Driver(strategy_for()), model, deadline)
     if first.outcome != FARKAS:
@@ -40,6 +44,24 @@ def irreducible_set(model: Model, deadline: float) -> tuple[bool | None, list[Me
     kept = np.flatnonzero(sides)
     kept = kept[np.argsort(kept < small.n, kind="stable")]  # the rows first
     return False, [(int(constraints[k]), bool(sides[k] > 0)) for k in kept], is_settled
+
+
+def _row_beyond_reach(model: Model) -> list[Member]:
+    """The shortest row that the bounds of its variables alone keep from its own, with those bounds. Without any one
+    of them the row can take any value on that side, so the set is irreducible."""
+    A, n, (_, lower, upper) = by_rows(model.A), model.n, vectors(model)
+    lengths = np.diff(A.indptr)
+    row, best = np.repeat(np.arange(model.m), lengths), list[Member]()
+    for sign, bound in ((1, upper[n:]), (-1, -lower[n:])):
+        is_upper = sign * A.data < 0
+        least = sign * A.data * np.where(is_upper, upper[A.indices], lower[A.indices])
+        with np.errstate(invalid="ignore"):
+            excess = np.bincount(row, least, model.m) - bound
+        if (rows := np.flatnonzero(excess > PLAIN_GAP * (1 + np.bincount(row, abs(least), model.m)))).size:
+            i = int(rows[lengths[rows].argmin()])
+            members = [(n + i, sign > 0), *zip(A.indices[row == i].tolist(), is_upper[row == i].tolist(), strict=True)]
+            best = min(best or members, members, key=len)
+    return best
 
 
 def _solve(driver: Driver, model: Model, deadline: float) -> Solution:

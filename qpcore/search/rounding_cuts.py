@@ -138,6 +138,7 @@ def _with_rows(p: MixedProblem, cuts: list[Cut]) -> MixedProblem:
     is_boxed = np.maximum(abs(p.lower), abs(p.upper)) < 1 / DUST
     rows = np.repeat(np.arange(len(cuts)), [part.size for part in columns])
     new = sp.csr_array((np.concatenate(entries), (rows, np.concatenate(columns))), (len(cuts), p.c.size))
+    new.sum_duplicates()
     row = np.repeat(np.arange(len(cuts)), np.diff(new.indptr))
     least = new.data * np.where(new.data > 0, p.lower[new.indices], p.upper[new.indices]).clip(-1 / DUST, 1 / DUST)
     is_dust = (abs(new.data) < DUST * abs(new).max(axis=1).toarray().ravel()[row]) & is_boxed[new.indices]

@@ -13,13 +13,14 @@ from numpy.testing import assert_allclose
 from activeqp import Problem, Solver, solve
 from benchmarks import families
 from benchmarks.sequences import recorded
+from benchmarks.steppers import PARTS
+from tests.campaign.generator import double_integrator
 from tests.support import assert_exact, assert_farkas, every_way, public, randoms, small_problem
 
 
 def steering(steps, distance=5.0):
     """A double integrator with limits on its force and speed."""
-    own, previous = [[-0.005, 1, 0], [-0.1, 0, 1]], [[0, -1, -0.1], [0, 0, -1]]
-    A = sp.csc_array(sp.kron(sp.eye(steps), own) + sp.kron(sp.eye(steps, k=-1), previous))
+    A = double_integrator(steps, 0.1)
     b, limit = distance * np.eye(1, 2 * steps)[0], np.tile([1, 10, 0.5], steps)
     return Problem(sp.diags_array(np.tile([0.01, 1, 0.1], steps)), None, A, b, b, -limit, limit)
 
@@ -29,9 +30,7 @@ def test_every_step_of_a_recorded_sequence_is_exact(path):
     steps = recorded(path)[:8]
     solver = Solver(steps[0].problem())
     for p in steps:
-        solver.update(
-            **{part: getattr(p, part) for part in ("Q", "c", "A", "row_lower", "row_upper", "lower", "upper")}
-        )
+        solver.update(**{part: getattr(p, part) for part in PARTS})
         assert_exact(p, solver.solve())
 
 

@@ -86,8 +86,7 @@ def stiff(random, n):
 
 def long_horizon(random, n):
     steps, dt = 4 * n, 2.0 ** -random.integers(2, 7)
-    own, previous = [[-dt * dt / 2, 1, 0], [-dt, 0, 1]], [[0, -1, -dt], [0, 0, -1]]
-    A = (sp.kron(sp.eye(steps), own) + sp.kron(sp.eye(steps, k=-1), previous)).tocsc()
+    A = generator.double_integrator(steps, dt)
     root = np.diag(np.tile([1, random.choice([0, 0.125]), 0], steps))
     x, y = generator.integers(random, 3 * steps), generator.integers(random, 2 * steps)
     z = np.tile([1, 0, 0], steps) * generator.integers(random, 3 * steps, 0.3)

@@ -7,6 +7,7 @@ then disguised by reordering and by rescaling its variables, rows and objective.
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 
 KINDS = ("convex", "convex", "convex", "convex", "nonconvex", "nonconvex", "infeasible", "unbounded")
 inf = np.inf
@@ -210,3 +211,9 @@ def perturb(data, random):
     if random.random() < 0.15:
         other = replace(other, Q=data.Q + np.diag(abs(integers(random, n, 0.7))))
     return other
+
+
+def double_integrator(steps, dt):
+    """The equations of motion, two for each step, in its force, position and speed."""
+    own, previous = [[-dt * dt / 2, 1, 0], [-dt, 0, 1]], [[0, -1, -dt], [0, 0, -1]]
+    return sp.csc_matrix(sp.kron(sp.eye(steps), own) + sp.kron(sp.eye(steps, k=-1), previous))

@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 
 from activeqp import Problem, solve
+from tests.campaign.generator import double_integrator
 from tests.support import assert_exact, assert_farkas, assert_ray, randoms
 
 FEW_ITERATIONS = 150  # one constraint at a time would take thousands
@@ -38,8 +39,7 @@ def test_totals_that_cannot_be_met():
 
 @pytest.mark.parametrize("steps", [1500, 5000])
 def test_a_long_chain_of_equalities(steps):
-    own, previous = [[-5e-5, 1, 0], [-0.01, 0, 1]], [[0, -1, -0.01], [0, 0, -1]]
-    A, b = sp.kron(sp.eye(steps), own) + sp.kron(sp.eye(steps, k=-1), previous), np.eye(1, 2 * steps)[0]
+    A, b = double_integrator(steps, 0.01), np.eye(1, 2 * steps)[0]
     problem = Problem(sp.diags_array(np.r_[np.tile([1.0, 0, 0], steps - 1), 1, 1e4, 1e4]), None, A, b, b)
     assert_exact(problem, solve(problem, iteration_limit=FEW_ITERATIONS))
 

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 from activeqp import Problem, Solver
 from benchmarks import families
+from tests.campaign.generator import double_integrator
 from tests.campaign.trial import WAYS
 from tests.support import inf
 
@@ -134,8 +135,7 @@ def test_jax():
 
 def test_a_long_horizon_after_the_block_method():
     steps = 1000
-    own, previous = [[-5e-5, 1, 0], [-0.01, 0, 1]], [[0, -1, -0.01], [0, 0, -1]]
-    A, b = sp.kron(sp.eye(steps), own) + sp.kron(sp.eye(steps, k=-1), previous), np.eye(1, 2 * steps)[0]
+    A, b = double_integrator(steps, 0.01), np.eye(1, 2 * steps)[0]
     Q = sp.diags_array(np.r_[np.tile([1, 1e-2, 0], steps - 1), 1, 1e4, 1e4])
     solver = Solver(Problem(Q, None, A, b, b), method="block")
     x = solver.solve().x  # linear in b, and so its own derivative along b

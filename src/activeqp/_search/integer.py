@@ -21,7 +21,7 @@ from qpcore.driver.attempt import Attempt
 from qpcore.driver.driver import Driver
 from qpcore.driver.outcomes import FARKAS, RAY, SOLVED, STALLED, STOPPED
 from qpcore.forms.penalties import below_penalties
-from qpcore.matrix.definite import is_nearly_semidefinite, is_semidefinite
+from qpcore.matrix.definite import is_semidefinite
 from qpcore.problem.evidence import verify
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution, new_start
@@ -121,11 +121,11 @@ class IntegerSearch:
 
     def run(self, guess: Vector | None) -> None:
         model, control = self.model, self.control
-        convex = is_semidefinite(model.Q, control) or (self.options.convex and is_nearly_semidefinite(model.Q, control))
+        convex = is_semidefinite(model.Q, control) or self.options.convex
         p = presolve(model, self.is_integer) if model.crossed < 0 else None
         if p is None:
             control.bound = inf
-        elif convex or self.options.convex or (p := convex_on_binaries(p)) is not None:
+        elif convex or (p := convex_on_binaries(p)) is not None:
             self._search_convex(p, guess)
         elif not control.stopped():
             self._search_nonconvex(guess)

@@ -1,10 +1,10 @@
 # All compiled modules go into one library, which links the kernels once. package_init.py.in finds them there.
 compiled = {
-  'support': ['control', 'guard', 'memory'],
+  'support': ['control', 'guard', 'memory', 'sweep', 'team'],
   'matrix': [
-    'blas', 'compact', 'definite', 'dissection', 'elimination', 'elimination_tree', 'factor', 'foreign', 'intake',
-    'ldl', 'lines', 'lu', 'markowitz', 'ordering', 'qr', 'schedule', 'separator', 'sparse', 'storage', 'symbolic',
-    'triangular',
+    'arrangement', 'blas', 'compact', 'definite', 'dissection', 'elimination', 'elimination_tree', 'factor', 'foreign',
+    'intake', 'ldl', 'lines', 'lu', 'markowitz', 'ordering', 'qr', 'schedule', 'separator', 'sparse', 'storage',
+    'symbolic', 'triangular',
   ],
   'problem': [
     'certificate', 'check', 'equilibration', 'evidence', 'jacobi', 'model', 'necessity', 'scaling', 'solution',
@@ -15,10 +15,11 @@ compiled = {
     'singleton_columns', 'singleton_rows',
   ],
   'factors': [
-    'dense_space', 'face', 'kkt', 'null_space', 'prices', 'range_space', 'reduced_hessian', 'sparse_space', 'tableau',
+    'dense_space', 'face', 'iterative', 'kkt', 'null_space', 'prices', 'range_space', 'reduced_hessian', 'sparse_space',
+    'tableau',
   ],
   'methods': ['method'],
-  'methods/block': ['block', 'crossover', 'curvature', 'interior', 'newton', 'progress'],
+  'methods/block': ['barrier', 'block', 'crossover', 'curvature', 'interior', 'newton', 'progress'],
   'methods/dual': ['dual', 'pivoting', 'separable', 'sparse_dual'],
   'methods/smo': ['smo'],
   'methods/primal': [
@@ -46,7 +47,7 @@ cython = find_program('cython')
 numpy_headers = run_command(python, '-c', 'import numpy; print(numpy.get_include())', check: true)
 
 c_arguments = ['-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION', '-I' + numpy_headers.stdout().strip()]
-c_arguments += compiler.get_supported_arguments('-fno-math-errno')
+c_arguments += compiler.get_supported_arguments('-fno-math-errno', '-fno-trapping-math')
 checked = get_option('checked') ? 'True' : 'False'
 cython_arguments = [
   '-I', meson.project_source_root(),
@@ -71,7 +72,9 @@ foreach layer, modules : compiled
     python.install_sources(layer / module + '.py', subdir: 'qpcore' / layer)
   endforeach
 endforeach
-declarations += ['matrix/kernels.pxd', 'support/platform.pxd', 'support/tolerances.pxd']
+declarations += [
+  'matrix/kernels.pxd', 'matrix/panels.pxd', 'methods/block/sides.pxd', 'support/platform.pxd', 'support/tolerances.pxd',
+]
 
 # Cython takes three times as long to start as to translate a module, so each run takes a whole layer.
 # The library exports PyInit_<module> for each, so no two modules may have the same name.
@@ -93,8 +96,8 @@ foreach layer, modules : compiled
 endforeach
 
 kernels = static_library(
-  'kernels', 'matrix/kernels.c',
-  c_args: c_arguments + compiler.get_supported_arguments('-ffp-contract=fast', '-fno-trapping-math'),
+  'kernels', 'matrix/kernels.c', 'matrix/panels.c', 'methods/block/sides.c',
+  c_args: c_arguments + compiler.get_supported_arguments('-ffp-contract=fast', '-fopenmp-simd'),
   gnu_symbol_visibility: 'hidden',
   pic: true,
 )

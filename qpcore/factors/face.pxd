@@ -4,6 +4,7 @@ from qpcore.factors.kkt cimport KKT
 from qpcore.problem.scaling cimport Scaled
 from qpcore.support.control cimport Control
 from qpcore.support.memory cimport Arena
+from qpcore.support.sweep cimport Piece, Tally
 
 
 cdef enum:
@@ -40,11 +41,12 @@ cdef class Face(Arena):
 
     # Forget the weights, and take regularizations that suit any problem.
     cdef void reset(self) noexcept nogil
+    cdef void reset_regularization(self) noexcept nogil
     # Start again from y = 0. Of the multipliers that dependent rows allow, refinement then finds those
     # with the least sum of |y_i a_i|^2.
     cdef void forget_multipliers(self) noexcept nogil
-    # Raise the regularizations, after rounding has spoiled a pivot. False if they are at their most.
     cdef void regularize_least(self) noexcept nogil
+    # Raise the regularizations, after rounding has spoiled a pivot. False if they are at their most.
     cdef bint raise_regularization(self) noexcept nogil
     # Put the point on its bounds, and factorize if the working set has changed. False if the control expires.
     cdef int prepare(self, Control control) except -1 nogil
@@ -57,7 +59,9 @@ cdef class Face(Arena):
     cdef bint is_solved_to_rounding(self, double error) noexcept nogil
 
     cdef int factorize(self, Control control) except -1 nogil
-    cdef void sum_rows_precisely(self) noexcept nogil
+    cdef void write_shifts(self, const Piece* piece) noexcept nogil
+    cdef void keep_unknowns(self, const Piece* piece, double* correction) noexcept nogil
     cdef void measure(self) noexcept nogil
-    cdef int correct(self, double* vector) except -1 nogil
-    cdef void sum_precisely(self) noexcept nogil
+    cdef void measure_piece(self, const Piece* piece, Tally* tally) noexcept nogil
+    cdef void sum_precisely(self, const Piece* piece) noexcept nogil
+    cdef void sum_rows_precisely(self, const Piece* piece) noexcept nogil

@@ -7,6 +7,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from qpcore.matrix.kernels cimport axpy, dot, largest
 from qpcore.matrix.sparse cimport Compressed, Precise, add_line_dot, add_product, line_length
 from qpcore.support.memory cimport copy, zero
+from qpcore.support.sweep cimport Piece, Tally
 from qpcore.support.tolerances cimport MOST_LEVERAGE, SUM_ROUNDING
 
 # Large enough that a face without a minimizer sends the point only a little way. Refinement removes them.
@@ -22,13 +23,32 @@ cdef double BARE_REGULARIZATION = 1e-14  # beside the diagonal of Q
 cdef double LEAST_EFFECT = 1e-7
 cdef double NEW_ENOUGH = 1e-8
 cdef double LEAST_SIZE = 1e-3  # of x and of the gradient, which scaling makes about 1
-cdef int LONG_DIRECTION = 25_000  # entries from which directions are freed after use, if the solve is a nonconvex one
+cdef int LONG_DIRECTION = 25_000  # entries from which directions are freed after use
 
 
 cdef inline double squared_length(const Compressed* rows, int i) noexcept nogil:
     """At least 1, for the row's entry of -I counts too."""
     cdef const double* row = rows.value + rows.start[i]
     return dot(line_length(rows, i), row, row)
+
+
+cdef enum:  # the largest entries in a tally; for the rows, each of the last two is followed by its own
+    GRADIENT = 0
+    POINT = 1
+    RESIDUAL = 3
+
+
+cdef void measuring_pass(void* face, const Piece* piece, Tally* tally) noexcept nogil:
+    (<Face>face).measure_piece(piece, tally)
+
+
+cdef void shifting_pass(void* face, const Piece* piece, Tally* _) noexcept nogil:
+    (<Face>face).write_shifts(piece)
+
+
+cdef void stepping_pass(void* face, const Piece* piece, Tally* _) noexcept nogil:
+    (<Face>face).keep_unknowns(piece, (<Face>face).residual)
+    axpy(piece.count, 1, (<Face>face).residual + piece.first, (<Face>face).point + piece.first)
 
 
 @cython.final
@@ -42,15 +62,17 @@ cdef class Face(Arena):
         self.side = self.flags(total)
         self.factored = self.flags(total)
         self.point = self.doubles(total)
-        self.product = self.doubles(total)
-        self.residual = self.doubles(total)
+        self.product, self.residual = kkt.scratch[0], kkt.scratch[1]
 
     cdef void reset(self) noexcept nogil:
+        self.reset_regularization()
+        zero(self.problem.total, self.weight)
+
+    cdef void reset_regularization(self) noexcept nogil:
         self.primal_regularization = PRIMAL_REGULARIZATION
         self.dual_regularization = RANGE_SPACE_REGULARIZATION if self.kkt.range_space else DUAL_REGULARIZATION
         self.has_factors = self.by_length = False
         self.is_barely_regularized = self.kkt.indefinite  # a shift could cancel a negative eigenvalue
-        zero(self.problem.total, self.weight)
 
     cdef void forget_multipliers(self) noexcept nogil:
         self.reset()
@@ -93,12 +115,18 @@ cdef class Face(Arena):
         return True
 
     cdef int factorize(self, Control control) except -1 nogil:
+        self.kkt.sweep.run(shifting_pass, <void*>self)
+        self.kkt.hessian_shift = 0
+        self.has_factors = self.kkt.factorize(control)
+        return self.has_factors
+
+    cdef void write_shifts(self, const Piece* piece) noexcept nogil:
         """A weighted constraint stays in the matrix even if the equations lack it. Eliminated, an active variable
         adds a proximal term on its multiplier, and an inactive row one on its slack."""
         cdef double* shift = self.kkt.shift
         cdef double weight, least
         cdef int j, n = self.problem.n
-        for j in range(self.problem.total):
+        for j in range(piece.first, piece.end):
             self.factored[j] = self.side[j] != 0
             weight = self.weight[j] / SHARPENING if self.side[j] else self.weight[j] * SHARPENING
             if j < n:
@@ -107,57 +135,69 @@ cdef class Face(Arena):
             else:
                 least = self.dual_regularization * (squared_length(&self.problem.rows, j - n) if self.by_length else 1)
                 shift[j] = (1 / weight if weight else 0) + least if weight or self.side[j] else -1
-        self.kkt.hessian_shift = 0
-        self.has_factors = self.kkt.factorize(control)
-        return self.has_factors
 
-    cdef int correct(self, double* vector) except -1 nogil:
-        """From a residual to a correction of the free variables and the working rows' multipliers."""
-        cdef int j, n = self.problem.n
-        self.kkt.solver.solve(vector)
-        for j in range(n):
-            vector[j] = 0 if self.side[j] else vector[j]
-        for j in range(n, self.problem.total):
-            vector[j] = vector[j] if self.side[j] else 0
-        return 0
+    cdef void keep_unknowns(self, const Piece* piece, double* correction) noexcept nogil:
+        """Those are the free variables, and the working rows' multipliers."""
+        cdef const signed char* side = self.side
+        cdef bint is_rows = piece.is_rows
+        cdef double entry
+        cdef int j
+        for j in range(piece.first, piece.end):
+            entry = correction[j]
+            correction[j] = entry if (side[j] != 0) == is_rows else 0
 
-    cdef void sum_precisely(self) noexcept nogil:
+    cdef void measure(self) noexcept nogil:
+        cdef Tally tally = self.kkt.sweep.run(measuring_pass, <void*>self)
+        self.primal_size = min(max(tally.most[<int>POINT], LEAST_SIZE), self.most_size)
+        self.dual_size = max(tally.most[<int>GRADIENT], LEAST_SIZE)
+        self.dual_size = min(max(self.dual_size, tally.most[<int>POINT + 1]), MOST_LEVERAGE * self.dual_size)
+        self.error = tally.most[<int>RESIDUAL] / self.dual_size + tally.most[<int>RESIDUAL + 1] / self.primal_size
+
+    cdef void measure_piece(self, const Piece* piece, Tally* tally) noexcept nogil:
+        cdef const signed char* side = self.side
+        cdef const double* lower = self.lower
+        cdef const double* upper = self.upper
+        cdef const double* c = self.c
+        cdef const double* product = self.product
+        cdef double* residual = self.residual
+        cdef double below, above, curved = self.kkt.multiply_piece(piece, self.point, self.product)
+        cdef int j, offset = 1 if piece.is_rows else 0
+        if piece.is_rows:
+            for j in range(piece.first, piece.end):
+                below, above = lower[j] - product[j], upper[j] - product[j]
+                residual[j] = below if side[j] < 0 else above if side[j] > 0 else 0
+            if self.precise:
+                self.sum_rows_precisely(piece)
+        else:
+            if self.precise:
+                self.sum_precisely(piece)
+            for j in range(piece.first, piece.end):
+                below = -c[j] - product[j]
+                residual[j] = below if side[j] == 0 else 0
+            tally.most[<int>GRADIENT] = max(largest(piece.count, c + piece.first), curved)
+        tally.most[<int>POINT + offset] = largest(piece.count, self.point + piece.first)
+        tally.most[<int>RESIDUAL + offset] = largest(piece.count, residual + piece.first)
+
+    cdef void sum_precisely(self, const Piece* piece) noexcept nogil:
         cdef Precise total
         cdef int j
-        for j in range(self.problem.n):
+        for j in range(piece.first, piece.end):
             total = Precise(0, 0)
             add_line_dot(&total, &self.problem.hessian, j, self.point)
             add_line_dot(&total, &self.problem.columns, j, self.point + self.problem.n)
             self.product[j] = total.total + total.error
 
-    cdef void sum_rows_precisely(self) noexcept nogil:
+    cdef void sum_rows_precisely(self, const Piece* piece) noexcept nogil:
         """Rounding in these sums would make dependent rows inconsistent."""
         cdef const Compressed* rows = &self.problem.rows
         cdef Precise total
-        cdef int i, e, n = self.problem.n
-        for i in range(self.problem.m):
-            if self.side[n + i]:
-                total = Precise(self.lower[n + i] if self.side[n + i] < 0 else self.upper[n + i], 0)
-                for e in range(rows.start[i], rows.start[i + 1] - 1):
+        cdef int j, e, n = self.problem.n
+        for j in range(piece.first, piece.end):
+            if self.side[j]:
+                total = Precise(self.lower[j] if self.side[j] < 0 else self.upper[j], 0)
+                for e in range(rows.start[j - n], rows.start[j - n + 1] - 1):
                     add_product(&total, -rows.value[e], self.point[rows.index[e]])
-                self.residual[n + i] = total.total + total.error
-
-    cdef void measure(self) noexcept nogil:
-        cdef int j, n = self.problem.n, m = self.problem.m
-        cdef double curved = self.kkt.multiply(self.point, self.product)
-        if self.precise:
-            self.sum_precisely()
-        for j in range(n):
-            self.residual[j] = 0 if self.side[j] else -self.c[j] - self.product[j]
-        for j in range(n, n + m):
-            self.residual[j] = (self.lower[j] - self.product[j] if self.side[j] < 0
-                                else self.upper[j] - self.product[j] if self.side[j] else 0)
-        if self.precise:
-            self.sum_rows_precisely()
-        self.primal_size = min(max(largest(n, self.point), LEAST_SIZE), self.most_size)
-        self.dual_size = max(largest(n, self.c), curved, LEAST_SIZE)
-        self.dual_size = min(max(self.dual_size, largest(m, self.point + n)), MOST_LEVERAGE * self.dual_size)
-        self.error = largest(n, self.residual) / self.dual_size + largest(m, self.residual + n) / self.primal_size
+                self.residual[j] = total.total + total.error
 
     cdef int refine(self, int steps, double wanted, Control control) except -1 nogil:
         cdef double before = INFINITY
@@ -166,8 +206,8 @@ cdef class Face(Arena):
             if self.error <= wanted or step > 1 and not self.error < 0.1 * before or control.expired():
                 break
             before = self.error
-            self.correct(self.residual)
-            axpy(self.problem.total, 1, self.residual, self.point)
+            self.kkt.solver.solve(self.residual)
+            self.kkt.sweep.run(stepping_pass, <void*>self)
             self.measure()
         return 0
 
@@ -191,7 +231,9 @@ cdef class Face(Arena):
             copy(total, self.residual, direction)
             for j in range(n, total):
                 direction[j] /= balance
-            self.correct(direction)
+            self.kkt.solver.solve(direction)
+            for i in range(self.kkt.sweep.count):
+                self.keep_unknowns(self.kkt.sweep.pieces + i, direction)
             self.kkt.multiply(direction, image)
             for j in range(total):
                 image[j] *= 0.0 if self.factored[j] == (j < n) else 1.0 if j < n else balance
@@ -215,7 +257,7 @@ cdef class Face(Arena):
             idle = idle + 1 if size > 0.9 * before else 0
             if size <= wanted or idle == 2 or control.expired():
                 break
-        for k in range(MOST_DIRECTIONS if self.kkt.indefinite and total >= LONG_DIRECTION else 0):
+        for k in range(MOST_DIRECTIONS if total >= LONG_DIRECTION else 0):
             self.discard(self.directions[k])
             self.directions[k] = NULL
         self.measure()

@@ -5,6 +5,7 @@ from qpcore.matrix.sparse cimport Compressed
 from qpcore.problem.scaling cimport Scaled
 from qpcore.support.control cimport Control
 from qpcore.support.memory cimport Arena
+from qpcore.support.sweep cimport Piece, Sweep
 
 
 @cython.final
@@ -19,10 +20,16 @@ cdef class KKT(Arena):
     cdef readonly SymmetricSolver solver
     cdef readonly bint range_space
     cdef bint forced  # the caller has chosen the form
+    cdef bint may_iterate  # its owner needs only solves, and not the factors
     cdef double* hessian_diagonal
     cdef int* source  # of each entry of the ordered matrix, as `write_graph` numbers them
     cdef double* shift
     cdef double* diagonal
+    cdef Sweep sweep  # on the threads of the last factorization
+    # Three vectors for whoever is at work: one iteration of the interior pass, or one run of rounds on a face.
+    cdef (double*)[3] scratch
+    cdef const double* factor  # of the current product, ...
+    cdef double* product  # ... and its result
     cdef bint indefinite  # Q is; only then is the inertia counted
     cdef double hessian_shift  # the last factorization had Q + hessian_shift * diag(curvature_size) for Q
     cdef int pause, wait  # calls that try no lower Hessian shift: so many after the last try, of which so many are left
@@ -37,31 +44,13 @@ cdef class KKT(Arena):
     # Set `indefinite`, by a test of Q if none has been made: a caller may say that Q is convex when its data is
     # rounded. Returns whether it has just become true.
     cdef int test_definiteness(self, Control control) except -1 nogil
-    cdef double diagonal_convexifier(self) noexcept nogil
-    cdef void add_convexifier(self, const double* vector, double* out) noexcept nogil
+    cdef double least_diagonal_shift(self) noexcept nogil
     # out = (Q x + A'y, A x) for vector = (x, y). Returns max |Q x|.
     cdef double multiply(self, const double* vector, double* out) noexcept nogil
+    cdef double multiply_piece(self, const Piece* piece, const double* vector, double* out) noexcept nogil
     # After Scaled.take_values, with the builtin solver.
     cdef int take_values(self) except -1
     cdef int write_graph(self, Compressed* graph, bint numbered) except -1 nogil
     cdef int reconsider(self, const Compressed* graph, Control control) except -1
+    cdef int consider_iterating(self, const Compressed* graph, Control control) except -1
     cdef int group_blocks(self, int* group) except -1 nogil
-
-
-cdef inline double partial_dot(const Compressed* matrix, int e, int end, const double* x) noexcept nogil:
-    """In a long line, four sums hide one another's latency."""
-    cdef double total = 0, second = 0, third = 0, fourth = 0
-    cdef const double* value = matrix.value
-    cdef const int* index = matrix.index
-    if end - e >= 8:
-        while e + 4 <= end:
-            total += value[e] * x[index[e]]
-            second += value[e + 1] * x[index[e + 1]]
-            third += value[e + 2] * x[index[e + 2]]
-            fourth += value[e + 3] * x[index[e + 3]]
-            e += 4
-        total += second + (third + fourth)
-    while e < end:
-        total += value[e] * x[index[e]]
-        e += 1
-    return total

@@ -3,6 +3,7 @@
 cimport cython
 from libc.math cimport fabs, isfinite
 
+from qpcore.factors.iterative cimport ConjugateGradients
 from qpcore.matrix.kernels cimport largest
 from qpcore.matrix.ldl cimport SparseLDL
 from qpcore.matrix.sparse cimport (
@@ -10,8 +11,10 @@ from qpcore.matrix.sparse cimport (
     entries,
     line_length,
     new_compressed,
+    partial_dot,
 )
 from qpcore.support.memory cimport fill
+from qpcore.support.sweep cimport Tally
 
 from qpcore.matrix.definite import is_semidefinite
 
@@ -37,6 +40,31 @@ cdef double TELLING_DIAGONAL = 1e-3
 cdef int LONGEST_PAUSE = 4  # iterations between tries at a lower one
 
 
+cdef void write_diagonal(void* context, const Piece* piece, Tally* _) noexcept nogil:
+    """0 leaves a node out."""
+    cdef const double* shift = (<KKT>context).shift
+    cdef const double* hessian = (<KKT>context).hessian_diagonal
+    cdef double* diagonal = (<KKT>context).diagonal
+    cdef double entry
+    cdef int j
+    if piece.is_rows:
+        for j in range(piece.first, piece.end):
+            diagonal[j] = -shift[j] if shift[j] > 0 else 0
+        return
+    for j in range(piece.first, piece.end):
+        entry = shift[j] + hessian[j]
+        diagonal[j] = entry if shift[j] > 0 else 0
+    if (<KKT>context).indefinite:
+        for j in range(piece.first, piece.end):
+            if shift[j] > 0:
+                entry = diagonal[j] + (<KKT>context).hessian_shift * (<KKT>context).curvature_size[j]
+                diagonal[j] = entry if entry != 0 else shift[j]
+
+
+cdef void write_product(void* context, const Piece* piece, Tally* tally) noexcept nogil:
+    tally.most[0] = (<KKT>context).multiply_piece(piece, (<KKT>context).factor, (<KKT>context).product)
+
+
 @cython.final
 cdef class KKT(Arena):
     def __cinit__(self, Scaled problem not None, SymmetricSolver solver not None, range_space):
@@ -48,6 +76,10 @@ cdef class KKT(Arena):
         self.hessian_diagonal = self.doubles(problem.n)
         self.shift = self.doubles(problem.total)
         self.diagonal = self.doubles(problem.total)
+        self.scratch = [self.doubles(problem.total), self.doubles(problem.total), self.doubles(problem.total)]
+        self.sweep = Sweep.__new__(Sweep)
+        self.sweep.extend(problem.n, False, problem.columns.start, problem.hessian.start)
+        self.sweep.extend(problem.total, True, problem.rows.start, NULL)
 
     cdef int analyze(self, Control control) except -1:
         cdef Compressed graph
@@ -61,6 +93,9 @@ cdef class KKT(Arena):
                 return False
             if self.range_space and not self.forced and self.solver.operations > HEAVY_FILL * entries(&graph):
                 self.reconsider(&graph, control)
+            if self.may_iterate and type(self.solver) is SparseLDL and self.problem.model.Q.semidefinite and (
+                    self.solver.operations > HEAVY_FILL * entries(&graph)):
+                self.consider_iterating(&graph, control)
             return True
         finally:
             discard_compressed(self, &graph)
@@ -131,6 +166,12 @@ cdef class KKT(Arena):
             self.range_space = False
         return 0
 
+    cdef int consider_iterating(self, const Compressed* graph, Control control) except -1:
+        cdef ConjugateGradients other = ConjugateGradients(self.solver, self.problem.n)
+        if other.analyze(graph, NULL, control) and other.is_promising():
+            self.solver = other
+        return 0
+
     cdef int group_blocks(self, int* group) except -1 nogil:
         """Mark the blocks of Q that are small, have curvature or bounds to make them invertible,
         and lie in short columns. Returns whether eliminating them first is likely to pay."""
@@ -184,15 +225,10 @@ cdef class KKT(Arena):
         return True
 
     cdef int factorize(self, Control control) except -1 nogil:
-        cdef const double* shift = self.shift
-        cdef int j
-        for j in range(self.problem.n):
-            self.diagonal[j] = shift[j] + self.hessian_diagonal[j] if shift[j] > 0 else 0
-        for j in range(self.problem.n if self.indefinite else 0):
-            if shift[j] > 0:  # 0 would leave the variable out
-                self.diagonal[j] = self.diagonal[j] + self.hessian_shift * self.curvature_size[j] or shift[j]
-        for j in range(self.problem.n, self.problem.total):
-            self.diagonal[j] = -shift[j] if shift[j] > 0 else 0
+        if self.sweep.control is not control:
+            with gil:
+                self.sweep.control = control
+        self.sweep.run(write_diagonal, <void*>self)
         control.factorizations += 1
         self.solver.positives = self.problem.n if self.indefinite else -1
         return self.solver.factorize(self.diagonal, control)
@@ -212,7 +248,7 @@ cdef class KKT(Arena):
             self.pause = min(self.pause + 1, LONGEST_PAUSE) if last and self.solver.surplus > 0 else 0
         self.wait = self.pause if lowering else self.wait - 1
         if last == 0 and self.solver.surplus > 0:
-            last = DIAGONAL_MARGIN * self.diagonal_convexifier()
+            last = DIAGONAL_MARGIN * self.least_diagonal_shift()
             last = last if last > TELLING_DIAGONAL else 0
         while finished and self.solver.surplus > 0 and self.hessian_shift < MOST_SHIFT:
             self.hessian_shift = (last if self.hessian_shift < last else SHIFT_RISE * self.hessian_shift if last
@@ -222,7 +258,7 @@ cdef class KKT(Arena):
         self.solver.strict = False
         return finished
 
-    cdef double diagonal_convexifier(self) noexcept nogil:
+    cdef double least_diagonal_shift(self) noexcept nogil:
         """The least that leaves no diagonal entry of the shifted Q negative."""
         cdef double most = 0
         cdef int j
@@ -231,19 +267,20 @@ cdef class KKT(Arena):
                 most = max(most, -(self.shift[j] + self.hessian_diagonal[j]) / self.curvature_size[j])
         return most
 
-    cdef void add_convexifier(self, const double* vector, double* out) noexcept nogil:
-        cdef int j
-        for j in range(self.problem.n if self.hessian_shift else 0):
-            out[j] += self.hessian_shift * self.curvature_size[j] * vector[j]
-
     cdef double multiply(self, const double* vector, double* out) noexcept nogil:
+        self.factor, self.product = vector, out
+        return self.sweep.run(write_product, <void*>self).most[0]
+
+    cdef double multiply_piece(self, const Piece* piece, const double* vector, double* out) noexcept nogil:
         cdef Compressed Q = self.problem.hessian, columns = self.problem.columns, rows = self.problem.rows
         cdef int j, n = self.problem.n
         cdef double curved, most = 0
-        for j in range(n):
+        if piece.is_rows:
+            for j in range(piece.first - n, piece.end - n):  # but for each row's last entry, which is that of -I
+                out[n + j] = partial_dot(&rows, rows.start[j], rows.start[j + 1] - 1, vector)
+            return 0
+        for j in range(piece.first, piece.end):
             curved = partial_dot(&Q, Q.start[j], Q.start[j + 1], vector)
             out[j] = curved + partial_dot(&columns, columns.start[j], columns.start[j + 1], vector + n)
             most = max(most, fabs(curved))
-        for j in range(self.problem.m):  # but for each row's last entry, which is that of -I
-            out[n + j] = partial_dot(&rows, rows.start[j], rows.start[j + 1] - 1, vector)
         return most

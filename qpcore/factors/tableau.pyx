@@ -2,10 +2,9 @@
 
 cimport cython
 
-from qpcore.factors.kkt cimport partial_dot
 from qpcore.matrix.kernels cimport axpy
 from qpcore.matrix.ldl cimport SparseLDL
-from qpcore.matrix.sparse cimport Compressed, line_length, scatter
+from qpcore.matrix.sparse cimport Compressed, line_length, partial_dot, scatter
 from qpcore.support.memory cimport copy, zero
 
 # A pivot of this size magnifies rounding by its inverse, so their product has to stay above the precision.

@@ -20,3 +20,6 @@ cdef class CompactFactor(Arena):
     cdef int gather(self, Factor factor, Py_ssize_t most) except -1 nogil
     # x = the solution for `right`, and 0 at the nodes that are left out
     cdef void solve(self, const double* right, double* x) noexcept nogil
+
+    cdef inline void append(self, Factor factor, int k, int count, const int* rows, const double* values,
+                            double scale) noexcept nogil

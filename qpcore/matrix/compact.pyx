@@ -2,7 +2,9 @@
 
 cimport cython
 
-from qpcore.matrix.symbolic cimport Supernode
+from qpcore.matrix.arrangement cimport TALL, Part
+from qpcore.matrix.panels cimport Supernode
+from qpcore.matrix.sparse cimport Compressed, line_length
 from qpcore.support.memory cimport zero
 
 
@@ -15,37 +17,48 @@ cdef class CompactFactor(Arena):
         self.start = <Py_ssize_t*>self.allocate((size + 1) * sizeof(Py_ssize_t))
 
     cdef int gather(self, Factor factor, Py_ssize_t most) except -1 nogil:
-        cdef const Supernode* node = factor.pattern.supernode
-        cdef const int* order = factor.pattern.order
-        cdef const double* inverse_pivot = factor.inverse_pivot
-        cdef const double* column
-        cdef const int* rows
-        cdef Py_ssize_t count = 0
-        cdef int _, i, j
+        cdef const Part* part
+        cdef const Compressed* columns
+        cdef const Supernode* node
+        cdef int p, kind, s, j
         if self.capacity < most + self.size:
             self.index = <int*>self.enlarge(self.index, (most + self.size) * sizeof(int))
             self.value = <double*>self.enlarge(self.value, (most + self.size) * sizeof(double))
             self.capacity = most + self.size
-        self.columns = 0
-        for _ in range(factor.pattern.supernodes):
-            rows = factor.pattern.rows + node.rows
-            for j in range(node.width):
-                if inverse_pivot[node.first + j] == 0:
-                    continue
-                column = factor.values + node.values + <Py_ssize_t>j * node.height
-                for i in range(j + 1, node.height):
-                    if column[i] != 0 and inverse_pivot[rows[i]] != 0:
-                        self.index[count], self.value[count] = order[rows[i]], column[i]
-                        count += 1
-                if count > most:
-                    return False
-                self.node[self.columns] = order[node.first + j]
-                self.inverse_pivot[self.columns] = inverse_pivot[node.first + j]
-                self.columns += 1
-                self.start[self.columns] = count
-            node += 1
-        self.entries = count
+        self.columns = self.entries = 0
+        for p in range(factor.pattern.parts + 1):
+            part = factor.pattern.part + p
+            for kind in range(<int>TALL):
+                columns = &factor.short_columns[kind]
+                for j in range(part.first[kind], part.first[kind + 1]):
+                    self.append(factor, j, line_length(columns, j), columns.index + columns.start[j],
+                                columns.value + columns.start[j], factor.inverse_pivot[j])
+                    if self.entries > most:
+                        return False
+            for s in range(part.first_supernode, part.end_supernode):
+                node = factor.pattern.supernode + s
+                for j in range(node.width):
+                    self.append(factor, node.first + j, node.height - j - 1, factor.pattern.rows + node.rows + j + 1,
+                                factor.values + node.values + <Py_ssize_t>j * node.height + j + 1, 1)
+                    if self.entries > most:
+                        return False
         return True
+
+    cdef inline void append(self, Factor factor, int k, int count, const int* rows, const double* values,
+                            double scale) noexcept nogil:
+        cdef const int* order = factor.pattern.order
+        cdef int i, row
+        if factor.inverse_pivot[k] == 0:
+            return
+        for i in range(count):
+            row = factor.schedule.row_of(rows[i])
+            if values[i] != 0 and factor.inverse_pivot[row] != 0:
+                self.index[self.entries], self.value[self.entries] = order[row], values[i] * scale
+                self.entries += 1
+        self.node[self.columns] = order[k]
+        self.inverse_pivot[self.columns] = factor.inverse_pivot[k]
+        self.columns += 1
+        self.start[self.columns] = self.entries
 
     cdef void solve(self, const double* right, double* x) noexcept nogil:
         cdef const int* node = self.node

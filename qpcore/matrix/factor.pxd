@@ -1,27 +1,27 @@
 cimport cython
 
-from qpcore.matrix.symbolic cimport Supernode, Symbolic
+from qpcore.matrix.schedule cimport Schedule
+from qpcore.matrix.sparse cimport Compressed
+from qpcore.matrix.symbolic cimport Symbolic
+from qpcore.support.control cimport Control
 from qpcore.support.memory cimport Arena
-
-
-cdef enum:
-    SCALAR_WIDTH = 2  # supernodes up to this wide, or ...
-    SCALAR_AREA = 48  # ... with no more entries than this, are worked in plain loops
 
 
 @cython.final
 cdef class Factor(Arena):
-    # L and D of a matrix L D L', in the order and the panels of a Symbolic, and the solves with them.
+    # L and D of a matrix L D L', in the order of a Symbolic, and the solves with them.
+    # Short columns hold L D and not L. So the original ones are those of the matrix, and are never written.
     cdef Symbolic pattern
-    cdef double* values
-    cdef double* pivot
-    cdef double* inverse_pivot  # 0 for a node that is left out
+    cdef Schedule schedule
+    cdef double* values  # the filled columns, the panels, and the spills
+    cdef Compressed[2] short_columns  # by kind
+    cdef double* inverse_pivot  # 0 for a node that is left out. It has the slots, as `work` does.
+    cdef double* work
+    cdef double* spare  # for the tallest panel, by part
+    cdef double* vector  # of the current solve
 
-    # Doubles that a solve needs beside its right-hand sides. Callers with one each may solve at the same time.
-    cdef Py_ssize_t work_size(self, int count) noexcept nogil
-    # Overwrite `count` right-hand sides, one after the other in x. Each panel is read once for them all.
-    cdef void solve(self, int count, double* x, double* work) noexcept nogil
+    # Overwrite a right-hand side, on the control's threads.
+    cdef void solve(self, double* x, Control control) noexcept nogil
 
-
-cdef inline bint is_small(const Supernode* node) noexcept nogil:
-    return node.width <= SCALAR_WIDTH or node.width * <Py_ssize_t>node.height <= SCALAR_AREA
+    cdef void forward(self, int p) noexcept nogil
+    cdef void backward(self, int p) noexcept nogil

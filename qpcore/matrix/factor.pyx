@@ -1,116 +1,85 @@
-"""Substitution with supernodal LDL' factors."""
+"""Substitution with sparse LDL' factors."""
 
 cimport cython
 
-from qpcore.matrix.kernels cimport combine_rows, multiply_rows, solve_upper, solve_upper_transposed
-from qpcore.matrix.symbolic cimport WIDEST_SUPERNODE
+from qpcore.matrix.arrangement cimport FILLED, KINDS, ORIGINAL, TALL, Part
+from qpcore.matrix.panels cimport PANEL_PADDING, backward_panels, forward_panels
 from qpcore.support.memory cimport zero
 
-cdef Py_ssize_t CACHED = 1 << 14  # entries of L that stay near the processor from one right-hand side to the next
+
+cdef void forward_part(void* factor, int p, int _) noexcept nogil:
+    (<Factor>factor).forward(p)
+
+
+cdef void backward_part(void* factor, int k, int _) noexcept nogil:
+    """The last first, since those may still be in the cache."""
+    (<Factor>factor).backward((<Factor>factor).pattern.parts - 1 - k)
 
 
 @cython.final
 cdef class Factor(Arena):
-    def __cinit__(self, Symbolic pattern not None):
-        self.pattern = pattern
-        self.pivot = self.doubles(pattern.size)
-        self.inverse_pivot = self.doubles(pattern.size)
-        self.values = self.doubles(pattern.storage)
+    def __cinit__(self, Schedule schedule not None):
+        cdef Symbolic pattern = schedule.pattern
+        self.pattern, self.schedule = pattern, schedule
+        self.inverse_pivot = self.doubles(<Py_ssize_t>pattern.size + schedule.slot_count)
+        self.work = self.doubles(<Py_ssize_t>pattern.size + schedule.slot_count)
+        self.spare = self.doubles(<Py_ssize_t>pattern.tallest * (pattern.parts + 1))
+        self.values = self.doubles(pattern.storage + schedule.spills + PANEL_PADDING)
+        self.short_columns[<int>ORIGINAL] = pattern.lower
+        self.short_columns[<int>FILLED] = Compressed(pattern.size, pattern.filled.start, pattern.filled.index,
+                                                     self.values)
 
-    cdef Py_ssize_t work_size(self, int count) noexcept nogil:
-        return <Py_ssize_t>count * self.pattern.size + self.pattern.tallest + WIDEST_SUPERNODE
+    cdef void solve(self, double* x, Control control) noexcept nogil:
+        self.vector = x
+        control.share(forward_part, <void*>self, self.pattern.parts)
+        self.forward(self.pattern.parts)
+        self.backward(self.pattern.parts)
+        control.share(backward_part, <void*>self, self.pattern.parts)
 
-    cdef void solve(self, int count, double* x, double* work) noexcept nogil:
+    cdef void forward(self, int p) noexcept nogil:
+        """A part's share of L^-1 x. Only the panels divide by D."""
+        cdef const Part* part = self.pattern.part + p
         cdef const int* order = self.pattern.order
-        cdef const Supernode* nodes = self.pattern.supernode
-        cdef Py_ssize_t k, side, size = self.pattern.size
-        cdef double* spare = work + count * size
-        cdef int first = 0, end = 0, supernodes = self.pattern.supernodes
-        for side in range(count):
-            for k in range(size):
-                work[side * size + k] = x[side * size + order[k]]
-        while end < supernodes:
-            first = end
-            end = supernodes if count == 1 else first + 1
-            while end < supernodes and nodes[end].values - nodes[first].values < CACHED:
-                end += 1
-            for side in range(count):
-                forward(self, first, end, work + side * size, spare)
-        while end > 0:
-            first = 0 if count == 1 else end - 1
-            while first > 0 and nodes[end - 1].values - nodes[first - 1].values < CACHED:
-                first -= 1
-            for side in range(count):
-                backward(self, first, end, work + side * size, spare)
-            end = first
-        for side in range(count):
-            for k in range(size):
-                x[side * size + order[k]] = work[side * size + k]
+        cdef const double* inverse_pivot = self.inverse_pivot
+        cdef double* x = self.work
+        cdef double* slots = x + self.pattern.size
+        cdef Compressed columns
+        cdef double unknown
+        cdef int kind, k, e
+        for k in range(part.first[0], part.first[<int>KINDS]):
+            x[k] = self.vector[order[k]]
+        zero(self.schedule.offsets[p + 1].slot - self.schedule.offsets[p].slot, slots + self.schedule.offsets[p].slot)
+        if p == self.pattern.parts:
+            for k in range(self.schedule.slot_count):
+                x[self.schedule.slot_row[k]] += slots[k]
+        for kind in range(<int>TALL):
+            columns = self.short_columns[kind]
+            for k in range(part.first[kind], part.first[kind + 1]):
+                unknown = x[k] * inverse_pivot[k]
+                for e in range(columns.start[k], columns.start[k + 1]):
+                    x[columns.index[e]] -= unknown * columns.value[e]
+        forward_panels(self.pattern.supernode + part.first_supernode, part.end_supernode - part.first_supernode,
+                       self.values, self.schedule.slots, inverse_pivot, x,
+                       self.spare + <Py_ssize_t>p * self.pattern.tallest)
 
-
-cdef void forward(Factor factor, int first, int end, double* x, double* spare) noexcept nogil:
-    """These supernodes' part of x = D^-1 L^-1 x."""
-    cdef const Supernode* node = factor.pattern.supernode + first
-    cdef const int* rows
-    cdef const double* column
-    cdef int _, i, j, below
-    cdef double value
-    for _ in range(first, end):
-        rows = factor.pattern.rows + node.rows
-        column = factor.values + node.values
-        if node.width == 1:
-            value = x[node.first]
-            x[node.first] = value * factor.inverse_pivot[node.first]
-            for i in range(1, node.height):
-                x[rows[i]] -= value * column[i]
-        elif is_small(node):
-            for j in range(node.width):
-                value = x[node.first + j]
-                x[node.first + j] = value * factor.inverse_pivot[node.first + j]
-                for i in range(j + 1, node.height):
-                    x[rows[i]] -= value * column[i]
-                column += node.height
-        else:
-            below = node.height - node.width
-            solve_upper_transposed(node.width, column, node.height, x + node.first)
-            zero(below, spare)
-            combine_rows(node.width, below, column + node.width, node.height, x + node.first, 1, spare)
-            for i in range(below):
-                x[rows[node.width + i]] -= spare[i]
-            for j in range(node.first, node.first + node.width):
-                x[j] *= factor.inverse_pivot[j]
-        node += 1
-
-
-cdef void backward(Factor factor, int first, int end, double* x, double* spare) noexcept nogil:
-    """These supernodes' part of x = L^-T x."""
-    cdef const Supernode* node = factor.pattern.supernode + end
-    cdef const int* rows
-    cdef const double* column
-    cdef int _, i, j, below
-    cdef double value
-    for _ in range(first, end):
-        node -= 1
-        rows = factor.pattern.rows + node.rows
-        if node.width == 1:
-            column = factor.values + node.values
-            value = x[node.first]
-            for i in range(node.height - 1, 0, -1):  # the entry just computed comes last
-                value -= column[i] * x[rows[i]]
-            x[node.first] = value
-        elif is_small(node):
-            for j in range(node.width - 1, -1, -1):
-                column = factor.values + node.values + <Py_ssize_t>j * node.height
-                value = x[node.first + j]
-                for i in range(j + 1, node.height):
-                    value -= column[i] * x[rows[i]]
-                x[node.first + j] = value
-        else:
-            column = factor.values + node.values
-            below = node.height - node.width
-            for i in range(below):
-                spare[i] = x[rows[node.width + i]]
-            multiply_rows(node.width, below, column + node.width, node.height, spare, spare + below)
-            for j in range(node.width):
-                x[node.first + j] -= spare[below + j]
-            solve_upper(node.width, column, node.height, x + node.first)
+    cdef void backward(self, int p) noexcept nogil:
+        cdef const Part* part = self.pattern.part + p
+        cdef const int* order = self.pattern.order
+        cdef const double* inverse_pivot = self.inverse_pivot
+        cdef double* x = self.work
+        cdef Compressed columns
+        cdef double rest
+        cdef int kind, k, e
+        for k in range(self.schedule.offsets[p].slot, self.schedule.offsets[p + 1].slot):
+            x[self.pattern.size + k] = x[self.schedule.slot_row[k]]
+        backward_panels(self.pattern.supernode + part.first_supernode, part.end_supernode - part.first_supernode,
+                        self.values, self.schedule.slots, x, self.spare + <Py_ssize_t>p * self.pattern.tallest)
+        for kind in range(<int>FILLED, -1, -1):
+            columns = self.short_columns[kind]
+            for k in range(part.first[kind + 1] - 1, part.first[kind] - 1, -1):
+                rest = x[k]
+                for e in range(columns.start[k + 1] - 1, columns.start[k] - 1, -1):  # the newest unknown comes last
+                    rest -= columns.value[e] * x[columns.index[e]]
+                x[k] = rest * inverse_pivot[k]
+        for k in range(part.first[0], part.first[<int>KINDS]):
+            self.vector[order[k]] = x[k]

@@ -19,7 +19,6 @@ void qp_weighted_squares(int m, int n, const double *A, const double *weight, do
 void qp_axpy(int n, double alpha, const double *x, double *y);
 void qp_measure_axpy(int n, double alpha, const double *x, double *y, double *size);
 void qp_scale(int n, double alpha, double *x);
-void qp_scale_columns(int m, int n, const double *L, ptrdiff_t stride, const double *d, double *out, double *size);
 void qp_transpose(int m, int n, const double *A, double *out, ptrdiff_t stride);
 void qp_add_column_squares(int m, int n, const double *A, double *out);
 void qp_rotate(int n, double *x, double *y, double cosine, double sine);

@@ -57,6 +57,3 @@ cdef extern from "qpcore/matrix/kernels.h" nogil:
         int n, const double* R, Py_ssize_t stride, double* x) noexcept
     # Overwrite the upper triangle of H with R, R'R = H, and spoil the rest. Returns the number of positive pivots.
     int small_cholesky "qp_cholesky"(int n, double* R, Py_ssize_t stride) noexcept
-    # For L of m by n, stored by columns: out = L diag(d), by columns too, and size = the diagonal of |L| |D| |L|'.
-    void scale_columns "qp_scale_columns"(int m, int n, const double* L, Py_ssize_t stride, const double* d,
-                                          double* out, double* size) noexcept

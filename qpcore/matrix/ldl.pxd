@@ -1,4 +1,4 @@
-from qpcore.matrix.elimination cimport Eliminator, Shared
+from qpcore.matrix.elimination cimport Shared
 from qpcore.matrix.factor cimport Factor
 from qpcore.matrix.schedule cimport Schedule
 from qpcore.matrix.sparse cimport Compressed
@@ -16,6 +16,7 @@ cdef class SymmetricSolver(Arena):
     # for each other node (Sylvester's law of inertia).
     cdef int positives
     cdef readonly int surplus
+    cdef bint is_unfinished  # the control expired during a solve since the last factorization, which left it inexact
     cdef bint strict  # give up at the first pivot that has to be replaced or, with `positives`, at a sure surplus
 
     # As Symbolic.analyze. A later call brings new values for the same pattern, and keeps the order.
@@ -24,8 +25,6 @@ cdef class SymmetricSolver(Arena):
     # is 0 is left out, and its unknown comes out 0. Returns False if the control expires.
     cdef int factorize(self, const double* diagonal, Control control) except -1 nogil
     cdef int solve(self, double* x) except -1 nogil
-    # The same for `count` vectors of `size` entries, one after the other.
-    cdef int solve_several(self, int count, Py_ssize_t size, double* x) except -1 nogil
 
 
 cdef class SparseLDL(SymmetricSolver):
@@ -34,12 +33,10 @@ cdef class SparseLDL(SymmetricSolver):
     cdef readonly Symbolic pattern
     cdef Schedule schedule
     cdef Factor factor
-    cdef bint has_values  # from an earlier factorization; a new factor is all zeros
+    cdef Control control  # of the last factorization; the solves use its threads too
     cdef Shared shared
-    cdef Eliminator own  # the calling thread's
-    cdef list helpers  # those of the other threads
-    cdef double* work
+    cdef list eliminators  # by thread ...
+    cdef void** eliminator  # ... and the same for code without the GIL
+    cdef int threads
 
-    cdef int prepare(self) except -1
-    cdef void assemble(self, const double* diagonal) noexcept nogil
-    cdef int share_tasks(self, int workers) except -1
+    cdef int prepare(self, Control control) except -1

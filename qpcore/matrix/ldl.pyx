@@ -1,12 +1,9 @@
 """Sparse LDL' factorization of a quasi-definite matrix."""
 
-from libc.math cimport fabs
-
-from qpcore.matrix.sparse cimport entries
-from qpcore.matrix.symbolic cimport Supernode
-from qpcore.support.memory cimport fill, zero
-
-from threading import Thread
+from qpcore.matrix.arrangement cimport Part
+from qpcore.matrix.elimination cimport Eliminator
+from qpcore.matrix.schedule cimport Schedule
+from qpcore.support.platform cimport atomic_read
 
 cdef int INTERIOR_PASS = 12  # factorizations, as a rule
 
@@ -24,23 +21,32 @@ cdef class SymmetricSolver(Arena):
     cdef int solve(self, double* x) except -1 nogil:
         raise NotImplementedError
 
-    cdef int solve_several(self, int count, Py_ssize_t size, double* x) except -1 nogil:
-        cdef int k
-        for k in range(count):
-            self.solve(x + k * size)
-        return 0
+
+cdef void eliminate_part(void* ldl, int p, int thread) noexcept nogil:
+    """The top is only assembled, since it has to wait for the others."""
+    cdef void* own = (<SparseLDL>ldl).eliminator[thread]
+    cdef const Part* part = (<SparseLDL>ldl).pattern.part + p
+    cdef int s
+    if atomic_read(&(<SparseLDL>ldl).shared.abandoned):
+        return
+    (<Eliminator>own).assemble(p)
+    if p < (<SparseLDL>ldl).pattern.parts and (<Eliminator>own).eliminate_short_columns(p):
+        for s in range(part.first_supernode, part.end_supernode):
+            if not (<Eliminator>own).eliminate_supernode(s):
+                return
 
 
-def take_tasks(Eliminator eliminator not None, SparseLDL owner):
-    """A thread holds the owner of the shared arrays, in case Ctrl-C ends the wait for it."""
-    with nogil:
-        eliminator.take_tasks()
+cdef void eliminate_in_top(void* ldl, int k, int thread) noexcept nogil:
+    """A panel takes its early updates while other threads finish the sources of its late ones."""
+    cdef int s = (<SparseLDL>ldl).pattern.part[(<SparseLDL>ldl).pattern.parts].first_supernode + k
+    if not atomic_read(&(<SparseLDL>ldl).shared.abandoned):
+        (<Eliminator>(<SparseLDL>ldl).eliminator[thread]).eliminate_supernode(s)
 
 
 cdef class SparseLDL(SymmetricSolver):
     def __cinit__(self, int factorizations=INTERIOR_PASS):
         self.factorizations = factorizations
-        self.helpers = []
+        self.eliminators = []
 
     cdef int analyze(self, const Compressed* matrix, const int* group, Control control) except -1:
         if self.pattern is not None:
@@ -54,92 +60,56 @@ cdef class SparseLDL(SymmetricSolver):
         self.pattern = pattern
         return True
 
-    cdef int prepare(self) except -1:
+    cdef int prepare(self, Control control) except -1:
         """Allocate L and list the work. That waits until the caller has seen the fill."""
-        self.schedule = Schedule(self.pattern)
-        self.factor = Factor(self.pattern)
-        self.work = self.doubles(self.factor.work_size(1))
-        self.shared.magnitude = self.work  # one serves the solves, the other the factorization
-        self.shared.sign = self.flags(self.pattern.size)
-        self.shared.finished = self.ints(self.pattern.supernodes)
-        self.own = Eliminator(self.schedule, self.factor)
-        self.own.shared = &self.shared
+        cdef Eliminator eliminator
+        if self.schedule is None:
+            self.schedule = Schedule(self.pattern, control)
+        if self.factor is None:
+            self.shared.sign = self.flags(self.pattern.size)
+            self.shared.finished = self.ints(self.pattern.supernodes)
+            self.factor = Factor(self.schedule)
+        cdef int threads = control.count_threads() if self.pattern.parts or self.schedule.shares_top else 1
+        while self.threads < threads:
+            self.eliminator = <void**>self.enlarge(self.eliminator, threads * sizeof(void*))
+            eliminator = Eliminator(self.factor)
+            eliminator.shared = &self.shared
+            self.eliminators.append(eliminator)
+            self.eliminator[self.threads] = <void*>eliminator
+            self.threads += 1
+        self.control = (<Eliminator>self.eliminator[0]).control = control
         return 0
 
     cdef int factorize(self, const double* diagonal, Control control) except -1 nogil:
-        if self.own is None or self.own.control is not control:
+        cdef const Part* top = self.pattern.part + self.pattern.parts
+        cdef int k
+        if self.control is not control:
             with gil:
-                if self.own is None:
-                    SparseLDL.prepare(self)
-                self.own.control = control
-        SparseLDL.assemble(self, diagonal)
-        self.own.reset()
+                SparseLDL.prepare(self, control)
+        self.shared.diagonal, self.shared.positives, self.shared.strict = diagonal, self.positives, self.strict
+        self.shared.negatives = self.shared.abandoned = 0
+        if self.positives >= 0:
+            for k in range(self.positives, self.pattern.size):
+                self.shared.negatives += 1 if diagonal[k] else 0
+        for k in range(self.threads):
+            (<Eliminator>self.eliminator[k]).reset()
+
+        control.share(eliminate_part, <void*>self, self.pattern.parts + 1)
+        if not self.shared.abandoned:
+            (<Eliminator>self.eliminator[0]).collect()
+            (<Eliminator>self.eliminator[0]).eliminate_short_columns(self.pattern.parts)
+        if self.schedule.shares_top:
+            control.share(eliminate_in_top, <void*>self, top.end_supernode - top.first_supernode)
+        else:
+            for k in range(top.end_supernode - top.first_supernode):
+                eliminate_in_top(<void*>self, k, 0)
+
         self.replaced = self.surplus = 0
-        if self.own.eliminate(0, self.schedule.leading) and self.schedule.shareable:
-            with gil:
-                SparseLDL.share_tasks(self, control.workers)
-        self.replaced += self.own.replaced
-        self.surplus += self.own.surplus
+        for k in range(self.threads):
+            self.replaced += (<Eliminator>self.eliminator[k]).replaced
+            self.surplus += (<Eliminator>self.eliminator[k]).surplus
         return not (self.shared.abandoned and control.expired())
 
-    cdef int share_tasks(self, int workers) except -1:
-        cdef Eliminator helper
-        cdef list threads = []
-        workers = min(workers, self.schedule.task_count)
-        while len(self.helpers) < workers - 1:
-            self.helpers.append(Eliminator(self.schedule, self.factor))
-        try:
-            for helper in self.helpers[:max(workers - 1, 0)]:
-                helper.shared = &self.shared
-                helper.reset()
-                threads.append(Thread(target=take_tasks, args=(helper, self), name="activeqp-factor"))
-                threads[len(threads) - 1].start()
-            take_tasks(self.own, self)
-        finally:
-            for thread in threads:
-                if thread.ident is not None:
-                    thread.join()
-        for helper in self.helpers[:len(threads)]:
-            self.replaced += helper.replaced
-            self.surplus += helper.surplus
-        return 0
-
-    cdef void assemble(self, const double* diagonal) noexcept nogil:
-        cdef const Supernode* node = self.pattern.supernode
-        cdef const int* order = self.pattern.order
-        cdef const double* entry = self.pattern.lower.value
-        cdef const Py_ssize_t* destination = self.schedule.destination
-        cdef double* values = self.factor.values
-        cdef double* magnitude = self.shared.magnitude
-        cdef signed char* sign = self.shared.sign
-        cdef int _, j, e, negatives = 0
-        cdef double value
-        zero(self.pattern.storage if self.has_values else 0, values)
-        self.has_values = True
-        for e in range(entries(&self.pattern.lower)):
-            values[destination[e]] = entry[e]
-        for _ in range(self.pattern.supernodes):
-            for j in range(node.width):
-                value = diagonal[order[node.first + j]]
-                values[node.values + j * (<Py_ssize_t>node.height + 1)] = value
-                magnitude[node.first + j] = fabs(value)
-                if self.positives >= 0 and value:
-                    value = 1 if order[node.first + j] < self.positives else -1
-                sign[node.first + j] = (value > 0) - (value < 0)
-                negatives += value < 0
-            node += 1
-        self.shared.negatives = negatives
-        self.shared.counts_inertia = self.positives >= 0
-        self.shared.strict = self.strict
-        self.shared.next_task = self.shared.abandoned = 0
-        fill(self.pattern.supernodes if self.schedule.shareable else 0, self.shared.finished, False)
-
     cdef int solve(self, double* x) except -1 nogil:
-        self.factor.solve(1, x, self.work)
-        return 0
-
-    cdef int solve_several(self, int count, Py_ssize_t size, double* x) except -1 nogil:
-        cdef double* work = self.doubles(self.factor.work_size(count))
-        self.factor.solve(count, x, work)
-        self.discard(work)
+        self.factor.solve(x, self.control)
         return 0

@@ -1,6 +1,8 @@
 cimport cython
 
+from qpcore.matrix.sparse cimport Compressed
 from qpcore.matrix.symbolic cimport Symbolic
+from qpcore.support.control cimport Control
 from qpcore.support.memory cimport Arena
 
 
@@ -10,31 +12,47 @@ cdef struct Update:
     int first
     int end
 
-cdef struct Task:
-    # Supernodes that one thread factorizes in turn.
-    int first
-    int end
+cdef struct Offsets:
+    # Where a part's share of each list begins. It ends where that of the next begins.
+    Py_ssize_t target
+    Py_ssize_t spill
+    int slot
 
 
 @cython.final
 cdef class Schedule(Arena):
-    # Every update of a factorization, listed once for all matrices of one pattern. Each panel takes its updates in
-    # the order of the list, so the factors do not depend on how many threads share the work.
+    # Every update of a factorization, listed once for all matrices of one pattern. They are made in the order of the
+    # lists, so the factors do not depend on how many threads share the work.
     #
-    # Short single columns would spend more on bookkeeping than on arithmetic. They update the rest at once
-    # instead, through a list of destinations.
+    # A panel gathers its updates from other panels. A short column makes its own at once, through a list of targets.
+    # A part never writes to the top. It has a *slot* of its own for each row there that it touches, beyond the end of a
+    # vector, and a *spill* for each entry, beyond the end of L. The top adds them up.
+    #
+    # It rewrites the pattern's indices: those of short columns to slots, where they have one, and those of `lower` in
+    # all but the original columns to places within the column of L.
     cdef Symbolic pattern
-    cdef Py_ssize_t* destination  # in the values of L, of each entry of the matrix
-    cdef unsigned int* short_targets  # the same, of each product of two entries of a short column
-    cdef signed char* is_short  # by supernode
+    cdef Offsets* offsets  # by part, and one more
+    cdef unsigned int* targets  # in the values of L, of each product of two entries of a short column
+    cdef unsigned int* spill_target
+    cdef int* slot_row
+    cdef int* slots  # the rows of the supernodes, with slots for those that have one
+    cdef Py_ssize_t spills, spill_room
+    cdef int slot_count, slot_room
     cdef Py_ssize_t* first_update  # by supernode
     cdef Update* updates
-    cdef bint shareable  # there is work enough for threads
-    cdef int leading  # supernodes that come before any task
-    cdef int task_count
-    cdef Task* tasks  # each needs only earlier ones
+    cdef bint shares_top  # its panels are large enough for threads
 
-    cdef Py_ssize_t choose_short_columns(self) except -1 nogil
-    cdef int list_destinations(self) except -1 nogil
     cdef int list_updates(self) except -1 nogil
-    cdef int list_tasks(self) except -1 nogil
+    cdef int place_entries(self) except -1 nogil
+    cdef int list_targets(self, Control control) except -1 nogil
+    cdef int spill_targets(self) except -1 nogil
+    cdef int give_slots(self) except -1 nogil
+    cdef int replace_rows(self, int* rows, Py_ssize_t count, int p, int* slot_of) except -1 nogil
+
+    cdef inline int row_of(self, int index) noexcept nogil:
+        return index if index < self.pattern.size else self.slot_row[index - self.pattern.size]
+
+
+cdef inline Py_ssize_t count_pairs(const Compressed* columns, int k) noexcept nogil:
+    cdef Py_ssize_t count = columns.start[k + 1] - columns.start[k]
+    return count * (count - 1) // 2

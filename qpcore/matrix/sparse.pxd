@@ -66,6 +66,25 @@ cdef inline double line_dot(const Compressed* matrix, int line, const double* x)
     return total
 
 
+cdef inline double partial_dot(const Compressed* matrix, int e, int end, const double* x) noexcept nogil:
+    """In a long line, four sums hide one another's latency."""
+    cdef double total = 0, second = 0, third = 0, fourth = 0
+    cdef const double* value = matrix.value
+    cdef const int* index = matrix.index
+    if end - e >= 8:
+        while e + 4 <= end:
+            total += value[e] * x[index[e]]
+            second += value[e + 1] * x[index[e + 1]]
+            third += value[e + 2] * x[index[e + 2]]
+            fourth += value[e + 3] * x[index[e + 3]]
+            e += 4
+        total += second + (third + fourth)
+    while e < end:
+        total += value[e] * x[index[e]]
+        e += 1
+    return total
+
+
 cdef inline void add_product(Precise* precise, double a, double b) noexcept nogil:
     cdef double product = a * b, total = precise.total + product, part = total - precise.total
     precise.error += fma(a, b, -product) + (precise.total - (total - part)) + (product - part)

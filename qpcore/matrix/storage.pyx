@@ -179,18 +179,22 @@ cdef class Matrix(Arena):
                 out[j] += line_dot(&self.columns, j, y)
 
     cdef void measure_transposed(self, const double* y, double* out, double* size) noexcept nogil:
+        cdef double term, total, terms
         cdef int i, j, e
-        zero(self.width, out)
-        zero(self.width, size)
-        self.add_transposed(y, out)
         if self.dense != NULL:
+            zero(self.width, out)
+            zero(self.width, size)
             for i in range(self.height):
-                for j in range(self.width):
-                    size[j] += fabs(y[i] * self.dense[<Py_ssize_t>i * self.width + j])
-        else:
-            for j in range(self.width):
-                for e in range(self.columns.start[j], self.columns.start[j + 1]):
-                    size[j] += fabs(y[self.columns.index[e]] * self.columns.value[e])
+                if y[i] != 0:
+                    measure_axpy(self.width, y[i], self.dense + <Py_ssize_t>i * self.width, out, size)
+            return
+        for j in range(self.width):
+            total = terms = 0
+            for e in range(self.columns.start[j], self.columns.start[j + 1]):
+                term = y[self.columns.index[e]] * self.columns.value[e]
+                total += term
+                terms += fabs(term)
+            out[j], size[j] = total, terms
 
     cdef void add_column_dot(self, Precise* precise, int j, const double* y) noexcept nogil:
         cdef Py_ssize_t i

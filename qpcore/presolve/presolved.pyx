@@ -112,8 +112,7 @@ cdef class Presolved(Arena):
         model.survey_bounds()
         model.A = self.build_rows()
         model.Q = self.build_hessian()
-        p.discard(p.entry)
-        p.entry = NULL
+        p.keep_only_records()
 
     cdef Matrix build_rows(self):
         cdef Reducer p = self.reducer

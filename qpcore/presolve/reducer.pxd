@@ -81,6 +81,9 @@ cdef class Reducer(Arena):
     cdef int store(self, int index, double value) except -1 nogil
     cdef int store_row(self, int row, int but_column) except -1 nogil
 
+    # Free what postsolve does not need.
+    cdef void keep_only_records(self) noexcept nogil
+
     cdef void remove_entry(self, int e) noexcept nogil
     cdef void remove_row(self, int row) noexcept nogil
     cdef void remove_column(self, int column) noexcept nogil

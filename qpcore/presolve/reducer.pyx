@@ -112,6 +112,14 @@ cdef class Reducer(Arena):
                 self.store(self.entry[e].column, self.entry[e].value)
         return 0
 
+    cdef void keep_only_records(self) noexcept nogil:
+        cdef (void*)[14] arrays = [self.c, self.diagonal, self.work, self.coupled, self.lower, self.upper, self.moved,
+                                   self.lost, self.present, self.changed_in, self.length, self.entry, self.row_start,
+                                   self.column_head]
+        cdef void* array
+        for array in arrays:
+            self.discard(array)
+
     cdef void remove_entry(self, int e) noexcept nogil:
         cdef Entry* entry = self.entry + e
         if entry.value:

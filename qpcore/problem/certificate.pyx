@@ -1,10 +1,11 @@
 """The checks behind every claim that there is no solution."""
 
 cimport cython
-from libc.float cimport DBL_EPSILON
+from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, fabs, ilogb, isfinite, ldexp
 
 from qpcore.matrix.kernels cimport all_finite, largest
+from qpcore.matrix.kernels cimport scale as multiply_by
 from qpcore.matrix.sparse cimport Precise, add_product
 from qpcore.support.memory cimport copy
 from qpcore.support.tolerances cimport DATA_ROUNDING, REMOTE_BOUND
@@ -19,16 +20,16 @@ cdef double ROOM = 100
 # Curvature is quadratic in the error of a ray, so it has to vanish almost to rounding.
 cdef double FLAT = 1e-14
 # Entries of a certificate this small beside the largest may be noise. Each level is tried.
-cdef double[5] NOISE = [0, 1e-15, 1e-13, 1e-11, 1e-9]
+cdef enum:
+    NOISE_LEVELS = 5
+cdef double[<int>NOISE_LEVELS] NOISE = [0, 1e-15, 1e-13, 1e-11, 1e-9]
 
 
 cdef void normalize(int size, double* vector) noexcept nogil:
     """Scale by a power of two, which rounds nothing."""
     cdef double most = largest(size, vector)
-    cdef int k
-    if 0 < most < INFINITY:
-        for k in range(size):
-            vector[k] = ldexp(vector[k], -ilogb(most))
+    if DBL_MIN < most < INFINITY:
+        multiply_by(size, ldexp(1, -ilogb(most)), vector)
 
 
 @cython.final
@@ -43,6 +44,7 @@ cdef class Certifier(Checker):
         cdef double* y = solution.multiplier + model.n
         cdef double* weighed = self.value
         cdef double most
+        cdef bint is_new
         cdef int i, level
         for i in range(model.m):
             if not isfinite(model.upper[model.n + i] if y[i] > 0 else model.lower[model.n + i]):
@@ -51,11 +53,12 @@ cdef class Certifier(Checker):
         for i in range(model.m):
             weighed[i] = fabs(y[i]) * scale[i]
         most = largest(model.m, weighed)
-        for level in range(5):
+        for level in range(NOISE_LEVELS):
+            is_new = level == 0
             for i in range(model.m):
-                if weighed[i] < NOISE[level] * most:
-                    y[i] = 0
-            if self.is_farkas(model, solution):
+                if y[i] != 0 and weighed[i] < NOISE[level] * most:
+                    y[i], is_new = 0, True
+            if is_new and self.is_farkas(model, solution):
                 return True
         return False
 
@@ -94,6 +97,7 @@ cdef class Certifier(Checker):
                               bint run_off=False) except -1 nogil:
         cdef double* ray = solution.ray
         cdef double most = 0
+        cdef bint is_new
         cdef int j, level
         self.check(model, solution, run_off)
         if not (self.feasible and all_finite(model.n, ray)):
@@ -104,11 +108,12 @@ cdef class Certifier(Checker):
         normalize(model.n, ray)
         for j in range(model.n):
             most = max(most, fabs(ray[j]) / scale[j])
-        for level in range(5):
+        for level in range(NOISE_LEVELS):
+            is_new = level == 0
             for j in range(model.n):
-                if fabs(ray[j]) < NOISE[level] * most * scale[j]:
-                    ray[j] = 0
-            if self.is_descent_ray(model, solution):
+                if ray[j] != 0 and fabs(ray[j]) < NOISE[level] * most * scale[j]:
+                    ray[j], is_new = 0, True
+            if is_new and self.is_descent_ray(model, solution):
                 return True
         return False
 

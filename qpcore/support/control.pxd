@@ -1,5 +1,7 @@
 cimport cython
 
+from qpcore.support.team cimport Task, Team
+
 
 cdef enum Status:  # in the order of activeqp.Status
     OPTIMAL
@@ -35,7 +37,7 @@ cdef class Control:
     cdef public double gap_floor  # what its gap is relative to, if the objective is smaller
     cdef public long long nodes
     cdef public double work  # of all methods, in the unit of their budgets
-    cdef public int workers  # threads that a factorization may use
+    cdef Team team  # None for one thread
     cdef long long iteration_limit, announced
     cdef double started, deadline, next_visit, phase_started
     cdef double[<int>PHASE_COUNT] seconds
@@ -50,6 +52,9 @@ cdef class Control:
     cdef void enter(self, Phase phase) noexcept nogil
     # Show the progress to the observer now, unless this iteration has been shown.
     cdef void announce(self) noexcept nogil
+    # Run tasks 0..count-1, on as many threads as the solve may use. Only thread 0 may call the methods above.
+    cdef void share(self, Task task, void* context, int count) noexcept nogil
+    cdef int count_threads(self) noexcept nogil
     # Write a line to the log, if there is one.
     cpdef log(self, str line)
     cdef void visit_python(self) noexcept

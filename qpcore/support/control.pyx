@@ -26,11 +26,19 @@ cdef class Control:
         self.next_visit = self.started + VISIT_INTERVAL
         self.objective = self.infeasibility = self.dual_error = self.gap = NAN
         self.bound = -INFINITY
-        self.workers = 1
         self.gap_floor = 1
         self.observer = observer
         self.announced = -1
         self.observed = observer is not None
+
+    @property
+    def workers(self):
+        """The threads that a large solve may use."""
+        return self.count_threads()
+
+    @workers.setter
+    def workers(self, int count):
+        self.team = Team(count) if count > 1 else None
 
     @property
     def elapsed(self):
@@ -67,7 +75,9 @@ cdef class Control:
         return self.expired()
 
     def finish(self):
-        """Count the time since the last phase began."""
+        """Count the time since the last phase began, and let any threads go."""
+        if self.team is not None:
+            self.team.dismiss()
         self.enter(CHECK)
 
     def interrupt(self, error):
@@ -136,6 +146,17 @@ cdef class Control:
             self.announced = self.iterations
             with gil:
                 self.visit_python()
+
+    cdef void share(self, Task task, void* context, int count) noexcept nogil:
+        cdef int k
+        if self.team is not None and count > 1:
+            self.team.share(task, context, count)
+        else:
+            for k in range(count):
+                task(context, k, 0)
+
+    cdef int count_threads(self) noexcept nogil:
+        return 1 if self.team is None else self.team.size
 
     cdef void visit_python(self) noexcept:
         try:

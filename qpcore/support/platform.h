@@ -29,17 +29,21 @@ static inline double qp_clock(void) { return qp_read_clock(CLOCK_MONOTONIC); }
 #define qp_atomic_read(place) InterlockedCompareExchange((volatile long *)(place), 0, 0)
 #define qp_atomic_write(place, value) InterlockedExchange((volatile long *)(place), value)
 #define qp_atomic_increment(place) InterlockedExchangeAdd((volatile long *)(place), 1)
+#define qp_atomic_replace(place, old, value) (InterlockedCompareExchange((volatile long *)(place), value, old) == (old))
 #else
 #define qp_atomic_read(place) __atomic_load_n(place, __ATOMIC_ACQUIRE)
 #define qp_atomic_write(place, value) __atomic_store_n(place, value, __ATOMIC_RELEASE)
 #define qp_atomic_increment(place) __atomic_fetch_add(place, 1, __ATOMIC_ACQ_REL)
+#define qp_atomic_replace(place, old, value) __sync_bool_compare_and_swap(place, old, value)
 #endif
 
 #ifdef _WIN32
 #define qp_yield_processor() SwitchToThread()
+#define qp_nap() Sleep(1)
 #else
 #include <sched.h>
 #define qp_yield_processor() sched_yield()
+#define qp_nap() nanosleep(&(struct timespec){0, 50000}, NULL)
 #endif
 
 /* Touching a fresh array takes a fault for each page. NumPy asks for huge ones too. */

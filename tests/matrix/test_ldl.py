@@ -110,12 +110,6 @@ def test_threads_count_the_inertia_and_stop_at_the_time_limit():
     assert not handle.factorize(np.full(8000, 7.0), expired)
 
 
-def test_several_right_hand_sides_get_what_each_gets_alone():
-    handle, right = handles.LDLHandle(grid(14, 3)), np.random.default_rng(2).normal(size=(3, 14**3))
-    handle.factorize(np.full(14**3, 6.0))
-    assert_array_equal(handle.solve(right), [handle.solve(row) for row in right])
-
-
 @pytest.mark.parametrize(("side", "workers", "threaded"), [(20, 2, True), (20, None, False), (10, 2, False)])
 def test_only_a_large_solve_with_workers_starts_threads(monkeypatch, side, workers, threaded):
     started, start = [], threading.Thread.start

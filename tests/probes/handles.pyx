@@ -143,12 +143,8 @@ cdef class LDLHandle:
         return bool(self.ldl.factorize(data(diagonal), control or Control()))
 
     def solve(self, right):
-        """For a vector, or for each row of a matrix."""
-        x = np.array(right, order="C")
-        if x.ndim == 1:
-            self.ldl.solve(data(x))
-        else:
-            self.ldl.solve_several(len(x), x.shape[1], data(x.reshape(-1)))
+        x = np.array(right)
+        self.ldl.solve(data(x))
         return x
 
 

@@ -34,6 +34,7 @@ cdef double ENTRY_WORK = 0.5  # of a factorization and its solves, for each vari
 cdef double OPERATION_WORK = 0.0002  # ... and for each operation
 
 cdef enum:
+    MANY_LINES = 25_000
     MOST_ITERATIONS = 300
     MOST_NONCONVEX_ITERATIONS = 2000
     SETTLING = 3  # iterations after the iterate has been moved back inside
@@ -49,6 +50,7 @@ cdef class Block(Method):
         self.problem = problem
         self.convex = convex
         self.kkt = KKT(problem, SparseLDL() if solver is None else solver, range_space)
+        self.kkt.may_iterate = True
         self.checker = Certifier(problem.n, problem.m)
         self.checker.convex = convex
         self.interior = Interior(self.kkt)
@@ -113,6 +115,8 @@ cdef class Block(Method):
                 if self.crossover.exacting and start.fragile:
                     self.crossover.face.forget_multipliers()
                 outcome = self.find_minimizer(solution, warm)
+        if outcome <= FARKAS and self.problem.total > MANY_LINES:  # room for postsolve and its check
+            self.interior.release()
         if outcome == SOLVED:
             self.checker.flag_hidden_certificates(model, self.problem, solution)
         elif outcome == FARKAS:
@@ -191,7 +195,7 @@ cdef class Block(Method):
             if not self.begin_pass():
                 return STOPPED
             self.crossover.start_from_interior(self.interior)
-        if self.interior.sides.count == 0:
+        if self.interior.bounds == 0:
             return self.solve_equations(solution)
 
         self.stage = PREDICTING
@@ -216,7 +220,6 @@ cdef class Block(Method):
             if outcome == UNFINISHED and (has_stalled(progress) or self.interior.iterations >= most):
                 outcome = DIVERGED
         if outcome == DIVERGED and progress.least_error <= FAR_OFF:
-            self.interior.pause()
             self.stage = FINISHING
             if self.crossover.finish(solution, FINAL_PATIENCE):
                 return SOLVED
@@ -242,7 +245,6 @@ cdef class Block(Method):
         """Where Q is indefinite only by rounding, its tiny eigenvalues still decide where the stationary point is.
         The weights of the interior pass are larger, and keep the crossover from getting there: try without them."""
         cdef bint known = self.kkt.indefinite
-        self.interior.pause()
         if not known or self.follows_curvature:
             if self.crossover.finish(solution, 0):
                 return True
@@ -262,7 +264,8 @@ cdef class Block(Method):
         cdef double work = (self.control.factorizations - self.first_factorization) * self.factorization_work()
         # An iterate that has just been moved back inside predicts little, and the next method would start there.
         cdef bint unsettled = self.interior.inflations and self.interior.iterations - self.interior.inflated <= SETTLING
-        if not self.interior.error < INFINITY or not largest(self.problem.total, self.interior.point) < DIVERGENCE:
+        if not self.interior.error < INFINITY or not (
+                max(self.interior.primal_size, self.interior.largest_multiplier) < DIVERGENCE):
             return DIVERGED
         if work > self.budget and not (unsettled and work < OVERTIME * self.budget):
             return OUT_OF_BUDGET

@@ -7,6 +7,7 @@ from qpcore.problem.scaling cimport Scaled
 from qpcore.problem.solution cimport Solution
 from qpcore.support.control cimport Control
 from qpcore.support.memory cimport Arena
+from qpcore.support.sweep cimport Piece
 
 
 @cython.final
@@ -16,6 +17,8 @@ cdef class Crossover(Arena):
     cdef Face face
     cdef Certifier checker
     cdef Control control
+    cdef void* interior  # while it is being copied
+    cdef double tolerance  # of the current search for wrong constraints
     cdef bint from_interior
     cdef bint exacting  # passing this model's check has proved too little: always solve precisely
     cdef bint by_column  # a check has failed: multipliers are held to the terms of their own columns too
@@ -31,12 +34,14 @@ cdef class Crossover(Arena):
     # Write the current point, and return whether it passes the check.
     cdef int measure(self, Solution solution) except -1 nogil
 
+    cdef void copy_piece(self, const Piece* piece, Interior interior) noexcept nogil
     cdef int lower_regularization(self) except -1 nogil
     cdef int solve_face(self) except -1 nogil
     cdef int solve_precisely(self) except -1 nogil
     cdef int confirm(self, Solution solution) except -1 nogil
     cdef void repair_sides(self) noexcept nogil
     cdef int find_wrong(self, double tolerance) noexcept nogil
+    cdef int find_wrong_in(self, const Piece* piece) noexcept nogil
     cdef bint spoils_a_column(self, int j, double excess) noexcept nogil
     cdef bint exceeds_own_terms(self, int j, double imbalance) noexcept nogil
     cdef int exchange(self) noexcept nogil

@@ -13,8 +13,11 @@ from libc.string cimport memcpy
 from qpcore.factors.kkt cimport KKT
 from qpcore.matrix.kernels cimport largest
 from qpcore.matrix.sparse cimport Compressed, entries
+from qpcore.methods.block.newton cimport EQUAL
+from qpcore.methods.block.sides cimport Side
 from qpcore.support.control cimport CHECK, OPTIMALITY
-from qpcore.support.memory cimport copy
+from qpcore.support.memory cimport copy, zero
+from qpcore.support.sweep cimport MOST_LINES, Tally
 from qpcore.support.tolerances cimport SUM_ROUNDING
 
 cdef double VIOLATION = 1e-11  # beside the largest x, or the largest term of the gradient
@@ -23,7 +26,7 @@ cdef double SOLVED = 1e-14  # the error of a working set's equations at which re
 cdef double GOOD_ENOUGH = 1e-13  # ... at which it needs no acceleration, ...
 cdef double CONSISTENT = 1e-11  # ... and above which they may have no solution
 cdef double CORRECTION_ERROR = 1e-8  # of a last correction, beside the residual that it removes
-cdef double CLEARLY = 1e3  # times that error: a violation that further refinement would not remove
+cdef double BEYOND_REFINEMENT = 1e3  # times that error: a violation that further refinement would not remove
 cdef double HOPELESS = 1e-3  # that error, at a first try: more of the interior pass then costs less than refinement
 cdef double RUNAWAY = 1e5  # multipliers this far beyond the terms that are allowed for belong to dependent rows
 cdef double NEAR_MISS = 0.01  # if nothing goes wrong before this share of the way, the point is not far off
@@ -38,6 +41,14 @@ cdef enum:
     LAST_PATIENCE = 6
 
 
+cdef void copying_pass(void* crossover, const Piece* piece, Tally* _) noexcept nogil:
+    (<Crossover>crossover).copy_piece(piece, <Interior>(<Crossover>crossover).interior)
+
+
+cdef void judging_pass(void* crossover, const Piece* piece, Tally* tally) noexcept nogil:
+    tally.sum[0] = (<Crossover>crossover).find_wrong_in(piece)
+
+
 @cython.final
 cdef class Crossover(Arena):
     def __cinit__(self, KKT kkt not None, Certifier checker not None):
@@ -47,7 +58,7 @@ cdef class Crossover(Arena):
         self.checker = checker
         self.anchor = self.doubles(total)
         self.margin = self.doubles(total)
-        self.crossing = self.doubles(total)
+        self.crossing = kkt.scratch[2]
         self.wanted = self.flags(total)
 
     cdef void start_from(self, Solution start) noexcept nogil:
@@ -60,24 +71,45 @@ cdef class Crossover(Arena):
                                   else start.multiplier[j] * self.problem.scale[j] / self.problem.cost_scale)
 
     cdef void start_from_interior(self, Interior interior) noexcept nogil:
-        cdef int j, k, total = self.problem.total
         self.from_interior = True
-        self.face.reset()
-        if interior.sides.count:
+        self.face.reset_regularization()
+        if interior.bounds:
             self.face.primal_regularization = interior.primal_regularization
             self.face.dual_regularization = interior.dual_regularization
-            copy(total, interior.weight, self.face.weight)
-        memcpy(self.face.side, interior.guess, total)
-        copy(total, interior.point, self.face.point)
-        copy(total, interior.point, self.anchor)
-        for j in range(total):
-            self.margin[j] = INFINITY
-        for k in range(interior.sides.count):
-            j = interior.sides.index[k]
-            if interior.guess[j] == 0:
-                self.margin[j] = min(self.margin[j], interior.sides.slack[k])
-            elif interior.guess[j] == -interior.sides.sign[k]:
-                self.margin[j] = interior.sides.dual[k]
+        self.interior = <void*>interior
+        self.face.kkt.sweep.run(copying_pass, <void*>self)
+
+    cdef void copy_piece(self, const Piece* piece, Interior interior) noexcept nogil:
+        """If both of a constraint's bounds are predicted to be active, the one under more pressure is."""
+        cdef int j, s, first = piece.first, count = piece.count
+        cdef const signed char* kind = interior.kind + first
+        cdef signed char* guess = self.face.side + first
+        cdef double* margin = self.margin + first
+        cdef double slack, dual, nearest
+        cdef float[<int>MOST_LINES] balance  # the pressure from above, less that from below
+        cdef Side side
+        copy(count, interior.point + first, self.face.point + first)
+        copy(count, interior.point + first, self.anchor + first)
+        if interior.bounds:
+            copy(count, interior.weight + first, self.face.weight + first)
+        else:
+            zero(count, self.face.weight + first)
+        for j in range(count):
+            balance[j] = -1 if kind[j] == EQUAL else 0
+            margin[j] = INFINITY
+        for s in range(2):
+            if interior.find_side(piece, s, &interior.step, &side):
+                for j in range(count):
+                    balance[j] -= <float>side.sign * side.pressure[j]
+        for s in range(2):
+            if interior.find_side(piece, s, &interior.step, &side):
+                for j in range(count):
+                    slack, dual, nearest = side.slack[j], side.dual[j], margin[j]
+                    slack = slack if dual > 0 else INFINITY
+                    nearest = min(nearest, slack) if balance[j] == 0 else nearest
+                    margin[j] = dual if (side.sign * balance[j] < 0) & (dual > 0) else nearest
+        for j in range(count):
+            guess[j] = 1 if balance[j] > 0 else -1 if balance[j] < 0 else 0
 
     cdef int finish(self, Solution solution, int patience) except -1 nogil:
         cdef int wrong, _, fewest = self.problem.total + 1
@@ -99,7 +131,7 @@ cdef class Crossover(Arena):
                 self.face.refine(FIRST_REFINEMENTS, SOLVED, self.control)
             if self.face.error > HOPELESS and self.from_interior and patience == 0 and fewest > self.problem.total:
                 return False
-            wrong = self.find_wrong(max(tolerance, CLEARLY * self.face.error))
+            wrong = self.find_wrong(max(tolerance, BEYOND_REFINEMENT * self.face.error))
             if wrong == 0 and tolerance < VIOLATION:
                 self.solve_precisely()
             elif wrong == 0:
@@ -118,7 +150,8 @@ cdef class Crossover(Arena):
                         return False
                     tolerance = VIOLATION
                     continue
-            patience -= wrong > GAIN * fewest
+            if wrong > GAIN * fewest:
+                patience -= 1
             if patience < 0 or self.control.expired():
                 return False
             fewest = min(fewest, wrong)
@@ -177,13 +210,17 @@ cdef class Crossover(Arena):
 
     cdef int find_wrong(self, double tolerance) noexcept nogil:
         """Count the violated constraints and the wrongly signed multipliers, and set `wanted` and `crossing`."""
+        self.tolerance = tolerance
+        return <int>self.face.kkt.sweep.run(judging_pass, <void*>self).sum[0]
+
+    cdef int find_wrong_in(self, const Piece* piece) noexcept nogil:
         cdef const double* lower = self.problem.lower
         cdef const double* upper = self.problem.upper
         cdef const signed char* side = self.face.side
-        cdef double room = tolerance * self.face.primal_size, slope = tolerance * self.face.dual_size
+        cdef double room = self.tolerance * self.face.primal_size, slope = self.tolerance * self.face.dual_size
         cdef double value, excess
         cdef int j, count = 0, n = self.problem.n
-        for j in range(self.problem.total):
+        for j in range(piece.first, piece.end):
             self.wanted[j] = side[j]
             self.crossing[j] = 1
             if side[j] == 0:

@@ -179,12 +179,11 @@ cdef class Curvature(Arena):
                 for j in range(n):
                     vector[j] *= metric[j]
                 zero(self.problem.m, vector + n)
-            self.kkt.solver.solve_several(STARTS, total, self.vectors)
-            for k in range(STARTS):
-                size = largest(n, self.vectors + k * total)
+                self.kkt.solver.solve(vector)
+                size = largest(n, vector)
                 if not 0 < size < INFINITY or self.control.expired():
                     return False
-                scale(n, 1 / size, self.vectors + k * total)
+                scale(n, 1 / size, vector)
         for k in range(STARTS):
             quotient = self.rayleigh_quotient(self.vectors + k * total)
             if k == 0 or quotient < least:

@@ -2,6 +2,7 @@ from qpcore.factors.kkt cimport KKT
 from qpcore.problem.scaling cimport Scaled
 from qpcore.support.control cimport Control
 from qpcore.support.memory cimport Arena
+from qpcore.support.sweep cimport Piece, Tally
 
 
 cdef enum:  # kinds of constraint
@@ -20,7 +21,8 @@ cdef class Newton(Arena):
     cdef double* point  # (x, y)
     cdef double* weight  # the sum of dual / slack
     cdef double* right
-    cdef double* work
+    cdef double* residual
+    cdef const double* solution  # whose residual that is
     cdef double primal_size, dual_size, objective_size  # of the terms that errors are relative to
     cdef readonly double error  # of the iterate
     cdef double primal_regularization, dual_regularization
@@ -30,8 +32,12 @@ cdef class Newton(Arena):
     cdef int factorize(self) except -1 nogil
     cdef int factorize_roughly(self) except -1 nogil
     # Refine a solution toward the unregularized equations, and adjust the regularization for the next factorization.
-    # Returns whether the solution is of use. `rest` is workspace.
-    cdef int refine(self, double* solution, double* rest) except -1 nogil
+    # Returns whether the solution is of use. `spare` is workspace.
+    cdef int refine(self, double* solution, double* spare) except -1 nogil
 
+    cdef void write_shifts(self, const Piece* piece) noexcept nogil
+    cdef void write_residual(self, const Piece* piece, Tally* tally) noexcept nogil
+    cdef void split_residual(self, const Piece* piece, Tally* tally) noexcept nogil
     cdef double step_error(self, const double* solution) noexcept nogil
-    cdef double relative(self, const double* residual, int first, int end) noexcept nogil
+    cdef void tally_size(self, const Piece* piece, const double* vector, int entry, Tally* tally) noexcept nogil
+    cdef double relative(self, const Tally* tally, int entry) noexcept nogil

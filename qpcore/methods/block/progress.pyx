@@ -51,7 +51,7 @@ cdef bint record(Progress* progress, Interior interior, bint descending) noexcep
 
 
 cdef bint is_time_to_finish(Progress* progress, Interior interior, bint descending) noexcept nogil:
-    cdef bint sure = interior.unsure <= UNSURE * interior.sides.count and not descending
+    cdef bint sure = interior.unsure <= UNSURE * interior.bounds and not descending
     if progress.least_error > min(SURE_TARGET if sure else FIRST_TARGET, CLOSER * progress.tried):
         return False
     progress.tried = progress.least_error

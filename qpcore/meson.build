@@ -25,8 +25,8 @@ compiled = {
   'methods/primal': [
     'active_set', 'crash', 'descent', 'iterate', 'least_squares', 'objective', 'primal', 'ratio_test', 'second_order',
   ],
-  'driver': ['attempts', 'driver', 'history', 'workspace'],
-  'parametric': ['homotopy', 'linearization'],
+  'driver': ['attempts', 'batch', 'driver', 'history', 'workspace'],
+  'parametric': ['homotopy', 'linearization', 'members'],
   'search': ['admm', 'brancher', 'convex_bounds', 'cuts', 'lifting', 'propagation', 'relaxation', 'tree'],
   'files': ['lp', 'mps', 'record'],
 }

@@ -7,11 +7,5 @@ from qpcore.problem.solution import Solution
 from qpcore.support.control import Control
 
 def make_attempts(
-    attempts: Iterable[Attempt],
-    model: Model,
-    control: Control,
-    start: Solution | None,
-    workspace: Workspace,
-    best: Solution | None = None,
-    allowance: float = ...,
+    attempts: Iterable[Attempt], model: Model, control: Control, start: Solution | None, workspace: Workspace
 ) -> Solution: ...

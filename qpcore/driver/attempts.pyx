@@ -1,5 +1,6 @@
-"""The loop that makes a plan's attempts."""
+"""Which of a plan's attempts comes next, and where it starts."""
 
+cimport cython
 from libc.math cimport INFINITY
 
 from qpcore.methods.dual.dual cimport may_suit_dual
@@ -16,70 +17,113 @@ cdef int NEAR_VERTEX = 300  # dimensions of a null space whose dense reduced Hes
 cdef object SECOND_OPINION = Attempt("primal", "sparse", convex=False)
 
 
-cpdef Solution make_attempts(attempts, Model model, Control control, Solution start, Workspace workspace,
-                             Solution best=None, double allowance=INFINITY):
-    cdef Solution found, begin, last = best
-    cdef bint searched = False
-    cdef str method
-    for attempt in attempts:
-        method = attempt.method
-        if not applies(attempt, method, model, control, best, last):
-            continue
-        if method == "certificate":
-            if searched:
+def make_attempts(attempts, Model model, Control control, Solution start, Workspace workspace):
+    """For a rescue, which solves another model by the plan alone."""
+    cdef Attempts course = Attempts(workspace)
+    course.begin(attempts, model, control, start, None, INFINITY)
+    while course.method is not None:
+        with nogil:
+            course.make()
+        course.hand_over()
+    return course.end()
+
+
+@cython.final
+cdef class Attempts:
+    def __cinit__(self, Workspace workspace not None):
+        self.workspace = workspace
+
+    cdef int begin(self, attempts, Model model, Control control, Solution start, Solution best,
+                   double allowance) except -1:
+        self.waiting, self.model, self.control, self.allowance = iter(attempts), model, control, allowance
+        self.start, self.best, self.last = start, best, best
+        self.has_searched = self.is_second_opinion = False
+        return self.bind_next()
+
+    cdef int make(self) except -1 nogil:
+        return self.method.advance(self.origin, self.found)
+
+    cdef int hand_over(self) except -1:
+        cdef Solution found = self.found
+        self.method.end_run(found)
+        self.method = None
+        if self.is_second_opinion:
+            self.best = found
+            if found.outcome not in (SOLVED, RAY):
+                self.best = self.origin
+            return 0
+        # The primal method releases constraints with zero multipliers in combinations, the block method all at once.
+        if (found.outcome == SOLVED and found.curvature == UNDECIDED and self.attempt.verdict_budget
+                and found.null_space_dimension <= NEAR_VERTEX):
+            self.control.log("block hands over: it cannot tell a minimizer from a saddle")
+            self.is_second_opinion = True
+            return self.bind(SECOND_OPINION, found, self.attempt.verdict_budget)
+        return 0 if self.concludes(found) else self.bind_next()
+
+    cdef Solution end(self):
+        cdef Solution best = self.best
+        self.waiting = self.start = self.best = self.last = self.origin = self.found = None
+        return best
+
+    cdef int bind_next(self) except -1:
+        cdef Solution origin
+        cdef str method
+        self.method = self.found = None
+        for attempt in self.waiting:
+            self.attempt, method = attempt, attempt.method
+            if not self.applies(attempt, method):
                 continue
-            searched = True
-            found = certificates.search(model, control, best)
-        else:
-            if last is not None and last.outcome == OUT_OF_BUDGET and attempt.continues:
-                best = last
+            if method == "certificate":
+                self.has_searched = True
+                if self.concludes(certificates.search(self.model, self.control, self.best)):
+                    break
+                continue
+            if self.last is not None and self.last.outcome == OUT_OF_BUDGET and attempt.continues:
+                self.best = self.last
             # Far out along a ray, a point can pass for a solution by its size alone.
-            begin = start if best is None or best.outcome in (NOT_APPLICABLE, DIVERGED) else best
-            if begin is not None and attempt.last_resort:
-                begin = None
-            found = workspace.method_for(attempt, model, control).run(
-                model, control, begin, min(<double>attempt.budget, allowance))
-        if found.outcome == SOLVED and found.curvature == UNDECIDED and attempt.verdict_budget:
-            found = ask_primal(found, attempt.verdict_budget, model, control, workspace)
+            origin = self.start if self.best is None or self.best.outcome in (NOT_APPLICABLE, DIVERGED) else self.best
+            if origin is not None and attempt.last_resort:
+                origin = None
+            return self.bind(attempt, origin, min(<double>attempt.budget, self.allowance))
+        return 0
+
+    cdef int bind(self, attempt, Solution origin, double budget) except -1:
+        cdef Method method = self.workspace.method_for(attempt, self.model, self.control)
+        self.origin, self.found = origin, method.begin_run(self.model, self.control, origin, budget)
+        self.method = method
+        return 0
+
+    cdef bint applies(self, attempt, str method) except -1:
+        cdef str condition = attempt.only_if
+        if method == "certificate" and self.has_searched:
+            return False
+        if (method == "primal" and self.best is not None and self.best.route[0] == "block"
+                and self.best.null_space_dimension > LARGEST_NULL_SPACE):
+            return False
+        if not condition:
+            return True
+        if condition == "definite":
+            return may_suit_dual(self.model)
+        if condition == "diagonal":
+            return is_separable(self.model)
+        if condition == "diverged":
+            return self.last is not None and self.last.outcome == DIVERGED
+        if is_semidefinite(self.model.Q, self.control):
+            return condition == "convex"
+        return condition == "nonconvex" and not is_nearly_semidefinite(self.model.Q, self.control)
+
+    cdef bint concludes(self, Solution found) except -1:
         if found.outcome == STOPPED:
-            best = better(best, found)
-            best.outcome, best.stopped = STOPPED, (attempt, found.copy())
-            return best
+            self.best = better(self.best, found)
+            self.best.outcome, self.best.stopped = STOPPED, (self.attempt, found.copy())
+            return True
         if is_final(found):
-            return found
-        if control.observer is not None:
-            control.log(f"{method} hands over: {REASONS[found.outcome]}")
-        best, last = better(best, found), found
-    return best
-
-
-cdef bint applies(attempt, str method, Model model, Control control, Solution best, Solution last) except -1:
-    cdef str condition = attempt.only_if
-    if (method == "primal" and best is not None and best.route[0] == "block"
-            and best.null_space_dimension > LARGEST_NULL_SPACE):
+            self.best = found
+            return True
+        if self.control.observer is not None:
+            self.control.log(f"{self.attempt.method} hands over: {REASONS[found.outcome]}")
+        self.best, self.last = better(self.best, found), found
         return False
-    if not condition:
-        return True
-    if condition == "definite":
-        return may_suit_dual(model)
-    if condition == "diagonal":
-        return is_separable(model)
-    if condition == "diverged":
-        return last is not None and last.outcome == DIVERGED
-    if is_semidefinite(model.Q, control):
-        return condition == "convex"
-    return condition == "nonconvex" and not is_nearly_semidefinite(model.Q, control)
-
-
-cdef Solution ask_primal(Solution point, double budget, Model model, Control control, Workspace workspace):
-    """The primal method releases constraints with zero multipliers in combinations, the block method all at once."""
-    if point.null_space_dimension > NEAR_VERTEX:
-        return point
-    control.log("block hands over: it cannot tell a minimizer from a saddle")
-    cdef Solution found = workspace.method_for(SECOND_OPINION, model, control).run(model, control, point, budget)
-    if found.outcome in (SOLVED, RAY):
-        return found
-    return point
 
 
 cdef Solution better(Solution best, Solution found):

@@ -15,6 +15,7 @@ cdef class Workspace:
     cdef readonly object fit  # the triangular factor of a least-squares problem, or None
     cdef readonly Dual dual
     cdef readonly SparseDual sparse_dual
+    cdef Method separable
     cdef readonly Primal primal
     cdef readonly Block block
     cdef Model pattern  # whose matrices have every entry that those of `sparse_dual` have had
@@ -23,8 +24,11 @@ cdef class Workspace:
     # Which makes, or keeps, a method that fits the model.
     cpdef Method method_for(self, attempt, Model model, Control control)
     cpdef forget(self)
+    # Keep only what gives an unrelated problem the same bits as a new workspace would.
+    cpdef forget_problem(self)
 
     cdef Dual dual_for(self, Model model)
+    cdef Method separable_for(self, Model model)
     cdef SparseDual sparse_dual_for(self, Model model, bint convex)
     cdef Primal primal_for(self, attempt, Model model, Control control)
     cdef Block block_for(self, Model model, bint convex)

@@ -23,7 +23,7 @@ cdef class Workspace:
         if name == "dual":
             if attempt.backend == "sparse":
                 return self.sparse_dual_for(model, attempt.convex)
-            return Separable(model) if attempt.backend == "separable" else self.dual_for(model)
+            return self.separable_for(model) if attempt.backend == "separable" else self.dual_for(model)
         if name == "primal":
             return self.primal_for(attempt, model, control)
         if name == "smo":
@@ -32,11 +32,13 @@ cdef class Workspace:
         return self.block
 
     cpdef forget(self):
-        self.dual = self.sparse_dual = self.primal = self.block = self.pattern = None
+        self.dual = None
+        self.forget_problem()
 
-    def forget_scaling(self):
-        """Keep only what gives an unrelated problem the same bits as a new workspace would."""
-        self.sparse_dual = self.primal = self.block = self.pattern = None
+    cpdef forget_problem(self):
+        self.separable = self.sparse_dual = self.primal = self.block = self.pattern = None
+        if self.dual is not None:
+            self.dual.forget_problem()
 
     def any_block_for(self, Model model not None):
         return self.block_for(model, self.block.convex if self.block is not None else bool(model.Q.semidefinite))
@@ -50,6 +52,11 @@ cdef class Workspace:
         if self.dual is None or not self.dual.fits(model):
             self.dual = Dual(model, self.dual)
         return self.dual
+
+    cdef Method separable_for(self, Model model):
+        if self.separable is None or not self.separable.fits(model):
+            self.separable = Separable(model)
+        return self.separable
 
     cdef SparseDual sparse_dual_for(self, Model model, bint convex):
         """Entries that come and go, as derivatives do, would each need a new ordering. So the pattern only grows."""

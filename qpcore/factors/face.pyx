@@ -16,6 +16,7 @@ cdef double DUAL_REGULARIZATION = 1e-8
 cdef double MOST_DUAL_REGULARIZATION = 1e-5  # a row that is eliminated first adds its inverse to Q, with its rounding
 cdef double RANGE_SPACE_REGULARIZATION = 1e-12  # no pivot is ever this small in that order
 cdef double LEAST_REGULARIZATION = 1e-12  # below it, pivots in an order chosen for fill alone are mostly rounding
+cdef double FACE_ACCURACY = 1e-5  # of an iterative solve: more than a step of refinement gains anyway
 cdef double SHARPENING = 1e-3  # of the weights: about the factor by which a step of refinement cuts the error
 cdef double REGULARIZATION_RISE = 1e3  # of the regularizations, after a pivot has been lost
 cdef double BARE_REGULARIZATION = 1e-14  # beside the diagonal of Q
@@ -116,7 +117,7 @@ cdef class Face(Arena):
 
     cdef int factorize(self, Control control) except -1 nogil:
         self.kkt.sweep.run(shifting_pass, <void*>self)
-        self.kkt.hessian_shift = 0
+        self.kkt.hessian_shift, self.kkt.solver.accuracy = 0, FACE_ACCURACY
         self.has_factors = self.kkt.factorize(control)
         return self.has_factors
 

@@ -14,10 +14,9 @@ from qpcore.support.control cimport Control
 from qpcore.support.memory cimport copy, zero
 from qpcore.support.sweep cimport Tally
 
-cdef double REDUCTION = 1e-7  # of the residual, in the metric of P^-1. Callers refine, as after a factorization.
 # Operations of a factorization's dense kernels that take as long as a pass takes for an entry, or for a line.
 cdef double ENTRY_OPERATIONS = 25, LINE_OPERATIONS = 200
-cdef double EXPECTED_STEPS = 600  # for all the solves with one matrix
+cdef double EXPECTED_STEPS = 400  # for all the solves with one matrix
 
 
 cdef void first_residual_pass(void* solver, const Piece* piece, Tally* _) noexcept nogil:
@@ -141,7 +140,7 @@ cdef class ConjugateGradients(SymmetricSolver):
         return self.direct.solve(x)
 
     cdef int iterate(self) except -1 nogil:
-        """Returns whether the residual has fallen far enough."""
+        """Returns whether the residual has fallen far enough, in the metric of P^-1."""
         cdef double overlap, curvature, last = 0, wanted = 0
         self.preconditioner.solve(self.unknowns)
         zero(self.size, self.direction)
@@ -151,7 +150,7 @@ cdef class ConjugateGradients(SymmetricSolver):
             self.preconditioner.solve(self.preconditioned)
             overlap = self.sweep.run(overlap_pass, <void*>self).sum[0]
             if last == 0:
-                wanted = REDUCTION * REDUCTION * overlap
+                wanted = self.accuracy * self.accuracy * overlap
             if not overlap > wanted:
                 return isfinite(overlap)
             self.beta = overlap / last if last else 0

@@ -11,11 +11,13 @@ from qpcore.support.memory cimport Arena
 cdef class RangeSpace(Arena):
     # Factors for a dense strictly convex problem: Q = R'R, and G'G = N N' = W Q^-1 W', where the
     # rows of W are the normals of the working set and those of N are R^-T times them.
-    # With a penalty, Q + A' diag(penalty) A stands for Q throughout.
+    # With a penalty, Q + A' diag(penalty) A stands for Q throughout, and so does Q + diag(proximal).
     cdef int n, size
     cdef Matrix Q, A
     cdef Matrix penalized  # the A of the penalty, or None
     cdef double* penalty  # by row
+    cdef bint is_proximal
+    cdef double* proximal  # by variable
     cdef double* root  # R, by rows; only its diagonal blocks are used
     cdef int* block_end  # by the block's first index
     cdef bint diagonal
@@ -31,11 +33,14 @@ cdef class RangeSpace(Arena):
     cdef double* by_slot
     cdef double* column
 
-    # All three empty the working set. The first two return False unless the matrix is safely positive definite.
+    # These four empty the working set. The first three return False unless the matrix is safely positive definite.
     cdef int set_hessian(self, Matrix Q, Control control) except -1
     cdef int set_penalized_hessian(self, Model model, Control control) except -1
+    cdef int set_proximal_hessian(self, Model model, Control control) except -1
     cdef int set_rows(self, Matrix A) except -1
-    # Take over the factor of Q from a space of the same n, unless it has a penalty.
+    # Let go of the matrices.
+    cdef void forget(self) noexcept
+    # Take over the factor of Q from a space of the same n, if it is that of Q alone.
     cdef void copy_root(self, RangeSpace other) noexcept
     # Whether R serves this model: it has the same Q, and any penalized rows are still its equalities.
     cdef bint has_root_for(self, Model model) noexcept
@@ -50,5 +55,6 @@ cdef class RangeSpace(Arena):
     cdef void remove(self, int position) noexcept nogil
     # The combination of the other members that comes nearest the last. Returns the squared distance.
     cdef double dependence(self, double* out) noexcept nogil
+    cdef bint factorize(self, Matrix Q, Control control) noexcept nogil
     cdef int densify(self, Matrix A) except -1
     cdef bint factor_blocks(self, double least_pivot, Control control) noexcept nogil

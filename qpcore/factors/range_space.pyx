@@ -1,7 +1,7 @@
 """Range-space factors for the dual method."""
 
 cimport cython
-from libc.math cimport sqrt
+from libc.math cimport fabs, sqrt
 from libc.string cimport memmove
 
 from qpcore.matrix.blas cimport cholesky
@@ -24,6 +24,9 @@ cdef double LEAST_PENALIZED_PIVOT = 1e-7  # A'A squares the condition of the row
 # residual vector, and below DEPENDENT it counts as zero.
 cdef double CANCELLED = 1e-7
 cdef double DEPENDENT = 1e-20
+# Beside the diagonal of Q. A proximal step leaves about this share of the error, and magnifies rounding by its inverse.
+cdef double PROXIMAL = 1e-6
+cdef int LEAST_RELEASED = 90  # variables: a smaller factorization is too brief to hand the GIL over
 
 
 @cython.final
@@ -42,14 +45,24 @@ cdef class RangeSpace(Arena):
         self.slot = self.block_end + n
         self.member = self.slot + n + 1
 
+    cdef void forget(self) noexcept:
+        self.Q = self.A = self.penalized = None
+        self.is_proximal = False
+
+    cdef bint factorize(self, Matrix Q, Control control) noexcept nogil:
+        if Q.dense == NULL:
+            zero(<Py_ssize_t>self.n * self.n, self.root)
+        Q.write_dense(self.root, self.n)
+        return self.factor_blocks(LEAST_PIVOT, control)
+
     cdef int set_hessian(self, Matrix Q, Control control) except -1:
         cdef bint definite
-        self.Q = self.A = self.penalized = None
-        with nogil:
-            if Q.dense == NULL:
-                zero(<Py_ssize_t>self.n * self.n, self.root)
-            Q.write_dense(self.root, self.n)
-            definite = self.factor_blocks(LEAST_PIVOT, control)
+        self.forget()
+        if self.n < LEAST_RELEASED:
+            definite = self.factorize(Q, control)
+        else:
+            with nogil:
+                definite = self.factorize(Q, control)
         if definite or not control.expired():
             Q.definite = definite
         if definite:
@@ -65,7 +78,7 @@ cdef class RangeSpace(Arena):
         cdef const double* row
         cdef double curved, whole
         cdef double* diagonal = self.column
-        self.Q = self.A = self.penalized = None
+        self.forget()
         self.densify(model.A)
         if self.penalty == NULL:
             self.penalty = self.doubles(model.m)
@@ -93,8 +106,31 @@ cdef class RangeSpace(Arena):
         self.Q, self.penalized = model.Q, model.A
         return True
 
+    cdef int set_proximal_hessian(self, Model model, Control control) except -1:
+        """A variable without curvature is measured by what would change the objective as much over its range as the
+        most telling variable does over its own."""
+        cdef Py_ssize_t j, n = self.n
+        cdef double width, span = 0
+        self.forget()
+        if self.proximal == NULL:
+            self.proximal = self.doubles(n)
+        zero(n * n, self.root)
+        model.Q.write_dense(self.root, n)
+        for j in range(n):
+            width = model.upper[j] - model.lower[j]
+            span = max(span, (fabs(model.c[j]) + self.root[j * (n + 1)] * width) * width)
+        for j in range(n):
+            width = model.upper[j] - model.lower[j]
+            self.proximal[j] = PROXIMAL * (self.root[j * (n + 1)] or (span / width ** 2 if width else model.Q.largest))
+            self.root[j * (n + 1)] += self.proximal[j]
+        if not (all_finite(n * n, self.root) and self.factor_blocks(LEAST_PIVOT, control)):
+            return False
+        control.factorizations += 1
+        self.Q, self.is_proximal = model.Q, True
+        return True
+
     cdef void copy_root(self, RangeSpace other) noexcept:
-        if other.Q is not None and other.penalized is None:
+        if other.Q is not None and other.penalized is None and not other.is_proximal:
             copy(<Py_ssize_t>self.n * (self.n + 1), other.root, self.root)  # and `inverse_root`, which follows it
             memmove(self.block_end, other.block_end, self.n * sizeof(int))
             self.Q, self.diagonal = other.Q, other.diagonal
@@ -107,7 +143,7 @@ cdef class RangeSpace(Arena):
             for i in range(model.m):
                 if self.penalty[i] and model.lower[self.n + i] != model.upper[self.n + i]:
                     return False
-        return self.Q is model.Q
+        return self.Q is model.Q and (not self.is_proximal or model.is_boxed())
 
     cdef bint factor_blocks(self, double least_pivot, Control control) noexcept nogil:
         cdef Py_ssize_t n = self.n

@@ -8,7 +8,7 @@ from libc.math cimport fabs, isfinite, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from qpcore.matrix.kernels cimport all_finite, copy_and_survey, count_nonzeros, largest, transpose_dense
+from qpcore.matrix.kernels cimport all_finite, copy_and_survey, count_nonzeros, is_symmetric, largest, transpose_dense
 from qpcore.matrix.sparse cimport Compressed, discard_compressed, entries, new_compressed, transpose
 from qpcore.support.memory cimport copy
 
@@ -26,6 +26,7 @@ cdef double ASYMMETRY = 1e-8
 cdef double SINGLE_PRECISION_ASYMMETRY = 1e-5
 
 cdef enum:
+    CACHED_ORDER = 250
     TILE = 32  # rows and columns of a dense matrix that are compared with their mirror image at a time
 
 
@@ -122,7 +123,7 @@ cdef bint copy_dense(cnp.ndarray array, Matrix matrix) except -1:
     """Returns whether all entries are finite."""
     cdef Py_ssize_t size = cnp.PyArray_SIZE(array)
     cdef const double* source = <double*>cnp.PyArray_DATA(array)
-    matrix.dense = matrix.doubles(size)
+    matrix.dense = matrix.unset_doubles(size)
     if not cnp.PyArray_IS_C_CONTIGUOUS(array):
         transpose_dense(matrix.width, matrix.height, source, matrix.dense, matrix.width)
         source = matrix.dense
@@ -298,7 +299,7 @@ cdef bint read_compressed(Matrix matrix, object given, str name, int lines, int 
     if out.start[0] != 0:
         raise corrupt(name, "its indptr does not begin with 0")
     out.index = matrix.ints(entries(out))
-    out.value = matrix.doubles(entries(out))
+    out.value = matrix.unset_doubles(entries(out))
     copy(entries(out), <double*>cnp.PyArray_DATA(values), out.value)
     read_indices(given.indices, entries(out), across, out.index, name, "indices")
     return is_sorted(out) and count_nonzeros(entries(out), out.value) == entries(out)
@@ -418,6 +419,8 @@ cdef int symmetrize_dense(Matrix matrix, object given, str name) except -1:
     cdef Py_ssize_t i, j, top, left, n = matrix.width
     cdef double* entry = matrix.dense
     cdef double here, there, tolerance = 0
+    if n <= CACHED_ORDER and is_symmetric(matrix.width, entry):
+        return 0
     for top in range(0, n, TILE):
         for left in range(0, top + 1, TILE):
             for i in range(top, min(top + TILE, n)):

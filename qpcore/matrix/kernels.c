@@ -45,6 +45,22 @@ DISPATCHED void qp_transpose(int m, int n, const double *restrict A, double *res
         for (ptrdiff_t j = 0; j < n; j++) out[j * stride + i] = A[i * n + j];
 }
 
+/* Four columns at a time, each against its row. */
+DISPATCHED int qp_is_symmetric(int n, const double *A) {
+    int64_t differences = 0;
+    ptrdiff_t i = 0;
+    for (; i + 4 <= n; i += 4) {
+        const double *a = A + i * n, *b = a + n, *c = b + n, *d = c + n;
+        for (ptrdiff_t j = 0; j < i + 4; j++) {
+            const double *mirror = A + j * n + i;
+            differences += (a[j] != mirror[0]) | (b[j] != mirror[1]) | (c[j] != mirror[2]) | (d[j] != mirror[3]);
+        }
+    }
+    for (; i < n; i++)
+        for (ptrdiff_t j = 0; j < i; j++) differences += A[i * n + j] != A[j * n + i];
+    return differences == 0;
+}
+
 DISPATCHED void qp_add_column_squares(int m, int n, const double *restrict A, double *restrict out) {
     for (int i = 0; i < m; i++, A += n)
         for (int j = 0; j < n; j++) out[j] += A[j] * A[j];
@@ -281,6 +297,22 @@ DISPATCHED void qp_solve_upper_transposed(int n, const double *R, ptrdiff_t stri
     }
 }
 
+/* Rows i.. of R, `count` of them, lose their products with the four finished rows at `a`. Whole lanes are taken, and
+ * what they spoil is under the diagonal. */
+INLINED void subtract_products(int count, int n, const double *a, ptrdiff_t stride, int i, double *R) {
+    double weight[3][4], any = 0;
+    for (int r = 0; r < count; r++)
+        for (int k = 0; k < 4; k++) any += fabs(weight[r][k] = a[k * stride + i + r]);
+    if (any == 0) return;
+    for (int j = i - (-(n - i) & (LANES - 1)); j < n; j += LANES) {
+        Lanes rest[3];
+        for (int r = 0; r < count; r++) rest[r] = AT(R + (i + r) * stride + j);
+        for (int k = 0; k < 4; k++)
+            for (int r = 0; r < count; r++) rest[r] -= weight[r][k] * AT(a + k * stride + j);
+        for (int r = 0; r < count; r++) AT(R + (i + r) * stride + j) = rest[r];
+    }
+}
+
 /* Four rows are finished at a time, and then subtracted from each later row in one pass. */
 DISPATCHED int qp_cholesky(int n, double *R, ptrdiff_t stride) {
     for (int first = 0; first < n; first += 4) {
@@ -292,11 +324,9 @@ DISPATCHED int qp_cholesky(int n, double *R, ptrdiff_t stride) {
             double inverse = 1 / sqrt(row[0]);
             for (int j = 0; j < n - i; j++) row[j] *= inverse;
         }
-        for (int i = first + 4; i < n; i++) {
-            int from = i - (-(n - i) & (LANES - 1)); /* whole lanes; what they spoil is under the diagonal */
-            axpy4(n - from, a + from, stride, -a[i], -a[stride + i], -a[2 * stride + i], -a[3 * stride + i],
-                  R + i * stride + from);
-        }
+        int i = first + 4;
+        for (; i + 3 <= n; i += 3) subtract_products(3, n, a, stride, i, R);
+        for (; i < n; i++) subtract_products(1, n, a, stride, i, R);
     }
     return n;
 }

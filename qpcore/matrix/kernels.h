@@ -20,6 +20,7 @@ void qp_axpy(int n, double alpha, const double *x, double *y);
 void qp_measure_axpy(int n, double alpha, const double *x, double *y, double *size);
 void qp_scale(int n, double alpha, double *x);
 void qp_transpose(int m, int n, const double *A, double *out, ptrdiff_t stride);
+int qp_is_symmetric(int n, const double *A);
 void qp_add_column_squares(int m, int n, const double *A, double *out);
 void qp_rotate(int n, double *x, double *y, double cosine, double sine);
 void qp_multiply_rows(int m, int n, const double *A, ptrdiff_t stride, const double *x, double *out);

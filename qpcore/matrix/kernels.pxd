@@ -32,6 +32,7 @@ cdef extern from "qpcore/matrix/kernels.h" nogil:
     void scale "qp_scale"(int n, double alpha, double* x) noexcept
     # out = A', its rows `stride` apart
     void transpose_dense "qp_transpose"(int m, int n, const double* A, double* out, Py_ssize_t stride) noexcept
+    bint is_symmetric "qp_is_symmetric"(int n, const double* A) noexcept
     # out[j] += sum of A[i, j]^2
     void add_squares "qp_add_column_squares"(int m, int n, const double* A, double* out) noexcept
     # (x, y) = (cosine x + sine y, cosine y - sine x)

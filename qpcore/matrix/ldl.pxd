@@ -16,6 +16,7 @@ cdef class SymmetricSolver(Arena):
     # for each other node (Sylvester's law of inertia).
     cdef int positives
     cdef readonly int surplus
+    cdef double accuracy  # the share of its right-hand side that an iterative solve may leave
     cdef bint is_unfinished  # the control expired during a solve since the last factorization, which left it inexact
     cdef bint strict  # give up at the first pivot that has to be replaced or, with `positives`, at a sure surplus
 

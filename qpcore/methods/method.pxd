@@ -7,8 +7,11 @@ from qpcore.support.memory cimport Arena
 cdef class Method(Arena):
     # What all methods have in common. A method calls no other and claims nothing.
     cdef readonly tuple route  # its name and backend
+    cdef Model model  # this and the next three are those of the current run, or of the last
+    cdef Control control
+    cdef double budget
+    cdef bint resumes
     cdef long long ticket  # of the iterate that it stands at, or 0
-    cdef double budget  # of the current run
 
     # Whether it can run on this model: one with the matrices, and about the scale, that it was made for.
     cpdef bint fits(self, Model model) except -1
@@ -25,21 +28,24 @@ cdef class Method(Arena):
     # After an exception the next run starts afresh.
     cpdef Solution run(self, Model model, Control control, Solution start=*, double budget=*)
 
-    # Each method's part of `run`: fill in `solution` and its outcome. If `resume`, the start is its own.
-    cdef int iterate(self, Model model, Control control, Solution start, bint resume, Solution solution) except -1
+    # The three steps of `run`, of which the long one needs no GIL. The first returns the solution to be filled in.
+    cdef Solution begin_run(self, Model model, Control control, Solution start, double budget)
+    cdef int advance(self, Solution start, Solution solution) except -1 nogil
+    cdef int end_run(self, Solution solution) except -1
+
+    # Each method's own parts of those. `bind` is False if the method does not apply, or if the control expires.
+    cdef int bind(self, Model model, Control control) except -1
+    # If `resume`, the start is its own.
+    cdef Outcome iterate(self, Solution start, bint resume, Solution solution) except? STALLED nogil
 
 
 cdef class DualMethod(Method):
-    # A method whose iterates bound the objective from below. A tree calls these two directly.
-    cdef Control control
+    # A method whose iterates bound the objective from below. A tree binds it once, and then changes the model's bounds
+    # in place between calls of `iterate`.
+    cdef bint serves_tree  # so it has to give those bounds
     cdef double cutoff  # the outcome is CUT_OFF, with that bound for the objective, once it is above this
     cdef bint estimates  # an unchecked estimate of the objective will do, and is returned as OUT_OF_BUDGET
-    cdef bint is_brief  # a run is too short to be worth handing the GIL over
 
-    # Get ready for a model that fits. False if the method does not apply to it, or if the control expires.
-    cdef int bind(self, Model model, Control control) except -1
-    # `iterate` for that model, whose bounds may have been changed in place since.
-    cdef Outcome reoptimize(self, Solution start, bint resume, Solution solution) except? STALLED nogil
     # Remember the point of a run that ended SOLVED, and go back to it. False if that cannot be done cheaply, and the
     # method stays where it is.
     cdef int mark(self) except -1 nogil

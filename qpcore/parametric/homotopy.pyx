@@ -73,7 +73,7 @@ cdef class Homotopy(Arena):
     def __cinit__(self, Primal primal not None, Model whole not None, const double[::1] c, const double[::1] lower,
                   const double[::1] upper, double t, double unit):
         cdef int j, total = primal.problem.total
-        if primal.solved is None or not (
+        if not primal.was_solved or not (
                 c.shape[0] + primal.problem.m == lower.shape[0] == upper.shape[0] == whole.n + whole.m == total):
             raise ValueError("the method has not solved a problem of this size")
         primal.resumable = False

@@ -17,12 +17,9 @@ from qpcore.matrix.sparse cimport Precise, clear, new_vector, reindex
 from qpcore.matrix.storage cimport Matrix
 from qpcore.methods.block.block cimport Block
 from qpcore.methods.dual.dual cimport Dual
-from qpcore.methods.method cimport Method
 from qpcore.methods.primal.primal cimport Primal
-from qpcore.problem.model cimport Model
-from qpcore.problem.solution cimport Solution
 from qpcore.support.control cimport Control
-from qpcore.support.memory cimport Arena, copy, zero
+from qpcore.support.memory cimport copy, zero
 
 import numpy as np
 
@@ -62,14 +59,6 @@ cdef double minimize_on_working_set(ActiveSet factors, const double* c, double* 
 
 
 cdef class Linearization(Arena):
-    cdef Model model
-    cdef signed char* side
-    cdef double* residual  # of the forces and then of the moves
-    cdef double* step  # in dx and then in dw
-    cdef double* terms  # of the forces' equations
-    cdef int passes  # the most that its factors are worth
-    cdef double compliance  # the size of x over that of the gradient: about how far a unit force moves it
-
     def __cinit__(self, Model model not None, Solution answer not None, *_):
         if (answer.n, answer.m) != (model.n, model.m):
             raise ValueError("the answer is not of this model's size")
@@ -285,14 +274,14 @@ def precise_residual(Matrix matrix not None, const double[::1] x not None, const
     return residual
 
 
-def from_kept_factors(Model model not None, Solution answer not None, Method method):
-    """A linearization from the factors with which `method` ended on this answer, or None if it has none that
-    serve. It is good until the method runs again."""
+cpdef Linearization from_kept_factors(Model model, Solution answer, Method method):
     cdef Primal primal
     cdef int j
     if method is None or method.ticket == 0 or method.ticket != answer.ticket:
         return None
     if isinstance(method, Dual) and (<Dual>method).space.Q is model.Q and (<Dual>method).space.A is model.A:
+        if (<Dual>method).space.is_proximal:  # x need not be unique
+            return None
         for j in range(model.n + model.m):
             if ((<Dual>method).side[j] == 0) != (answer.side[j] == 0):
                 return None

@@ -282,6 +282,8 @@ cdef class Checker(Arena):
             movable[j] = scale[j] if model.upper[j] - model.lower[j] == INFINITY and (
                 fabs(solution.multiplier[j]) * scale[j] <= BINDING * terms) else 0
             cost = max(cost, fabs(model.c[j]) * movable[j])
+        if cost and solution.dual_residual > PRECISE_KKT_TOLERANCE:  # it has passed only by the allowance for a stiff Q
+            return True
         cdef double least = HIDING_RESIDUAL * cost
         for j in range(n if cost else 0):
             imbalance = movable[j] * fabs(self.product[j] + model.c[j] + self.term[j] + solution.multiplier[j])

@@ -25,6 +25,8 @@ cdef class Model(Arena):
 
     cdef bint has_bounds_of(self, Model other) noexcept nogil
     cdef bint has_vectors_of(self, Model other) noexcept nogil
+    # Whether every variable has two finite bounds.
+    cdef bint is_boxed(self) noexcept nogil
     cdef int reserve(self) except -1
     # A copy whose vectors may be changed, after which `survey_bounds` sets `crossed` and the two flags.
     cdef Model draft(self)

@@ -16,7 +16,7 @@ from qpcore.matrix.intake cimport (
     stack_rows,
     zero_matrix,
 )
-from qpcore.matrix.kernels cimport are_ordinary_bounds, largest, widen_to_infinity
+from qpcore.matrix.kernels cimport all_finite, are_ordinary_bounds, largest, widen_to_infinity
 from qpcore.support.memory cimport copy, zero
 from qpcore.support.tolerances cimport REMOTE_COST
 
@@ -143,6 +143,9 @@ cdef class Model(Arena):
 
     cdef bint has_vectors_of(self, Model other) noexcept nogil:
         return self.has_bounds_of(other) and memcmp(self.c, other.c, self.n * sizeof(double)) == 0
+
+    cdef bint is_boxed(self) noexcept nogil:
+        return all_finite(self.n, self.lower) and all_finite(self.n, self.upper)
 
     cdef int reserve(self) except -1:
         cdef Py_ssize_t total = self.n + self.m

@@ -24,6 +24,7 @@ cdef class Relaxation(Arena):
         self.start, self.found = first.copy(), new_solution(root.n, root.m)
         for attempt in attempts:
             self.method = <DualMethod?>Workspace().method_for(attempt, self.model, control)
+            self.method.serves_tree = True
             self.walks = attempt.backend == "dense"
             if self.method.bind(self.model, control):
                 return
@@ -56,7 +57,7 @@ cdef class Relaxation(Arena):
         for k in range(self.count):
             self.model.lower[self.integers[k]], self.model.upper[self.integers[k]] = lower[k], upper[k]
         self.method.cutoff, self.method.estimates = cutoff, estimating
-        outcome = self.method.reoptimize(self.start, self.is_hot, self.found)
+        outcome = self.method.iterate(self.start, self.is_hot, self.found)
         self.is_hot = outcome in (SOLVED, CUT_OFF)
         self.estimate = self.found.objective if outcome == OUT_OF_BUDGET else -INFINITY
         if outcome > CUT_OFF and not estimating:

@@ -55,6 +55,9 @@ cdef class Control:
     # Run tasks 0..count-1, on as many threads as the solve may use. Only thread 0 may call the methods above.
     cdef void share(self, Task task, void* context, int count) noexcept nogil
     cdef int count_threads(self) noexcept nogil
+    # Stop the clock while the solve waits for its turn in a batch, and start it again.
+    cdef void pause(self) noexcept nogil
+    cdef void resume(self) noexcept nogil
     # Write a line to the log, if there is one.
     cpdef log(self, str line)
     cdef void visit_python(self) noexcept

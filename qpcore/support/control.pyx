@@ -80,6 +80,10 @@ cdef class Control:
             self.team.dismiss()
         self.enter(CHECK)
 
+    def end_pause(self):
+        """The time since the last phase began was spent on other solves."""
+        self.resume()
+
     def interrupt(self, error):
         self.status = INTERRUPTED
         self.error = error
@@ -140,6 +144,16 @@ cdef class Control:
         self.seconds[<int>self.phase] += now - self.phase_started
         self.phase = phase
         self.phase_started = now
+
+    cdef void pause(self) noexcept nogil:
+        self.enter(self.phase)
+
+    cdef void resume(self) noexcept nogil:
+        cdef double waited = clock() - self.phase_started
+        self.started += waited
+        self.phase_started += waited
+        self.deadline += waited
+        self.next_visit += waited
 
     cdef void announce(self) noexcept nogil:
         if self.observed and self.status == RUNNING and self.announced != self.iterations:

@@ -26,13 +26,15 @@ cdef class Arena:
 
     cdef void* allocate(self, size_t size) except NULL nogil
     cdef double* doubles(self, Py_ssize_t count) except NULL nogil
+    # The same without zeroing, for an array that is written whole at once.
+    cdef double* unset_doubles(self, Py_ssize_t count) except NULL nogil
     cdef int* ints(self, Py_ssize_t count) except NULL nogil
     cdef signed char* flags(self, Py_ssize_t count) except NULL nogil
     # A larger array with the same contents. `array` may be NULL; it is released.
     cdef void* enlarge(self, void* array, size_t size) except NULL nogil
     cdef void discard(self, void* array) noexcept nogil
 
-    cdef void* allocate_alone(self, size_t size) except NULL nogil
+    cdef void* allocate_alone(self, size_t size, bint zeroed=*) except NULL nogil
 
 
 cdef inline void copy(Py_ssize_t count, const double* source, double* target) noexcept nogil:

@@ -5,6 +5,7 @@ from qpcore.support.platform cimport ALIGNMENT, SANITIZED, prefer_huge_pages, re
 
 cdef extern from "Python.h" nogil:  # the C library's, but seen by tracemalloc and replaceable in a test
     void* calloc "PyMem_RawCalloc"(size_t count, size_t size) noexcept
+    void* malloc "PyMem_RawMalloc"(size_t size) noexcept
     void free "PyMem_RawFree"(void* base) noexcept
 
 
@@ -59,10 +60,11 @@ cdef class Arena:
         self.slab = array + size
         return array
 
-    cdef void* allocate_alone(self, size_t size) except NULL nogil:
+    cdef void* allocate_alone(self, size_t size, bint zeroed=True) except NULL nogil:
         cdef char* base = NULL
+        cdef size_t whole = size + sizeof(Block) + ALIGNMENT - 1
         if size < (<size_t>-1) // 2:
-            base = <char*>calloc(1, size + sizeof(Block) + ALIGNMENT - 1)
+            base = <char*>(calloc(1, whole) if zeroed else malloc(whole))
         if base == NULL:
             out_of_memory(size)
         if size >= HUGE:
@@ -78,6 +80,11 @@ cdef class Arena:
 
     cdef double* doubles(self, Py_ssize_t count) except NULL nogil:
         return <double*>self.allocate(count * sizeof(double))
+
+    cdef double* unset_doubles(self, Py_ssize_t count) except NULL nogil:
+        if count * sizeof(double) <= SMALL:
+            return Arena.doubles(self, count)
+        return <double*>self.allocate_alone(count * sizeof(double), False)
 
     cdef int* ints(self, Py_ssize_t count) except NULL nogil:
         return <int*>self.allocate(count * sizeof(int))

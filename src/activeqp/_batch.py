@@ -14,13 +14,17 @@ from typing import Any
 from activeqp._options import Progress, Watch, check_count, parse
 from activeqp._pipeline.strategy import strategy_for
 from activeqp._problem import Problem
-from activeqp._result import Result
-from activeqp._run import run
-from activeqp._solver import make_start, not_a_problem, solve
+from activeqp._result import OPTIMAL, Result
+from activeqp._run import go_on
+from activeqp._solver import solve
 from activeqp._watching import SECONDS_BETWEEN_LOOKS
+from qpcore.driver.batch import solve_all
 from qpcore.driver.driver import Driver
+from qpcore.problem.solution import Solution
+from qpcore.support.control import Control
 
-LEAST_SHARED = 3000  # n (n + m) of a problem that is worth a thread
+LEAST_SHARED = 3000  # n (n + m) of a problem that is worth a thread of its own
+BETWEEN_TICKS = 20_000  # tiny problems, which take a tenth of a second or more
 
 
 def solve_many(
@@ -74,30 +78,42 @@ def _attempt(problem: Problem, options: dict[str, Any]) -> Result | Exception:
 def _on_threads(
     batch: list[Problem], outcomes: list[Any], workers: int, options: dict[str, Any], tick: Callable[[], object]
 ) -> None:
-    """A tiny solve never hands the GIL over, so threads would only queue for it. This thread takes those."""
-    shared = [k for k, problem in enumerate(batch) if workers > 1 and not _is_tiny(problem)]
-    if len(shared) > 1:
-        _share_out(batch, shared, outcomes, workers, options, tick)
-    options = dict(options)
-    warm_start, x0 = options.pop("warm_start", None), options.pop("x0", None)
-    limits = options.pop("time_limit", None), options.pop("iteration_limit", None)
-    driver = Driver(strategy_for(**options))
-    for position, problem in enumerate(batch):
-        if outcomes[position] is not None:
-            continue
-        try:
-            if not isinstance(problem, Problem):
-                raise not_a_problem(problem)
-            start = None if warm_start is None and x0 is None else make_start(problem, warm_start, x0)
-            driver.workspace.forget_scaling()
-            outcomes[position] = run(driver, problem, problem._model, start, *limits)
-        except Exception as error:
-            outcomes[position] = error
-        tick()
+    """A tiny solve never hands the GIL over, so threads of Python would only queue for it."""
+    is_tiny = [
+        isinstance(p, Problem) and p._integrality is None and (model := p._model).n * (model.n + model.m) < LEAST_SHARED
+        for p in batch
+    ]
+    if len(large := [k for k, flag in enumerate(is_tiny) if not flag]) > 1 and workers > 1:
+        _share_out(batch, large, outcomes, workers, options, tick)
+    rest = dict(options)
+    warm_start, x0 = rest.pop("warm_start", None), rest.pop("x0", None)
+    limits = rest.pop("time_limit", None), rest.pop("iteration_limit", None)
+    strategy = strategy_for(**rest)
+    if warm_start is None and x0 is None and not strategy.options.needs_own_control:
+        tiny = [k for k, flag in enumerate(is_tiny) if flag]
+        for first in range(0, len(tiny), BETWEEN_TICKS):
+            positions = tiny[first : first + BETWEEN_TICKS]
+            answers, controls = solve_all(strategy, [batch[k]._model for k in positions], workers, *limits)
+            for k, answer, control in zip(positions, answers, controls, strict=True):
+                if isinstance(answer, Solution) and answer.status == OPTIMAL and control.error is None:
+                    outcomes[k] = Result(batch[k], answer, control, answer.route)
+                else:
+                    outcomes[k] = _claim(batch[k], answer, control, Driver(strategy))
+                tick()
+    for k, problem in enumerate(batch):
+        if outcomes[k] is None:
+            outcomes[k] = _attempt(problem, options)
+            tick()
 
 
-def _is_tiny(problem: object) -> bool:
-    return not isinstance(problem, Problem) or problem._model.n * (problem._model.n + problem._model.m) < LEAST_SHARED
+def _claim(problem: Problem, answer: Solution | Exception, control: Control, driver: Driver) -> Result | Exception:
+    if isinstance(answer, Exception):
+        return answer
+    try:
+        control.end_pause()
+        return go_on(driver, problem, problem._model, answer, control)
+    except Exception as error:
+        return error
 
 
 def _share_out(

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from activeqp._result import Result
 from activeqp._types import Vector
 from qpcore.driver.driver import Driver
 from qpcore.forms.penalties import moderate_penalties
@@ -74,13 +73,11 @@ def _outer_products(like: Matrix, left: list[Vector], right: list[Vector]) -> An
 
 
 class Derivatives:
-    """Of one answer, for as long as its driver makes no other solve."""
+    """Of a driver's last answer, which is a solution, for as long as it makes no other solve."""
 
-    def __init__(self, driver: Driver, model: Model, result: Result, maximize: bool) -> None:
+    def __init__(self, driver: Driver, model: Model, maximize: bool) -> None:
         answer, workspace = driver.history.previous, driver.workspace
-        if not result.success or answer is None:
-            raise RuntimeError(f"there is no solution to differentiate: the status is {result.status}")
-        model = result._answer.model or model
+        assert answer is not None
         if model.has_huge_costs and (moderate := moderate_penalties(model)):
             model = moderate.model  # c plays no part in the equations, but it does in their scaling
         self.model = model = without_remote_bounds(model) if model.has_remote_bounds else model

@@ -1,7 +1,7 @@
 """From a problem and its options to a `Result`: the driver, any search, and the claim."""
 
 from activeqp._options import Options
-from activeqp._pipeline.claim import Context, conclude
+from activeqp._pipeline.claim import ORDINARY, Context, conclude
 from activeqp._problem import Problem
 from activeqp._result import OPTIMAL, Result
 from activeqp._search.integer import solve_integer
@@ -42,7 +42,14 @@ def run(
     answer = driver.solve(model, control, start)
     if answer.status == OPTIMAL and not (options.needs_own_control or control.error):
         return kind(problem, answer, control, answer.route)
-    context = Context(kind, gamma)
+    return go_on(driver, problem, model, answer, control, Context(kind, gamma))
+
+
+def go_on(
+    driver: Driver, problem: Problem, model: Model, answer: Solution, control: Control, context: Context = ORDINARY
+) -> Result:
+    """From the driver's answer, where that is not plainly optimal: any further search, and the claim."""
+    options: Options = driver.strategy.options
     if answer.outcome == SOLVED and answer.curvature != CONVEX:
         if options.gap_to_prove is not None:
             answer, context = search_globally(model, control, options, answer, context)

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from activeqp._derivatives import Derivatives, Gradients, Tangent
 from activeqp._options import DEFAULTS, NAMES, check_limits
-from activeqp._pipeline.strategy import remembered_strategy, strategy_for
+from activeqp._pipeline.strategy import strategy_for
 from activeqp._problem import Problem, wrong_arguments
 from activeqp._result import Result
 from activeqp._rows import appended, kept_rows, without
 from activeqp._run import run
 from activeqp._types import Bounds, MatrixLike
-from qpcore.driver.driver import Driver
+from qpcore.driver.driver import Driver, borrow_driver
 from qpcore.matrix.intake import are_plain
 from qpcore.problem.arrays import negated
 from qpcore.problem.model import Model
@@ -24,6 +24,8 @@ from qpcore.problem.solution import Solution, new_start
 from qpcore.support.guard import Guard
 
 WarmStart = Result | ArrayLike | None
+AUTO = "auto"
+DEFAULT_STRATEGY = strategy_for()
 _KEEP: Any = ...
 _BUSY = "this Solver is in use by another call; give each thread its own Solver, or use solve_many"
 
@@ -67,14 +69,18 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise not_a_problem(problem)
-    if not options and type(method) is str and type(backend) is str and type(verbose) is bool:
-        strategy = remembered_strategy(method, backend, verbose)
+    if method is AUTO and backend is AUTO and verbose is False and not options:
+        strategy = DEFAULT_STRATEGY
     else:
         strategy = strategy_for(method, backend, verbose, **options)
     if time_limit is not None or iteration_limit is not None:
         check_limits(time_limit, iteration_limit)
     start = None if warm_start is None and x0 is None else make_start(problem, warm_start, x0)
-    return run(Driver(strategy), problem, problem._model, start, time_limit, iteration_limit)
+    driver = borrow_driver(strategy)
+    result = run(driver, problem, problem._model, start, time_limit, iteration_limit)
+    if strategy is DEFAULT_STRATEGY:  # any other may hold the caller's objects
+        driver.give_back()
+    return result
 
 
 class Solver:
@@ -285,8 +291,11 @@ class Solver:
     def _differentiate(self) -> Derivatives:
         if self._solved is not self._model:
             raise RuntimeError("there is no solution to differentiate: call solve first, and again after update")
+        if not self._result.success:
+            raise RuntimeError(f"there is no solution to differentiate: the status is {self._result.status}")
         if self._derivatives is None:
-            self._derivatives = Derivatives(self._driver, self._model, self._result, self._problem.maximize)
+            model = self._result._answer.model or self._model
+            self._derivatives = Derivatives(self._driver, model, self._problem.maximize)
         return self._derivatives
 
 

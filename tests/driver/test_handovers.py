@@ -21,7 +21,6 @@ from qpcore.driver.workspace import Workspace
 from qpcore.methods.block.block import Block
 from qpcore.methods.dual.dual import Dual
 from qpcore.methods.dual.sparse_dual import SparseDual
-from qpcore.methods.method import Method
 from qpcore.methods.primal.primal import Primal
 from qpcore.presolve.presolved import presolve
 from qpcore.problem.arrays import vectors
@@ -29,6 +28,7 @@ from qpcore.problem.evidence import verify
 from qpcore.problem.scaling import Scaled
 from qpcore.problem.solution import new_start
 from qpcore.support.control import Control
+from tests.probes import handles
 from tests.support import assert_exact, assert_farkas, assert_ray, inf, small_problem
 
 
@@ -65,8 +65,8 @@ def handovers(capsys, problem, **options):
 
 
 def test_dual_hands_a_singular_problem_over(capsys):
-    result, reasons = handovers(capsys, Problem(np.ones((2, 2)), [1, -1], lower=-1, upper=1))
-    assert reasons == ["dual hands over: Q is not definite enough for it"] and result.objective == -2
+    result, reasons = handovers(capsys, Problem(np.ones((2, 2)), [1, -1], lower=-1))
+    assert reasons == ["dual hands over: Q is not definite enough for it"] and result.objective == -2.5
 
 
 @pytest.mark.parametrize("dense", [False, True])
@@ -83,14 +83,6 @@ def test_primal_hands_over_where_rounding_has_made_a_convex_problem_indefinite(c
     problem = Problem((root.T @ root).astype(np.float32), None, np.ones((1, 20)), 1, 1)
     result, reasons = handovers(capsys, problem, method="primal", convex=True)
     assert reasons == ["primal hands over: Q is not definite enough for it"] and result.status == "optimal"
-
-
-class StandIn(Method):
-    def __init__(self, act):
-        self.act = act
-
-    def run(self, model, control, start=None, budget=inf):
-        return self.act(model, control, start)
 
 
 class Failing(Workspace):
@@ -110,7 +102,7 @@ class Failing(Workspace):
                 found.outcome = self.outcome
             return found
 
-        return StandIn(act)
+        return handles.StandIn(act)
 
 
 def test_a_stalled_block_hands_its_iterate_to_primal():
@@ -162,7 +154,7 @@ def scripted(monkeypatch, *iterates, n=2):
 
     class Scripted(Workspace):
         def method_for(self, *_):
-            return StandIn(act)
+            return handles.StandIn(act)
 
     monkeypatch.setattr(certificates, "search", act)
     best = make_attempts([Attempt(name) for name, _ in iterates], model, Control(), None, Scripted())

@@ -5,6 +5,7 @@ cdef extern from "Python.h" nogil:
         PYMEM_DOMAIN_RAW
 
     ctypedef struct PyMemAllocatorEx:
+        void* (*malloc)(void* context, size_t size) noexcept nogil
         void* (*calloc)(void* context, size_t count, size_t size) noexcept nogil
 
     void PyMem_GetAllocator(PyMemAllocatorDomain domain, PyMemAllocatorEx* allocator)
@@ -12,6 +13,7 @@ cdef extern from "Python.h" nogil:
 
 cdef PyMemAllocatorEx usual
 cdef long long remaining
+cdef size_t LEAST_UNSET = 1024  # bytes
 
 
 cdef void* counted_calloc(void* context, size_t count, size_t size) noexcept nogil:
@@ -20,13 +22,21 @@ cdef void* counted_calloc(void* context, size_t count, size_t size) noexcept nog
     return NULL if remaining == -1 else usual.calloc(context, count, size)
 
 
+cdef void* counted_malloc(void* context, size_t size) noexcept nogil:
+    """Only for what may be an array of ours: Python's own small blocks are not this test's business."""
+    global remaining
+    if size > LEAST_UNSET:
+        remaining -= 1
+    return NULL if size > LEAST_UNSET and remaining == -1 else usual.malloc(context, size)
+
+
 def call_failing(function, long long granted):
     """Call `function`, refusing the allocation that follows `granted` others. No other thread may run."""
     global remaining
     PyMem_GetAllocator(PYMEM_DOMAIN_RAW, &usual)
     cdef PyMemAllocatorEx failing = usual
     remaining = granted
-    failing.calloc = counted_calloc
+    failing.calloc, failing.malloc = counted_calloc, counted_malloc
     PyMem_SetAllocator(PYMEM_DOMAIN_RAW, &failing)
     try:
         return function()

@@ -17,7 +17,9 @@ from qpcore.matrix.sparse cimport Vector, clear, new_vector, reindex
 from qpcore.matrix.storage cimport Matrix
 from qpcore.matrix.triangular cimport Triangular, basis_of, row_of
 from qpcore.methods.primal.objective cimport Objective
+from qpcore.methods.method cimport Method
 from qpcore.problem.model cimport Model
+from qpcore.problem.solution cimport STALLED, Outcome, Solution
 from qpcore.problem.scaling cimport Scaled
 from qpcore.support.control cimport Control
 from qpcore.support.memory cimport Arena, copy
@@ -254,3 +256,27 @@ cdef class TableauHandle:
         vector = np.r_[residual, 0.0]
         self.tableau.solve(data(vector))
         return vector[:self.tableau.total]
+
+
+cdef class StandIn(Method):
+    """A method whose runs are those of `act(model, control, start)`."""
+
+    cdef object act
+
+    def __cinit__(self, act):
+        self.act = act
+
+    cpdef bint fits(self, Model model) except -1:
+        return True
+
+    cdef Outcome iterate(self, Solution start, bint resume, Solution solution) except? STALLED nogil:
+        with gil:
+            return self.take(self.act(self.model, self.control, start), solution)
+
+    cdef Outcome take(self, Solution found, Solution solution):
+        found.copy_to(solution)
+        solution.inherit(found)
+        solution.objective, solution.gap = found.objective, found.gap
+        solution.primal_residual, solution.dual_residual = found.primal_residual, found.dual_residual
+        self.route = found.route
+        return found.outcome

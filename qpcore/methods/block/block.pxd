@@ -7,7 +7,6 @@ from qpcore.methods.block.interior cimport Interior
 from qpcore.methods.block.progress cimport Progress
 from qpcore.methods.method cimport Method
 from qpcore.problem.certificate cimport Certifier
-from qpcore.problem.model cimport Model
 from qpcore.problem.scaling cimport Scaled
 from qpcore.problem.solution cimport STALLED, Outcome, Solution
 from qpcore.support.control cimport Control
@@ -32,19 +31,17 @@ cdef class Block(Method):
     cdef double* origin  # the x near which an interior pass on such a problem is to begin ...
     cdef bint has_origin  # ... if there is one
     cdef Certifier checker
-    cdef Control control
     cdef readonly bint convex  # as far as the claim goes; Q may still be indefinite by the rounding of its data
-    cdef bint analyzed, resumable
+    cdef bint analyzed, resumable, was_stopped
     cdef public bint tests_convexity  # on the equalities, by inertia, since no form or claim is to do it
     cdef Stage stage
     cdef Progress progress  # of the interior pass
-    cdef Model paused_on  # the model of the last run, if that was stopped
     cdef bint follows_curvature  # Q is indefinite by more than rounding
     cdef long long first_factorization  # of this run
 
     cpdef bint analyze(self, Control control) except -1
     cdef double factorization_work(self) noexcept nogil
-    cdef bint is_promising(self, Solution start) noexcept
+    cdef bint is_promising(self, Solution start) noexcept nogil
     cdef Outcome find_minimizer(self, Solution solution, bint warm) except? STALLED nogil
     cdef Outcome judge_curvature(self, Solution solution) except? STALLED nogil
     cdef int begin_pass(self) except -1 nogil

@@ -8,6 +8,7 @@ from qpcore.matrix.kernels cimport largest
 from qpcore.matrix.ldl cimport SparseLDL, SymmetricSolver
 from qpcore.methods.block.curvature cimport MINIMIZER, SADDLE
 from qpcore.methods.block.progress cimport FAR_OFF, has_stalled, is_time_to_finish, new_progress, record
+from qpcore.problem.model cimport Model
 from qpcore.problem.solution cimport (
     CONVEX,
     DIVERGED,
@@ -84,55 +85,58 @@ cdef class Block(Method):
     cpdef bint fits(self, Model model) except -1:
         return self.problem.load(model)
 
-    cdef int iterate(self, Model model, Control control, Solution start, bint resume, Solution solution) except -1:
-        cdef bint hot = resume and self.resumable
-        if not (resume and self.paused_on is not None and model.has_vectors_of(self.paused_on)):
+    cdef int bind(self, Model model, Control control) except -1:
+        if not (self.resumes and self.was_stopped and model.has_vectors_of(self.model)):
             self.stage = NO_PASS
             self.crossover.from_interior = False
-        cdef bint warm = self.stage == NO_PASS and (hot or self.is_promising(start))
-        cdef Outcome outcome = STOPPED
-        cdef int j
-        self.control = self.interior.control = self.crossover.control = control
+        Method.bind(self, model, control)
+        self.interior.control = self.crossover.control = self.kkt.sweep.control = control
         if self.curvature is not None:
             self.curvature.control = control
-        self.first_factorization = control.factorizations
-        self.resumable = False
-        self.paused_on = None
-        self.crossover.exacting = start is not None and start.outcome == REFUTED
         if model.Q.semidefinite is False:
             self.kkt.test_definiteness(control)
         self.follows_curvature = self.kkt.indefinite and not (self.convex or is_nearly_semidefinite(model.Q, control))
         self.interior.nonconvex = self.follows_curvature
+        cdef bint analyzed = self.analyze(control)
+        self.route = ("block", "range-space") if self.kkt.range_space else ("block", "kkt")
+        return analyzed
+
+    cdef Outcome iterate(self, Solution start, bint resume, Solution solution) except? STALLED nogil:
+        cdef bint hot = resume and self.resumable
+        cdef bint warm = self.stage == NO_PASS and (hot or self.is_promising(start))
+        cdef int j, n = self.model.n
+        self.first_factorization = self.control.factorizations
+        self.resumable = self.was_stopped = False
+        self.crossover.exacting = start is not None and start.outcome == REFUTED
         # A vertex at which the primal method gave up is a poorer origin than none.
         self.has_origin = self.follows_curvature and start is not None and (start.outcome != OUT_OF_BUDGET or resume)
-        for j in range(model.n if self.has_origin else 0):
-            self.origin[j] = start.point[j] / self.problem.scale[j]
+        if self.has_origin:
+            for j in range(n):
+                self.origin[j] = start.point[j] / self.problem.scale[j]
         solution.curvature = CONVEX if self.convex else UNDECIDED
-        if self.analyze(control):
-            with nogil:
-                if warm and not hot:
-                    self.crossover.start_from(start)
-                if self.crossover.exacting and start.fragile:
-                    self.crossover.face.forget_multipliers()
-                outcome = self.find_minimizer(solution, warm)
-        if outcome <= FARKAS and self.problem.total > MANY_LINES:  # room for postsolve and its check
-            self.interior.release()
+        if warm and not hot:
+            self.crossover.start_from(start)
+        if self.crossover.exacting and start.fragile:
+            self.crossover.face.forget_multipliers()
+
+        cdef Outcome outcome = self.find_minimizer(solution, warm)
         if outcome == SOLVED:
-            self.checker.flag_hidden_certificates(model, self.problem, solution)
+            self.checker.flag_hidden_certificates(self.model, self.problem, solution)
         elif outcome == FARKAS:
-            if not self.checker.confirms_infeasible(model, solution, self.problem.scale + model.n):
+            if not self.checker.confirms_infeasible(self.model, solution, self.problem.scale + n):
                 outcome = DIVERGED
         elif outcome != RAY:
             self.crossover.measure(solution)
-        solution.outcome = STOPPED if outcome > STOPPED and control.expired() else outcome
-        self.route = "block", "range-space" if self.kkt.range_space else "kkt"
-        self.resumable = outcome == SOLVED
-        self.paused_on = model if solution.outcome == STOPPED else None
-        control.work += (SETUP_FACTORIZATIONS + control.factorizations - self.first_factorization) * (
+        if outcome > STOPPED and self.control.expired():
+            outcome = STOPPED
+        self.resumable, self.was_stopped = outcome == SOLVED, outcome == STOPPED
+        if not self.was_stopped and self.problem.total > MANY_LINES:  # room for postsolve and its check
+            self.interior.release()
+        self.control.work += (SETUP_FACTORIZATIONS + self.control.factorizations - self.first_factorization) * (
             self.factorization_work())
-        return 0
+        return outcome
 
-    cdef bint is_promising(self, Solution start) noexcept:
+    cdef bint is_promising(self, Solution start) noexcept nogil:
         """A caller's working set is. Another method's is only if that has nearly finished."""
         return start is not None and start.has_sides and (
             start.outcome == UNFINISHED or max(start.primal_residual, start.dual_residual) < NEARLY_SOLVED)

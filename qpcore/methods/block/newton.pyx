@@ -21,6 +21,7 @@ cdef double LEAST_REGULARIZATION = 1e-18
 cdef double MOST_REGULARIZATION = 1e-5
 cdef double REGULARIZATION_STEP = 30
 cdef double INEXACTNESS = 1e-2  # beside the error of the iterate: what a step may leave unsolved
+cdef double STEP_ACCURACY = 1e-4  # of an iterative solve: enough for that, as a rule without refinement
 cdef double TOLERATED = 100  # times that: rounding that may be left to refinement
 cdef double HARMLESS = 0.1  # times that: an error that calls for no action
 cdef double LEAST_ERROR = 1e-14
@@ -58,6 +59,7 @@ cdef class Newton(Arena):
 
     cdef int factorize(self) except -1 nogil:
         self.kkt.sweep.run(shift_pass, <void*>self)
+        self.kkt.solver.accuracy = STEP_ACCURACY
         return self.kkt.factorize_convexified(self.control)
 
     cdef void write_shifts(self, const Piece* piece) noexcept nogil:

@@ -14,12 +14,11 @@ cpdef bint may_suit_dual(Model model) except -1
 @cython.final
 cdef class Dual(DualMethod):
     # Fits any model of its size, and keeps the factor of an unchanged Q. NOT_APPLICABLE unless Q is safely
-    # positive definite, or a penalty on the equalities makes it so.
+    # positive definite, or small and made so by a penalty on the equalities or by proximal steps.
     # Steps that return an Outcome give UNFINISHED to go on.
     cdef int n, m
     cdef RangeSpace space
     cdef Certifier checker
-    cdef Model model
     cdef double* shift  # R^-T c
     cdef double offset  # of the objective
     cdef double objective  # kept only under a cutoff, or for an observer
@@ -28,6 +27,7 @@ cdef class Dual(DualMethod):
     cdef double* multiplier  # in the order of the members
     cdef double* step
     cdef double* work
+    cdef double* center  # of a proximal step
     cdef signed char* side
     cdef int* shortlist
     cdef int shortlisted
@@ -36,7 +36,10 @@ cdef class Dual(DualMethod):
     cdef double steps_left  # of the budget
     cdef bint has_working_set  # `space` holds the factors of `side`
 
+    cdef void forget_problem(self) noexcept
+
     cdef int factorize(self, Model model, Control control) except -1
+    cdef Outcome take_proximal_steps(self) except? STALLED nogil
     cdef Outcome conclude(self, Solution solution, bint rebuild) except? STALLED nogil
     cdef int prepare(self, bint rebuild) except -1 nogil
     cdef void transform_cost(self) noexcept nogil

@@ -5,7 +5,8 @@ Every iterate is such a minimizer with rightly signed multipliers. The most viol
 added, and those whose multipliers reach zero on the way are dropped.
 
 A small singular Q gets the penalty rho (a'x - b)^2 / 2 for each equality. That and its gradient vanish on the
-feasible set, so the solution and the multipliers stay exactly the same.
+feasible set, so the solution and the multipliers stay exactly the same. Where that does not make it definite but
+every variable has two bounds, proximal steps do: each adds (x - center)'D(x - center) / 2, with the last x for center.
 """
 
 cimport cython
@@ -16,6 +17,7 @@ from libc.string cimport memcpy, memmove, memset
 from qpcore.matrix.kernels cimport axpy, dot, largest, most_violated
 from qpcore.matrix.sparse cimport Precise
 from qpcore.matrix.triangular cimport pivot_of
+from qpcore.methods.method cimport Method
 from qpcore.problem.check cimport possible_violation
 from qpcore.problem.equilibration cimport smaller_bound
 from qpcore.problem.solution cimport CUT_OFF, FARKAS, OUT_OF_BUDGET, SOLVED, STOPPED, UNFINISHED
@@ -44,15 +46,20 @@ cdef double CONVERGED = 4 * DBL_EPSILON  # beside x: a correction that only roun
 
 cdef enum:
     MOST_REFINEMENTS = 8
+    MOST_PROXIMAL_STEPS = 6
     STEPS_PER_CONSTRAINT = 20  # more than this means that rounding has started a cycle
     MOST_PENALIZED = 50  # variables: with more, the primal method's sparse basis takes equalities as fast
-    LEAST_RELEASED = 8000  # entries of Q and A below which a solve is too brief to hand the GIL over
     LEAST_SHORTLISTED = 20000  # entries of A from which a shortlist saves time
 
 
 cpdef bint may_suit_dual(Model model) except -1:
     """False if the method is known not to apply, or plainly does not. Its factorization is the real test."""
-    return model.Q.may_be_definite or may_yield_to_penalty(model)
+    return model.Q.may_be_definite or may_yield_to_penalty(model) or may_take_proximal_steps(model)
+
+
+cdef bint may_take_proximal_steps(Model model) except -1:
+    """A linear program is left to the primal method, which ends at a vertex."""
+    return model.n <= MOST_PENALIZED and model.Q.largest > 0 and model.Q.semidefinite is not False and model.is_boxed()
 
 
 cdef bint may_yield_to_penalty(Model model) except -1:
@@ -80,31 +87,30 @@ cdef class Dual(DualMethod):
         self.space = RangeSpace(model.n, model.m)
         if earlier is not None and earlier.n == self.n:
             self.space.copy_root(earlier.space)
-        self.is_brief = n * total < LEAST_RELEASED
         self.checker = Certifier(model.n, model.m)
-        self.shift = self.doubles(4 * n + 3 * total + 2)
+        self.shift = self.doubles(5 * n + 3 * total + 2)
         self.value = self.shift + n
         self.priority = self.value + total
         self.multiplier = self.priority + total
         self.step = self.multiplier + n + 1
         self.work = self.step + n + 1
-        self.shortlist = <int*>(self.work + n)
+        self.center = self.work + n
+        self.shortlist = <int*>(self.center + n)
         self.side = <signed char*>(self.shortlist + total)
 
     cpdef bint fits(self, Model model) except -1:
         return model.n == self.n and model.m == self.m
 
     cdef int bind(self, Model model, Control control) except -1:
+        Method.bind(self, model, control)
         if not (self.space.has_root_for(model) or self.factorize(model, control)):
             return False
         if model.A is not self.space.A:
             self.space.set_rows(model.A)
             self.has_working_set = False
-        self.model = model
-        self.control = control
         return True
 
-    cdef Outcome reoptimize(self, Solution start, bint resume, Solution solution) except? STALLED nogil:
+    cdef Outcome iterate(self, Solution start, bint resume, Solution solution) except? STALLED nogil:
         cdef bint rebuild = not (resume and self.has_working_set)
         cdef double step_work = STEP_WORK * self.n * (self.n + self.m)
         cdef long long before = self.control.iterations
@@ -123,11 +129,19 @@ cdef class Dual(DualMethod):
     cdef int factorize(self, Model model, Control control) except -1:
         if model.Q.definite is not False and self.space.set_hessian(model.Q, control):
             return True
-        return (may_yield_to_penalty(model) and is_semidefinite(model.Q, control)
-                and self.space.set_penalized_hessian(model, control))
+        if may_yield_to_penalty(model) and is_semidefinite(model.Q, control) and (
+                self.space.set_penalized_hessian(model, control)):
+            return True
+        return (not self.serves_tree and may_take_proximal_steps(model) and is_semidefinite(model.Q, control)
+                and self.space.set_proximal_hessian(model, control))
+
+    cdef void forget_problem(self) noexcept:
+        self.space.forget()
+        self.model = self.control = self.space.densified = self.checker.necessity = None
+        self.ticket = 0
 
     cdef void transform_cost(self) noexcept nogil:
-        """Set `shift` and `offset`, with the linear and constant terms of any penalty."""
+        """Set `shift` and `offset`, with the terms of any penalty or proximal step."""
         cdef Py_ssize_t i, n = self.n
         cdef double pull
         copy(n, self.model.c, self.shift)
@@ -138,6 +152,9 @@ cdef class Dual(DualMethod):
                     pull = self.space.penalty[i] * self.model.lower[n + i]
                     axpy(self.n, -pull, self.space.rows + i * n, self.shift)
                     self.offset += 0.5 * pull * self.model.lower[n + i]
+        if self.space.is_proximal:
+            for i in range(n):
+                self.shift[i] -= self.space.proximal[i] * self.center[i]
         self.space.solve_transposed(self.shift)
 
     cdef int prepare(self, bint rebuild) except -1 nogil:
@@ -346,13 +363,39 @@ cdef class Dual(DualMethod):
         for i in range(self.space.size):
             solution.multiplier[self.space.member[i]] = self.multiplier[i]
 
+    cdef Outcome take_proximal_steps(self) except? STALLED nogil:
+        """A step ends where the true gradient is out of balance by D (x - center). Over the width of the box, that
+        bounds how much lower the objective could be."""
+        cdef const double* x = self.value
+        cdef double loss, terms
+        cdef Outcome outcome
+        cdef int j, _
+        for _ in range(MOST_PROXIMAL_STEPS):
+            if (outcome := self.add_violated(1)) != UNFINISHED:
+                return outcome
+            loss = terms = 0
+            for j in range(self.n):
+                loss += self.space.proximal[j] * fabs(x[j] - self.center[j]) * (self.model.upper[j] - self.model.lower[j])
+                terms += fabs(self.model.c[j] * x[j]) + self.model.Q.diagonal_entry(j) * x[j] * x[j]
+            if loss <= VIOLATION * terms:
+                return UNFINISHED
+            copy(self.n, x, self.center)
+            self.prepare(False)
+            self.locate()
+        return STALLED
+
     cdef Outcome conclude(self, Solution solution, bint rebuild) except? STALLED nogil:
-        self.prepare(rebuild)
-        cdef Outcome outcome = UNFINISHED if self.control.status == RUNNING else STOPPED
         cdef long long before
         cdef bint converged = False
         cdef int j, refinements
+        if self.space.is_proximal and rebuild:
+            for j in range(self.n):
+                self.center[j] = min(max(0, self.model.lower[j]), self.model.upper[j])
+        self.prepare(rebuild)
+        cdef Outcome outcome = UNFINISHED if self.control.status == RUNNING else STOPPED
         self.locate()
+        if self.space.is_proximal and outcome == UNFINISHED:
+            outcome = self.take_proximal_steps()
         for refinements in range(MOST_REFINEMENTS):
             before = self.control.iterations
             if outcome == UNFINISHED:
@@ -361,7 +404,7 @@ cdef class Dual(DualMethod):
                 break
             if refinements and self.control.iterations > before:
                 converged = self.refine(refinements > 1)
-            if refinements or self.cancelled <= TRUSTED_CANCELLATION * self.size:
+            if refinements or (self.cancelled <= TRUSTED_CANCELLATION * self.size and not self.space.is_proximal):
                 self.export(solution)
                 solution.refined = converged
                 if self.checker.is_stationary(self.model, solution) and self.holds_working_set():
@@ -395,7 +438,7 @@ cdef class Dual(DualMethod):
         return True
 
     cdef bint could_hide_gap(self) noexcept nogil:
-        """Checker.flag_hidden_certificates, with distances measured in u. A definite Q has no rays."""
+        """Checker.flag_hidden_certificates, with distances measured in u. Neither a definite Q nor a box has rays."""
         cdef const double* inverse_length = self.space.inverse_length
         cdef double violation = 0, bound = 0
         cdef int j

@@ -57,8 +57,6 @@ def is_separable(Model model not None):
 
 @cython.final
 cdef class Separable(Method):
-    cdef Model model
-    cdef Control control
     cdef Certifier checker
     cdef const Compressed* A
     cdef int n, m
@@ -89,19 +87,21 @@ cdef class Separable(Method):
     cpdef bint fits(self, Model model) except -1:
         return model.n == self.n and model.m == self.m
 
-    cdef int iterate(self, Model model, Control control, Solution start, bint resume, Solution solution) except -1:
-        cdef long long before = control.iterations
+    cdef int bind(self, Model model, Control control) except -1:
         model.A.compress()
-        self.model, self.control, self.A = model, control, &model.A.columns
-        with nogil:
-            control.enter(OPTIMALITY)
-            self.begin(start, resume)
-            solution.outcome = self.maximize(solution)
-            if solution.outcome >= STOPPED:
-                self.check(solution)
+        self.A = &model.A.columns
+        return Method.bind(self, model, control)
+
+    cdef Outcome iterate(self, Solution start, bint resume, Solution solution) except? STALLED nogil:
+        cdef long long before = self.control.iterations
+        self.control.enter(OPTIMALITY)
+        self.begin(start, resume)
+        cdef Outcome outcome = self.maximize(solution)
+        if outcome >= STOPPED:
+            self.check(solution)
         solution.curvature = CONVEX
-        control.work += ENTRY_WORK * (1 + control.iterations - before) * (self.n + entries(self.A))
-        return 0
+        self.control.work += ENTRY_WORK * (1 + self.control.iterations - before) * (self.n + entries(self.A))
+        return outcome
 
     cdef void begin(self, Solution start, bint resume) noexcept nogil:
         cdef int i, j, e

@@ -12,6 +12,7 @@ from libc.string cimport memcpy, memset
 from qpcore.matrix.ldl cimport SparseLDL
 from qpcore.methods.block.curvature cimport MINIMIZER
 from qpcore.methods.dual.pivoting cimport DUAL_STEP, FREE_STEP, MENDED, PRIMAL_STEP, UNBLOCKED, Ending
+from qpcore.methods.method cimport Method
 from qpcore.problem.model cimport Model
 from qpcore.problem.solution cimport (
     CONVEX,
@@ -68,7 +69,7 @@ cdef class SparseDual(DualMethod):
         return self.problem.take_values(model)
 
     cdef int bind(self, Model model, Control control) except -1:
-        self.control = control
+        Method.bind(self, model, control)
         if not self.analyzed:
             self.analyzed = self.has_values = self.kkt.analyze(control)
         elif not self.has_values:
@@ -80,7 +81,7 @@ cdef class SparseDual(DualMethod):
             self.curvature.control = control
         return self.analyzed
 
-    cdef Outcome reoptimize(self, Solution start, bint resume, Solution solution) except? STALLED nogil:
+    cdef Outcome iterate(self, Solution start, bint resume, Solution solution) except? STALLED nogil:
         self.problem.scale_vectors()
         self.scaled_cutoff = (self.cutoff - self.problem.model.offset) / self.problem.cost_scale
         self.tableau.work = 0

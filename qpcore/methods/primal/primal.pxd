@@ -4,7 +4,6 @@ from qpcore.matrix.sparse cimport Vector
 from qpcore.methods.method cimport Method
 from qpcore.methods.primal.descent cimport Descent
 from qpcore.problem.certificate cimport Certifier
-from qpcore.problem.model cimport Model
 from qpcore.problem.scaling cimport Scaled
 from qpcore.problem.solution cimport STALLED, Outcome, Solution
 
@@ -18,11 +17,12 @@ cdef class Primal(Method):
     cdef Descent descent
     cdef Certifier checker
     cdef double* row_multiplier
-    cdef Model solved  # by the last run, if that ended on a minimizer
+    cdef bint was_solved  # the last run ended on a minimizer
     cdef bint resumable, same_bounds
     cdef int failed_checks, setbacks, perturbations, escapes
 
-    cdef int descend(self, Solution solution, Solution start, bint resume, bint lenient) except -1
+    cdef Outcome descend(self, Solution solution, Solution start, bint resume, bint lenient) except? STALLED nogil
+    cdef int set_out(self, Solution start) except -1
     cdef Outcome conclude(self, Solution solution) except? STALLED nogil
     cdef void note_removal(self) noexcept nogil
     cdef Outcome recompute(self) except? STALLED nogil

@@ -10,6 +10,7 @@ from qpcore.methods.primal.crash cimport choose_start
 from qpcore.methods.primal.descent cimport BROKEN, BUDGET_SPENT, CYCLING, EXPIRED, UNBLOCKED
 from qpcore.methods.primal.objective cimport FullObjective, Objective
 from qpcore.methods.primal.second_order cimport DOWNHILL_RAY, ESCAPED, MINIMIZER
+from qpcore.problem.model cimport Model
 from qpcore.problem.solution cimport (
     CONVEX,
     FARKAS,
@@ -64,25 +65,27 @@ cdef class Primal(Method):
     cpdef bint fits(self, Model model) except -1:
         return self.problem.load(model)
 
-    cdef int iterate(self, Model model, Control control, Solution start, bint resume, Solution solution) except -1:
-        resume = resume and self.resumable
-        self.same_bounds = self.solved is not None and model.has_bounds_of(self.solved)
-        self.solved = None
-        self.resumable = False
+    cdef int bind(self, Model model, Control control) except -1:
+        self.same_bounds = self.was_solved and model.has_bounds_of(self.model)
         self.descent.control = self.descent.space.control = control
+        return Method.bind(self, model, control)
+
+    cdef Outcome iterate(self, Solution start, bint resume, Solution solution) except? STALLED nogil:
+        resume = resume and self.resumable
+        self.was_solved = self.resumable = False
         self.descent.space.budget = self.budget
         self.descent.space.work = 0
         self.descent.first_step = self.descent.steps
-        self.descend(solution, self.descent.objective.guess() if start is None else start, resume, False)
-        if solution.outcome == STALLED:
-            self.descend(solution, None, False, True)
-        control.work += self.descent.space.work
+        cdef Outcome outcome = self.descend(solution, start, resume, False)
+        if outcome == STALLED:
+            outcome = self.descend(solution, None, False, True)
+        self.control.work += self.descent.space.work
         solution.met_negative_curvature = self.descent.met_negative_curvature
-        self.resumable = solution.outcome in (SOLVED, FARKAS, OUT_OF_BUDGET)
-        self.solved = model if solution.outcome == SOLVED else None
-        return 0
+        self.resumable = outcome in (SOLVED, FARKAS, OUT_OF_BUDGET)
+        self.was_solved = outcome == SOLVED
+        return outcome
 
-    cdef int descend(self, Solution solution, Solution start, bint resume, bint lenient) except -1:
+    cdef Outcome descend(self, Solution solution, Solution start, bint resume, bint lenient) except? STALLED nogil:
         """A lenient descent takes more for rounding error: pivots, curvature, and the sums in a certificate."""
         self.descent.feasibility, self.descent.optimality = PRIMAL_TOLERANCE, DUAL_TOLERANCE
         self.descent.perturbation = PERTURBATION
@@ -93,27 +96,31 @@ cdef class Primal(Method):
         self.descent.objective.direction_error = LENIENT_DIRECTION_ERROR if lenient else DIRECTION_ERROR
         self.checker.set_lenient(lenient)
         if not resume:
-            self.descent.point.seed = self.descent.space.dimension = 0
-            # What another method has left free midway through a nonconvex problem will mostly reach a bound yet.
-            trusted = start is not None and (start.outcome != OUT_OF_BUDGET or self.descent.second_order is None)
-            self.descent.expects_free_space = trusted
-            self.descent.met_negative_curvature = False
-            self.descent.tries_subspace_minimizer = trusted and start.has_sides
-            choose_start(self.problem, start, self.descent.point.v, self.descent.prices.state)
-            if self.descent.second_order is not None:
-                self.descent.second_order.cursor = -1
-        with nogil:
-            if resume and self.descent.hessian.definite:
-                self.descent.control.enter(OPTIMALITY)
-                if self.same_bounds:
-                    self.descent.resume()
-                else:
-                    self.descent.recompute()
+            with gil:
+                self.set_out(self.descent.objective.guess() if start is None and not lenient else start)
+        if resume and self.descent.hessian.definite:
+            self.control.enter(OPTIMALITY)
+            if self.same_bounds:
+                self.descent.resume()
             else:
-                self.descent.restart()
-            solution.outcome = self.conclude(solution)
-            if solution.outcome >= STOPPED:
-                self.measure(solution)
+                self.descent.recompute()
+        else:
+            self.descent.restart()
+        cdef Outcome outcome = self.conclude(solution)
+        if outcome >= STOPPED:
+            self.measure(solution)
+        return outcome
+
+    cdef int set_out(self, Solution start) except -1:
+        self.descent.point.seed = self.descent.space.dimension = 0
+        # What another method has left free midway through a nonconvex problem will mostly reach a bound yet.
+        trusted = start is not None and (start.outcome != OUT_OF_BUDGET or self.descent.second_order is None)
+        self.descent.expects_free_space = trusted
+        self.descent.met_negative_curvature = False
+        self.descent.tries_subspace_minimizer = trusted and start.has_sides
+        choose_start(self.problem, start, self.descent.point.v, self.descent.prices.state)
+        if self.descent.second_order is not None:
+            self.descent.second_order.cursor = -1
         return 0
 
     cdef Outcome conclude(self, Solution solution) except? STALLED nogil:
@@ -121,7 +128,7 @@ cdef class Primal(Method):
         cdef int halt
         while outcome == UNFINISHED:
             halt = self.descent.run()
-            if halt == EXPIRED or self.descent.control.expired():
+            if halt == EXPIRED or self.control.expired():
                 outcome = STOPPED
             elif halt == BUDGET_SPENT:
                 outcome = OUT_OF_BUDGET
@@ -187,7 +194,7 @@ cdef class Primal(Method):
         self.problem.export(self.descent.point.v, self.row_multiplier, solution)
 
     cdef int measure(self, Solution solution) except -1 nogil:
-        self.descent.control.enter(CHECK)
+        self.control.enter(CHECK)
         self.export(solution)
         if not self.descent.feasible:
             zero(self.problem.total, solution.multiplier)
@@ -209,7 +216,7 @@ cdef class Primal(Method):
         solution.refined = False
         if not (self.measure(solution) or self.descent.absorb_violations() and self.measure(solution)
                 or self.refine_precisely(solution)):
-            self.descent.control.enter(OPTIMALITY)
+            self.control.enter(OPTIMALITY)
             if solution.dual_residual > SUSPECT:
                 self.descent.price_by_column()
             return self.try_again(TIGHTEN if max(solution.primal_residual, solution.gap) > SUSPECT else 1,
@@ -219,7 +226,7 @@ cdef class Primal(Method):
             solution.curvature = CONVEX
             return SOLVED
         cdef int verdict = self.descent.second_order.examine()
-        if self.descent.control.expired():
+        if self.control.expired():
             return STOPPED
         if verdict == DOWNHILL_RAY:
             return self.judge_ray(solution, &self.descent.second_order.direction, 1)
@@ -237,7 +244,7 @@ cdef class Primal(Method):
         self.export(solution)
         if self.checker.proves_infeasible(self.problem.model, solution, self.problem.scale + self.problem.n):
             return FARKAS
-        self.descent.control.enter(FEASIBILITY)
+        self.control.enter(FEASIBILITY)
         if self.failed_checks < 2:
             return self.try_again(1, TIGHTEN)
         self.descent.feasibility = self.descent.point.worst_violation()

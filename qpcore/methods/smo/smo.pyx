@@ -14,7 +14,7 @@ from qpcore.matrix.kernels cimport best_score
 from qpcore.methods.method cimport Method
 from qpcore.problem.check cimport Checker
 from qpcore.problem.model cimport Model
-from qpcore.problem.solution cimport NOT_APPLICABLE, STOPPED, UNFINISHED, Outcome, Solution
+from qpcore.problem.solution cimport NOT_APPLICABLE, STALLED, STOPPED, UNFINISHED, Outcome, Solution
 from qpcore.support.control cimport PREDICTION, Control
 from qpcore.support.memory cimport zero
 
@@ -29,7 +29,6 @@ cdef enum:
 
 @cython.final
 cdef class SMO(Method):
-    cdef Model model
     cdef Checker checker
     cdef int n
     # These have an entry for u_n too.
@@ -67,16 +66,15 @@ cdef class SMO(Method):
     cpdef bint fits(self, Model model) except -1:
         return model is self.model
 
-    cdef int iterate(self, Model model, Control control, Solution start, bint resume, Solution solution) except -1:
+    cdef Outcome iterate(self, Solution start, bint resume, Solution solution) except? STALLED nogil:
         """Always begins near 0, and never claims a solution: the next attempt makes the answer exact."""
-        control.enter(PREDICTION)
-        with nogil:
-            solution.outcome = NOT_APPLICABLE
-            if model.m <= 1 and self.change_variables():
-                solution.outcome = self.predict(control) if self.find_feasible_point() else UNFINISHED
-                self.export(solution)
-            self.checker.is_stationary(model, solution)
-        return 0
+        cdef Outcome outcome = NOT_APPLICABLE
+        self.control.enter(PREDICTION)
+        if self.model.m <= 1 and self.change_variables():
+            outcome = self.predict(self.control) if self.find_feasible_point() else UNFINISHED
+            self.export(solution)
+        self.checker.is_stationary(self.model, solution)
+        return outcome
 
     cdef bint change_variables(self) noexcept nogil:
         """False if the row has a zero."""

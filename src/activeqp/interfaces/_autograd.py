@@ -7,6 +7,7 @@
 for any right-hand side. K is symmetric, so both derivatives of `Respond` are `Respond` again, to any order.
 """
 
+from inspect import signature
 from itertools import count
 from typing import Any
 from weakref import WeakValueDictionary
@@ -100,7 +101,7 @@ class Solve(torch.autograd.Function):  # type: ignore[misc]
         token[..., 0] = number = next(_NUMBERS)
         token[..., 1] = np.arange(batch.success.size).reshape(batch.shape)
         token.batch = _BATCHES[number] = batch
-        found = np.concatenate([batch.x, batch.w], -1), batch.sides, batch.success, token
+        found = batch.found, batch.sides, batch.success, token
         return tuple(map(torch.from_numpy, found))
 
     @staticmethod
@@ -123,7 +124,7 @@ class Respond(torch.autograd.Function):  # type: ignore[misc]
         if known is not None or not right.numel():
             return (right if known is None else known).clone()
         members = token.numpy().reshape(-1, 2)
-        found = _BATCHES[members[0, 0]].respond(members[:, 1].tolist(), right.numpy().reshape(len(members), -1))
+        found = _BATCHES[members[0, 0]].respond(members[:, 1], right.numpy().reshape(len(members), -1))
         return torch.from_numpy(found).reshape(right.shape)
 
     @staticmethod
@@ -156,6 +157,11 @@ class Respond(torch.autograd.Function):  # type: ignore[misc]
     @staticmethod
     def vmap(info: Any, axes: Any, layouts: Any, *data: Any) -> Any:
         return Respond.apply(layouts, *_with_mapped_axis(info.batch_size, axes[1:], layouts, *data)), 0
+
+
+# PyTorch asks for the signature at every call, which takes as long as solving a dozen small members.
+for _function in Solve.forward, Respond.forward:
+    _function.__signature__ = signature(_function)  # type: ignore[union-attr]
 
 
 def _split(vector: Any, layout: Any, A: Any) -> tuple[Any, Any]:

@@ -8,17 +8,18 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from activeqp._derivatives import Derivatives
 from activeqp._options import check_choice, parse
 from activeqp._pipeline.strategy import strategy_for
 from activeqp._problem import Problem
 from activeqp._result import Result, Status
-from activeqp._run import run
+from activeqp._run import go_on, run
 from activeqp._solver import make_start
 from activeqp._types import Vector
-from qpcore.driver.driver import Driver
 from qpcore.matrix.intake import read_matrix
+from qpcore.parametric.members import Members
 
 NAMES = ("Q", "c", "A", "row_lower", "row_upper", "lower", "upper")
 RANKS = (2, 1, 2, 1, 1, 1, 1)  # of each argument in one problem
@@ -84,7 +85,7 @@ def full_shapes(shapes: Sequence[tuple[int, ...]]) -> list[tuple[int, ...]]:
 class Batch:
     """Solves every member, and keeps the factors. Q and A may be SciPy matrices, which all members then share.
 
-    `x`, `w` = (z, y) and `sides` are zero for a member without a solution. `working_sets` are from an earlier solve.
+    `found` = (x, z, y) and `sides` are zero for a member without a solution. `working_sets` are from an earlier solve.
     """
 
     def __init__(self, data: Sequence[Any], settings: Settings, working_sets: Any = None) -> None:
@@ -94,31 +95,40 @@ class Batch:
         options = dict(settings.options)
         warm_start, x0 = options.pop("warm_start", None), options.pop("x0", None)
         self._strategy = strategy_for(**options)
+        self._is_brief = self.n * (self.n + self.m) < LEAST_THREADED
         Q = data[0] if sp.issparse(data[0]) else np.asarray(data[0], float).reshape(np.shape(data[0]) or (1, 1))
         Q = (Q + (Q.T if sp.issparse(Q) else Q.swapaxes(-1, -2))) / 2
-        parts = [self._by_member(part, shape) for part, shape in zip([Q, *data[1:]], shapes, strict=True)]
-        if working_sets is None or np.shape(working_sets) != (*self.shape, self.n + self.m):
-            working_sets = warm_start
-        for start, size in (working_sets, self.n + self.m), (x0, self.n):
+        self._parts = [self._by_member(part, shape) for part, shape in zip([Q, *data[1:]], shapes, strict=True)]
+        has_memory = working_sets is not None and np.shape(working_sets) == (*self.shape, self.n + self.m)
+        for start, size in (working_sets if has_memory else warm_start, self.n + self.m), (x0, self.n):
             shared = start is None or isinstance(start, Result)
-            parts.append([start] * self._count if shared else self._by_member(start, (*self.shape, size)))
-        self._solved = self._each(self._solve, range(self._count), *parts)
-        self._derivatives: list[Derivatives | None] = [None] * self._count
+            self._parts.append([start] * self._count if shared else self._by_member(start, (*self.shape, size)))
 
-        results = [result for _, result in self._solved]
-        self.success = np.array([result.success for result in results], bool).reshape(self.shape)
-        self.x = self._stack([result.x for result in results], self.n)
-        y, z = self._stack([r.y for r in results], self.m), self._stack([r.z for r in results], self.n)
-        self.w = np.concatenate([z, y], -1)
-        self.sides = self._stack([result.working_set for result in results], self.n + self.m).astype(np.int8)
+        self._members = Members(self._strategy, self._count, self.n, self.m)
+        self._results: dict[int, Result] = {}  # of the members that have needed Python
+        self._derivatives: dict[int, Derivatives] = {}
+        left: Sequence[int] = range(self._count)
+        needs_python = self._strategy.options.needs_own_control or x0 is not None or warm_start is not None
+        if self._is_brief and not needs_python:
+            sides = np.ascontiguousarray(working_sets, np.int8).reshape(self._count, self.n + self.m) if has_memory else None
+            left = self._members.solve(self._parts[:7], sides)
+        success = np.ones(self._count, bool)
+        success[list(left)] = self._each(self._solve, left)
+        self.success = success.reshape(self.shape)
+        self.found = self._members.found.reshape(*self.shape, 2 * self.n + self.m)
+        self.sides = self._members.sides.reshape(*self.shape, self.n + self.m)
 
-    def respond(self, members: Sequence[int], rights: Vector) -> Vector:
+    def respond(self, members: ArrayLike, rights: Vector) -> Vector:
         """Solve Q dx + N'dw = force, N dx = move on these members' working sets. Each row of `rights` is a
         (force, move). Calls on one member take turns, since they share its factors."""
-        rights = np.ascontiguousarray(rights, float)
-        if len(set(members)) < len(members):
-            return np.reshape(list(map(self._respond, members, rights)), rights.shape)
-        return np.reshape(self._each(self._respond, members, rights), rights.shape)
+        members, rights = np.ascontiguousarray(members, np.intp), np.ascontiguousarray(rights, float)
+        found = np.empty_like(rights)
+        if left := self._members.respond(members, rights, found):
+            numbers = members[left].tolist()
+            shares_factors = len(set(numbers)) < len(numbers)
+            responses = map if shares_factors else self._each
+            found[left] = list(responses(self._respond, numbers, rights[left]))
+        return found
 
     def _by_member(self, part: Any, shape: tuple[int, ...]) -> Sequence[Any]:
         core = shape[len(self.shape) :]
@@ -127,17 +137,25 @@ class Batch:
         part = np.asarray(part, float)
         if len(core) == 2 and part.size == prod(core) and np.isfinite(part).all():
             return [read_matrix(part.reshape(core), "matrix", -1)] * self._count  # one copy, tested once
-        return list(np.ascontiguousarray(np.broadcast_to(part, shape)).reshape(self._count, *core))
+        whole: Any = np.ascontiguousarray(np.broadcast_to(part, shape)).reshape(self._count, *core)
+        return whole  # type: ignore[no-any-return]
 
-    def _solve(self, member: int, *arguments: Any) -> tuple[Driver, Result]:
-        *data, warm_start, x0 = arguments
+    def _solve(self, member: int) -> bool:
+        """Or finish what the compiled batch has begun."""
+        *data, warm_start, x0 = (part[member] for part in self._parts)
         try:
             problem = Problem(*data)
             start = make_start(problem, warm_start, x0)
         except ValueError as error:
             raise ValueError(f"{self._describe(member)}: {error}") from None
-        driver = Driver(self._strategy, True)
-        result = run(driver, problem, problem._model, start)
+        members = self._members
+        driver, model, answer = members.drivers[member], members.models[member], members.answers[member]
+        control, members.answers[member] = members.controls[member], None
+        if model is None or answer is None or control is None:
+            result = run(driver, problem, problem._model, start)
+        else:
+            control.end_pause()
+            result = go_on(driver, problem._with_model(model), model, answer, control)
         if self._settings.epsilon and result.status == Status.INFEASIBLE:
             # Dependent equalities in a narrow type agree only to its rounding.
             room = np.where(data[3] == data[4], ROUNDINGS * self._settings.epsilon * abs(data[3]), 0)
@@ -145,26 +163,28 @@ class Batch:
             result = run(driver, problem, problem._model)
         if self._settings.on_failure == "raise" and not result.success:
             raise RuntimeError(f"{self._describe(member)} has the status {result.status}: {result.message}")
-        return driver, result
+        self._results[member] = result
+        if result.success:
+            members.found[member], members.sides[member] = np.r_[result.x, result.z, result.y], result.working_set
+        return result.success
 
     def _describe(self, member: int) -> str:
         index = tuple(map(int, np.unravel_index(member, self.shape))) if self.shape else ()
         return f"member {index[0] if len(index) == 1 else index} of the batch" if index else "the problem"
 
     def _respond(self, member: int, right: Vector) -> Vector:
-        driver, result = self._solved[member]
-        if not result.success:
+        result = self._results.get(member)
+        if result is not None and not result.success:
             return np.zeros(right.size)
-        if (derivatives := self._derivatives[member]) is None:
-            derivatives = self._derivatives[member] = Derivatives(driver, result._problem._model, result, False)
-        return derivatives.respond(right)
-
-    def _stack(self, vectors: list[Any], size: int) -> Any:
-        return np.where(self.success[..., None], np.reshape(vectors, (*self.shape, size)), 0)
+        if member not in self._derivatives:
+            model = self._members.models[member] if result is None else result._answer.model or result._problem._model
+            assert model is not None
+            self._derivatives[member] = Derivatives(self._members.drivers[member], model, False)
+        return self._derivatives[member].respond(right)
 
     def _each(self, work: Callable[..., Item], *arguments: Any) -> list[Item]:
-        workers = min(self._strategy.options.workers or os.cpu_count() or 1, len(arguments[0]))
-        if workers < 2 or self.n * (self.n + self.m) < LEAST_THREADED:
+        workers = 1 if self._is_brief else min(self._strategy.options.workers or os.cpu_count() or 1, len(arguments[0]))
+        if workers < 2:
             return list(map(work, *arguments))
         with ThreadPoolExecutor(workers) as pool:
             return list(pool.map(work, *arguments))

@@ -112,7 +112,7 @@ def _solve(static: _Static, *data: Any) -> Any:
 
     def run(*arrays: Any) -> Any:
         batch = Batch(arrays, static.settings)
-        return batch.x, batch.w, batch.sides, batch.success[..., None]
+        return batch.found[..., : batch.n], batch.found[..., batch.n :], batch.sides, batch.success[..., None]
 
     *batch, m, n = full_shapes([part.shape for part in data])[2]
     like = tuple(jax.ShapeDtypeStruct((*batch, size), data[1].dtype) for size in (n, n + m, n + m, 1))

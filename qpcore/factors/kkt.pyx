@@ -23,9 +23,10 @@ cdef enum:
     # A column is dense if it is longer than both this and DENSE_RATIO times the average.
     SHORT_COLUMN = 12
     DENSE_RATIO = 4
-    FAR_CHEAPER = 4  # to be worth giving up the range-space form's stable pivots
 
-cdef double HEAVY_FILL = 4000  # operations for each entry, beside which a second ordering costs little
+# For each entry of the matrix: operations beside which a second ordering costs little, and entries of L that it may save.
+cdef double HEAVY_FILL = 4000, MUCH_FILL = 2.5
+cdef double FAR_CHEAPER = 4, FAR_SPARSER = 0.7  # to be worth giving up the range-space form's stable pivots
 
 # The search for a Hessian shift starts from the last one, lowered. Without a last one it starts from what the diagonal
 # asks for, and if that is next to nothing it takes longer strides.
@@ -38,6 +39,15 @@ cdef double MOST_SHIFT = 1e8
 cdef double DIAGONAL_MARGIN = 1.5
 cdef double TELLING_DIAGONAL = 1e-3
 cdef int LONGEST_PAUSE = 4  # iterations between tries at a lower one
+
+
+cdef double sum_of_squares(const Compressed* matrix, int lines, int ignored) noexcept:
+    """Of the lengths of its lines, each less so many entries: about the fill that eliminating them first causes."""
+    cdef double total = 0
+    cdef int k
+    for k in range(lines):
+        total += (<double>line_length(matrix, k) - ignored) ** 2
+    return total
 
 
 cdef void write_diagonal(void* context, const Piece* piece, Tally* _) noexcept nogil:
@@ -91,7 +101,7 @@ cdef class KKT(Arena):
         try:
             if not self.solver.analyze(&graph, group if self.range_space else NULL, control):
                 return False
-            if self.range_space and not self.forced and self.solver.operations > HEAVY_FILL * entries(&graph):
+            if self.range_space and not self.forced:
                 self.reconsider(&graph, control)
             if self.may_iterate and type(self.solver) is SparseLDL and self.problem.model.Q.semidefinite and (
                     self.solver.operations > HEAVY_FILL * entries(&graph)):
@@ -159,9 +169,16 @@ cdef class KKT(Arena):
         return 0
 
     cdef int reconsider(self, const Compressed* graph, Control control) except -1:
-        """Many columns, none of them dense, can still fill A Q^-1 A' in. An unconstrained ordering may not."""
+        """Many columns, none of them dense, can still fill A Q^-1 A' in. An unconstrained ordering may not, above all
+        where the rows are shorter than the columns."""
+        cdef bint has_short_rows = sum_of_squares(&self.problem.rows, self.problem.m, 1) < sum_of_squares(
+            &self.problem.columns, self.problem.n, 0)
+        if not (self.solver.operations > HEAVY_FILL * entries(graph)
+                or (has_short_rows and self.solver.nonzeros > MUCH_FILL * entries(graph))):
+            return 0
         cdef SparseLDL other = SparseLDL()
-        if other.analyze(graph, NULL, control) and FAR_CHEAPER * other.operations < self.solver.operations:
+        if other.analyze(graph, NULL, control) and (FAR_CHEAPER * other.operations < self.solver.operations
+                                                    or other.nonzeros < FAR_SPARSER * self.solver.nonzeros):
             self.solver = other
             self.range_space = False
         return 0

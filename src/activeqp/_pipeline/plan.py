@@ -1,7 +1,7 @@
 """Which methods to try, in which order, and for how long. Nothing here runs one.
 
 The *opening* is made on the problem as given, and depends on its sizes alone. The *plan* follows, on each form of it.
-docs/methods.md gives the reasons. Budgets are in the unit of work of `Method.run`.
+It chooses by the estimates of costs.py, in whose unit its budgets are.
 """
 
 from collections.abc import Iterator
@@ -9,41 +9,35 @@ from functools import lru_cache
 from math import inf
 
 from activeqp._options import Options
+from activeqp._pipeline import costs
 from activeqp._pipeline.traits import Traits
 from qpcore.driver.attempt import Attempt, Start
 from qpcore.methods.dual.dual import MOST_DUAL_ENTRIES, MOST_DUAL_VARIABLES
 
-SMALL = 160  # variables: dense factors win whatever the sparsity
-MEDIUM = 600  # variables: they still win on dense data ...
-DENSE_SHARE = 0.2  # ... which has this share of nonzeros
+# Sizes, for the opening, which may not look at the data, and for what fits in memory.
+SMALL = 160  # variables: a dense method ends before the costs could be estimated
+FEW = 30  # variables: presolve does not pay, however many rows there are ...
+TINY = 400  # ... nor with so few variables and rows
+MEDIUM = 600  # variables: a dense null space of any dimension is affordable
+LARGE = 25_000  # variables and rows: too many steps for one constraint at a time
 LONGEST_DENSE_ROW = 1500  # the dense backend's first factorization still ends within a second
 MOST_DENSE_ENTRIES = 4_000_000
-FEW_CONSTRAINTS = 4  # variables for each: the dual method can then add them all in the time of a block solve
-TINY = 400  # variables and rows: the primal method ends before an ordering would pay
-FEW = 30  # variables: nor does presolve pay, however many rows there are
-LARGE = 25_000  # variables and rows: too many steps for one constraint at a time
-LOPSIDED = 20  # variables and rows, over whichever are fewer
-LONG_COLUMN = 50  # entries of A: with longer columns on average, no primal step is cheap
+FEW_ROWS = 4  # variables for each row, ...
+LONG_COLUMN = 50  # ... and entries in the average column, for which A Q^-1 A' is quickly formed
 DENSE_SPEED = 10_000  # m^3 of a dense Cholesky factorization that takes as long as some passes take for one entry
 
-AMPLE = 500_000.0  # work, for the primal method on a small problem
-BLOCK_SETUP = 10_000.0  # work: what a block solve costs however small the problem, ...
-LINE_COST = 22.0  # ... for each variable and row, ...
-ENTRY_COST = 4.0  # ... for each entry of A, and half of it for one of Q, ...
-OPERATION_COST = 0.004  # ... and for each operation of one factorization
-OPENING_COST = 0.05  # work: of a null space, for the cube of its dimension
-STEP_OPERATIONS = 2.0  # of a primal step, for each variable and row
-
-# The primal method's budget, in block solves ...
-TINY_BUDGET = 2.0
+# The primal method is tried first if it is expected to cost no more than this many block solves.
+WORTH_A_TRY = 1.5
+# Its budget, in block solves. Whoever spends what the alternative costs before turning to it loses at most half.
+FAIR_BUDGET = 1.0
+GAMBLE = 0.35  # where few steps may do, but nothing says that they will
 NONCONVEX_BUDGET = 5.0  # negative curvature leads to vertices, and lengthens an interior pass
-VERTEX_BUDGET = 0.4  # in case 0 is a vertex near the solution
+AMPLE = 500_000.0  # work, in an opening
 
 # Budgets in KKT factorizations, for a nonconvex problem whose factors fill in heavily
 LAST_TRY = 10  # for the primal method, half of what comes next
 APPROACH = 20  # for an interior pass: they bring it near a vertex, from which primal steps cost less
 WHOLE_PASS = 100  # for those steps: a whole interior pass would follow if they were given up
-
 
 DUAL = Attempt("dual", "dense", only_if="definite")
 SMO, BLOCK, CERTIFICATE = map(Attempt, ("smo", "block", "certificate"))
@@ -112,11 +106,11 @@ def plan(traits: Traits, options: Options, warm: bool, in_sequence: bool = False
         if may_try_primal and (budget := _first_budget(traits, warm, convex)):
             yield primal._replace(budget=budget)
             # An ordering is too costly to make before that has failed.
-            if not convex and OPERATION_COST * traits.factor_operations > budget:
+            if not convex and costs.FACTORIZATIONS * costs.OPERATION * traits.factor_operations > budget:
                 yield primal._replace(budget=LAST_TRY * traits.factor_work)
                 yield Attempt("block", budget=APPROACH * traits.factor_work, convex=False)
                 yield primal._replace(budget=WHOLE_PASS * traits.factor_work, continues=True)
-        verdict_budget = NONCONVEX_BUDGET * _block_cost(traits) if options.method == "auto" and indefinite else 0
+        verdict_budget = NONCONVEX_BUDGET * costs.block(traits) if options.method == "auto" and indefinite else 0
         yield Attempt("block", convex=convex, tests_convexity=in_sequence and n > FEW, verdict_budget=verdict_budget)
         if n + m > TINY:
             yield CERTIFICATE._replace(only_if="diverged")
@@ -132,7 +126,7 @@ def _is_small(n: int, m: int) -> bool:
 
 def _has_few_rows(n: int, m: int, entries: int) -> bool:
     """So that to form and factor A Q^-1 A' as a dense matrix costs no more than a few passes over A."""
-    return n > MEDIUM and 0 < FEW_CONSTRAINTS * m <= n and entries <= LONG_COLUMN * n and m**3 <= DENSE_SPEED * entries
+    return n > MEDIUM and 0 < FEW_ROWS * m <= n and entries <= LONG_COLUMN * n and m**3 <= DENSE_SPEED * entries
 
 
 def _opens_with_primal(method: str, backend: str, n: int, m: int) -> bool:
@@ -152,21 +146,17 @@ def suits_dual(traits: Traits, options: Options) -> bool:
         return False
     if _is_small(n, m):
         return traits.may_be_definite
-    if traits.full_Q and n <= MOST_DUAL_VARIABLES:  # the Cholesky factor that tests Q may do most of the work
-        inequalities = traits.inequalities[0]  # without any, the block method needs only one factorization too
-        if (FEW_CONSTRAINTS * (inequalities + m) if inequalities else LOPSIDED * m) <= n:
-            return traits.may_be_definite
+    fits = n <= (MOST_DUAL_VARIABLES if traits.full_Q else MEDIUM) and n * m <= MOST_DENSE_ENTRIES
     return (
-        n <= MEDIUM
+        fits
+        and costs.dense_dual(traits) < costs.block(traits)
         and not suits_smo(traits, options)
-        and n * m <= MOST_DENSE_ENTRIES
-        and traits.entries_in_Q + traits.entries_in_A > DENSE_SHARE * n * (n + m)
         and traits.may_be_definite
     )
 
 
 def suits_smo(traits: Traits, options: Options) -> bool:
-    """A full Q, bounds on most variables, and at most one row, which has no zeros."""
+    """A full Q, bounds on many variables, and at most one row, which has no zeros."""
     n, m = traits.n, traits.m
     return (
         options.method == "auto"
@@ -174,7 +164,7 @@ def suits_smo(traits: Traits, options: Options) -> bool:
         and m <= 1
         and traits.full_Q
         and traits.entries_in_A == n * m
-        and FEW_CONSTRAINTS * (traits.inequalities[0] + m) > n
+        and FEW_ROWS * (traits.inequalities[0] + m) > n
     )
 
 
@@ -185,46 +175,29 @@ def _backend(n: int, m: int, entries_in_A: int, backend: str) -> str:
     return "dense" if n <= min(3 * m, LONGEST_DENSE_ROW) and 2 * entries_in_A >= n * m else "sparse"
 
 
-def _block_cost(traits: Traits) -> float:
-    cost = LINE_COST * (traits.n + traits.m) + ENTRY_COST * (traits.entries_in_A + traits.entries_in_Q / 2)
-    return cost + OPERATION_COST * traits.n**3 / 3 if traits.full_Q else cost  # its fill is known without an ordering
-
-
 def _first_budget(traits: Traits, warm: bool, convex: bool) -> float:
     """The work that the primal method may do before the block method takes over."""
     if convex or traits.n <= SMALL or (traits.full_Q and traits.nearly_convex):
         return _convex_budget(traits, warm)
-    if traits.nearly_convex:
-        return 0
-    return NONCONVEX_BUDGET * _block_cost(traits)
+    return 0 if traits.nearly_convex else NONCONVEX_BUDGET * costs.block(traits)
 
 
 def _convex_budget(traits: Traits, warm: bool) -> float:
-    n, m, size = traits.n, traits.m, traits.n + traits.m
-    if size <= SMALL:
-        return AMPLE
-    block_cost = _block_cost(traits)
+    n, m, block = traits.n, traits.m, costs.block(traits)
     inequalities, homogeneous = traits.inequalities
-    if inequalities == 0:  # one factorization solves it
+    if n + m <= SMALL:
+        return AMPLE
+    if inequalities == 0 or costs.free_null_space(traits) > block:  # without any, one factorization solves it
         return 0
-    if traits.full_Q and LOPSIDED * m <= n:  # a step reads only the columns of the free variables
-        return block_cost + BLOCK_SETUP
-    if OPENING_COST * (traits.free_variables - m) ** 3 > block_cost:  # no working set has a smaller null space
+    # With a full Q a step reads only the columns of the free variables, of which there are few as a rule.
+    if (traits.full_Q and FEW_ROWS * m <= n) or costs.primal(traits) < WORTH_A_TRY * block:
+        return FAIR_BUDGET * block
+    if n + m > LARGE:
         return 0
-    linear = 2 * traits.curved_variables < n
-    lopsided = 0 < LOPSIDED * min(n, m) <= size
-    if size <= TINY and (linear or lopsided or n <= SMALL):
-        return TINY_BUDGET * block_cost + BLOCK_SETUP
-    if size <= (LARGE if linear else MEDIUM if lopsided else 0):
-        return block_cost + BLOCK_SETUP
-    if warm:  # the rest are guesses at a cheap way to a first working set
-        return 0
-    if n <= min(LARGE, 1.1 * homogeneous):
-        return VERTEX_BUDGET * block_cost
-    if size <= LARGE and 0 < m <= traits.free_variables:  # they take up every row, so there is no phase 1
-        return block_cost
-    if size > LARGE or traits.entries_in_A > LONG_COLUMN * n:
-        return 0
-    # Heavy fill: one KKT factorization costs more than a primal step for every constraint.
-    operations = traits.factor_operations
-    return block_cost + OPERATION_COST * operations if operations > STEP_OPERATIONS * size * size else 0
+    if traits.curved_variables == 0:  # the steps of a linear program are sparse, and often far cheaper than expected
+        return FAIR_BUDGET * block
+    # The crash basis may be near the solution if 0 is a vertex, if free variables take up every row, or if rows are few.
+    if not warm and (homogeneous >= 0.9 * n or 0 < m <= traits.free_variables or 0 < FEW_ROWS * m <= n <= MEDIUM):
+        return GAMBLE * block
+    block = costs.block_with_fill(traits)
+    return FAIR_BUDGET * block if costs.primal(traits) < WORTH_A_TRY * block else 0

@@ -1,6 +1,7 @@
 """The methods of a solve, made when they are first needed."""
 
 from qpcore.factors.prices cimport DANTZIG, DEVEX, STEEPEST_EDGE
+from qpcore.support.memory cimport MANY_LINES
 
 from qpcore.matrix import cholmod
 from qpcore.methods.dual.separable import Separable
@@ -9,9 +10,6 @@ from qpcore.problem.arrays import with_entries_of
 from qpcore.support.memory import trim
 
 cdef dict RULES = {"dantzig": DANTZIG, "devex": DEVEX, "steepest-edge": STEEPEST_EDGE}
-
-cdef enum:
-    MANY_LINES = 25_000  # variables and rows, from which the memory of factors that are no longer used counts
 
 
 cdef class Workspace:

@@ -20,7 +20,7 @@ MOST_DENSE_VARIABLES = 15_000
 
 # Both presume rows scaled to a largest entry near 1.
 cdef double DEPENDENT = 1e-12  # a constraint with a smaller part in the null space is dependent
-cdef double NEGLIGIBLE = 1e-15  # beside the largest entry of a direction
+cdef double DROPPED_RATE = 1e-15  # beside the largest entry of a direction
 
 cdef double SWEEP_WORK = 0.1  # of a step, which passes several times over the factors and over A
 
@@ -221,7 +221,7 @@ cdef class DenseSpace(NullSpace):
 
     cdef void unpack(self, const double* move, Vector* out) noexcept nogil:
         """Extend a move of the free variables to all inactive constraints."""
-        cdef double change, least = NEGLIGIBLE * largest(self.free_count, move)
+        cdef double change, least = DROPPED_RATE * largest(self.free_count, move)
         cdef int i
         clear(out)
         for i in range(self.free_count):

@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from qpcore.matrix.kernels cimport axpy, dot, largest
 from qpcore.matrix.sparse cimport Compressed, Precise, add_line_dot, add_product, line_length
-from qpcore.support.memory cimport copy, zero
+from qpcore.support.memory cimport MANY_LINES, copy, zero
 from qpcore.support.sweep cimport Piece, Tally
 from qpcore.support.tolerances cimport MOST_LEVERAGE, SUM_ROUNDING
 
@@ -24,7 +24,6 @@ cdef double BARE_REGULARIZATION = 1e-14  # beside the diagonal of Q
 cdef double LEAST_EFFECT = 1e-7
 cdef double NEW_ENOUGH = 1e-8
 cdef double LEAST_SIZE = 1e-3  # of x and of the gradient, which scaling makes about 1
-cdef int LONG_DIRECTION = 25_000  # entries from which directions are freed after use
 
 
 cdef inline double squared_length(const Compressed* rows, int i) noexcept nogil:
@@ -258,9 +257,10 @@ cdef class Face(Arena):
             idle = idle + 1 if size > 0.9 * before else 0
             if size <= wanted or idle == 2 or control.expired():
                 break
-        for k in range(MOST_DIRECTIONS if total >= LONG_DIRECTION else 0):
-            self.discard(self.directions[k])
-            self.directions[k] = NULL
+        if total >= MANY_LINES:
+            for k in range(MOST_DIRECTIONS):
+                self.discard(self.directions[k])
+                self.directions[k] = NULL
         self.measure()
         return 0
 

@@ -31,7 +31,7 @@ cdef class Prices(Arena):
     cdef int candidates(self) noexcept nogil:
         cdef int j, count = 0
         for j in range(self.total):
-            count += self.score[j] > 0
+            count += 1 if self.score[j] > 0 else 0
         return count
 
     cdef int first(self) noexcept nogil:

@@ -18,7 +18,7 @@ from qpcore.matrix.kernels cimport (
 from qpcore.matrix.triangular cimport pivot_of, row_of
 from qpcore.support.memory cimport copy, zero
 
-cdef double LEAST_PIVOT = 1e-11  # of Q, beside its diagonal entry
+cdef double LEAST_CHOLESKY_PIVOT = 1e-11  # of Q, beside its diagonal entry
 cdef double LEAST_PENALIZED_PIVOT = 1e-7  # A'A squares the condition of the rows, and has rounding errors of its own
 # A pivot of G is a difference of squares. Below CANCELLED times them it is measured again from the
 # residual vector, and below DEPENDENT it counts as zero.
@@ -53,7 +53,7 @@ cdef class RangeSpace(Arena):
         if Q.dense == NULL:
             zero(<Py_ssize_t>self.n * self.n, self.root)
         Q.write_dense(self.root, self.n)
-        return self.factor_blocks(LEAST_PIVOT, control)
+        return self.factor_blocks(LEAST_CHOLESKY_PIVOT, control)
 
     cdef int set_hessian(self, Matrix Q, Control control) except -1:
         cdef bint definite
@@ -123,7 +123,7 @@ cdef class RangeSpace(Arena):
             width = model.upper[j] - model.lower[j]
             self.proximal[j] = PROXIMAL * (self.root[j * (n + 1)] or (span / width ** 2 if width else model.Q.largest))
             self.root[j * (n + 1)] += self.proximal[j]
-        if not (all_finite(n * n, self.root) and self.factor_blocks(LEAST_PIVOT, control)):
+        if not (all_finite(n * n, self.root) and self.factor_blocks(LEAST_CHOLESKY_PIVOT, control)):
             return False
         control.factorizations += 1
         self.Q, self.is_proximal = model.Q, True

@@ -37,7 +37,7 @@ cdef double WILD_GROWTH = 1e4  # beyond this, a basis is selected again by the l
 cdef double DEVEX_DRIFT = 9  # the ratio of a weight to its true value at which all are reset
 cdef double STRICT_THRESHOLD = 0.5  # for LU pivots, when columns are being selected or updates go wrong
 cdef double COLUMNWISE = 0.3  # the share of M in a pivot row's terms above which one pass by columns is faster
-cdef double NEGLIGIBLE = 1e-15  # an entry of a pivot row
+cdef double DROPPED_RATE = 1e-15  # an entry of a pivot row
 cdef double LEAST_WEIGHT = 1e-6
 cdef double LARGE_CORRECTION = 1e-8  # of the point; a larger one has a rounding error that matters
 cdef double REFINED = 1e-4  # of the pricing tolerance, for what is left on the basic columns
@@ -345,7 +345,7 @@ cdef class SparseSpace(NullSpace):
         scatter_sparse(self.rows, &self.by_row, &self.pivot_row)
         for k in range(self.pivot_row.count):
             j = index[count] = index[k]
-            kept = (slot_of[j] < 0) & (state[j] != EQUALITY) & (fabs(row[j]) > NEGLIGIBLE)
+            kept = (slot_of[j] < 0) & (state[j] != EQUALITY) & (fabs(row[j]) > DROPPED_RATE)
             row[j] *= kept
             count += kept
         for k in range(count):
@@ -365,7 +365,7 @@ cdef class SparseSpace(NullSpace):
         cdef int j, k, e, count = 0
         for j in range(columns.lines):
             index[count] = j
-            count += (slot_of[j] < 0) & (state[j] != EQUALITY)
+            count += 1 if (slot_of[j] < 0) & (state[j] != EQUALITY) else 0
         for k in range(count):
             j = index[k]
             entry = product = 0

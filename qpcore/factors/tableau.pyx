@@ -82,8 +82,9 @@ cdef class Tableau(Arena):
             scatter(&Q, unknowns, -1, vector)
             scatter(&columns, unknowns, -1, vector + n)
             for j in range(self.problem.m):
-                for e in range(rows.start[j], rows.start[j + 1] - 1 if unknowns[n + j] != 0 else 0):
-                    vector[rows.index[e]] -= rows.value[e] * unknowns[n + j]
+                if unknowns[n + j] != 0:
+                    for e in range(rows.start[j], rows.start[j + 1] - 1):
+                        vector[rows.index[e]] -= rows.value[e] * unknowns[n + j]
             return
         for j in range(n):
             if self.factored[j]:

@@ -129,7 +129,7 @@ cdef class LpParser(Record):
         self.word = self.text[start:self.at]
         if first == u"=" and second in u"<>":
             first = second
-        self.value = (first == u">") - (first == u"<")
+        self.value = 1 if first == u">" else -1 if first == u"<" else 0
         return 0
 
     cdef int scan_number(self) except -1:
@@ -148,7 +148,7 @@ cdef class LpParser(Record):
 
     cdef Py_ssize_t exponent_end(self) noexcept:
         """Where the exponent that the letter at the cursor begins ends. The cursor itself if no digit follows."""
-        cdef Py_ssize_t end = self.at + 1 + (self.letter(self.at + 1) in u"+-")
+        cdef Py_ssize_t end = self.at + (2 if self.letter(self.at + 1) in u"+-" else 1)
         if not is_digit(self.letter(end)):
             return self.at
         while is_digit(self.letter(end)):
@@ -162,7 +162,7 @@ cdef class LpParser(Record):
         """A number's takes in a comma after it, so that the error can point to a decimal comma."""
         if self.token != NUMBER:
             return self.word
-        return PyUnicode_Substring(self.text, self.start, self.at + (self.letter(self.at) == u","))
+        return PyUnicode_Substring(self.text, self.start, self.at + 1 if self.letter(self.at) == u"," else self.at)
 
     cdef int scan_name(self) except -1:
         """An index belongs to the name whatever it holds, as in x[1] or buy(2024-01-01)."""
@@ -181,7 +181,7 @@ cdef class LpParser(Record):
         cdef Py_ssize_t end = opening, depth = 0
         cdef Py_UCS4 letter = self.letter(end)
         while not is_space(letter) and end - opening < LONGEST_INDEX:
-            depth += (letter in u"[(") - (letter in u"])")
+            depth += 1 if letter in u"[(" else -1 if letter in u"])" else 0
             end += 1
             if depth == 0:
                 return end

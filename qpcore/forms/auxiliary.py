@@ -20,6 +20,12 @@ def least_violation(model: Model, rows: NDArray[np.intp]) -> Model:
     return new_model(squares, None, A, lower[n + rows], upper[n + rows], *bounds, 0.0)
 
 
+def recession_bounds(model: Model) -> tuple[Vector, Vector]:
+    """Of (p, Ap), for the directions p that no constraint stops."""
+    _, lower, upper = vectors(model)
+    return np.where(np.isfinite(lower), 0, -np.inf), np.where(np.isfinite(upper), 0, np.inf)
+
+
 class RecessionCone(NamedTuple):
     """The directions p that no constraint stops and along which Q, or C, vanishes: lower <= (p, rows p) <= upper."""
 
@@ -29,11 +35,10 @@ class RecessionCone(NamedTuple):
 
     @classmethod
     def of(cls, model: Model) -> "RecessionCone":
-        _, lower, upper = vectors(model)
         curved = by_rows(model.Q if model.C is None else model.C)
         curved = curved[np.flatnonzero(np.diff(curved.indptr))]
         zeros = np.zeros(curved.shape[0])
-        sides = (np.r_[np.where(np.isfinite(side), 0, side), zeros] for side in (lower, upper))
+        sides = (np.r_[side, zeros] for side in recession_bounds(model))
         return cls(sp.vstack([by_rows(model.A), curved], format="csr"), *sides)
 
     def steepest_ray(self, model: Model) -> Model:

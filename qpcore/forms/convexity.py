@@ -52,10 +52,10 @@ def penalized(model: Model, control: Control) -> Model | None:
         return None
     c, lower, upper = vectors(model)
     n, fixed = model.n, (lower == upper)[: model.n]
-    free, origin = sp.diags_array(1.0 * ~fixed), np.where(fixed, lower[:n], 0)
+    free, origin = sp.diags_array(np.where(fixed, 0.0, 1.0)), np.where(fixed, lower[:n], 0)
     Q, A = by_rows(model.Q), by_rows(model.A)
     pull = Q @ origin
-    c, offset, Q = c + ~fixed * pull, model.offset + origin @ pull / 2, free @ Q @ free
+    c, offset, Q = c + free @ pull, model.offset + origin @ pull / 2, free @ Q @ free
 
     rows = np.flatnonzero((lower == upper)[n:])
     rows = rows[np.argsort(np.diff(A.indptr)[rows], kind="stable")]
@@ -157,7 +157,7 @@ def with_rounding_removed(model: Model, control: Control) -> Model:
     """A nearly semidefinite Q with each diagonal entry raised by the same small share: the least power of
     ROUNDING_STEP that leaves it safely definite. Unlike a multiple of I, that does not depend on the units of x."""
     Q = to_scipy(model.Q)
-    raised = sp.diags_array(np.maximum(Q.diagonal(), 0) + (Q.diagonal() <= 0) * abs(Q).sum(axis=0))
+    raised = sp.diags_array(np.where(Q.diagonal() > 0, Q.diagonal(), abs(Q).sum(axis=0)))
     share = LEAST_ROUNDING
     while not _semidefinite(Q + share * raised, control) and share < 1 and not control.stopped():
         share *= ROUNDING_STEP

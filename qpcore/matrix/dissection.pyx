@@ -26,11 +26,12 @@ cdef int nested_dissection(const Compressed* graph, const int* group, int* order
         side[i] = SEPARATOR if is_dense_node(graph, i) else LEFT
     if entries(graph):
         dissect_side(&whole, name, side, LEFT, LEVELS, stage, control)
-    for i in range(size if group != NULL else 0):
-        if group[i] >= 0:  # it has to go first, so its neighbours take its place in a separator
-            for e in range(graph.start[i], graph.start[i + 1]):
-                if group[graph.index[e]] < 0:
-                    stage[graph.index[e]] = max(stage[graph.index[e]], stage[i])
+    if group != NULL:
+        for i in range(size):
+            if group[i] >= 0:  # it has to go first, so its neighbours take its place in a separator
+                for e in range(graph.start[i], graph.start[i + 1]):
+                    if group[graph.index[e]] < 0:
+                        stage[graph.index[e]] = max(stage[graph.index[e]], stage[i])
     return not control.expired() and minimum_degree(graph, group, stage, order, control)
 
 

@@ -18,7 +18,7 @@ cdef double LOST_PIVOT = 2e-16
 cdef double REPLACED_PIVOT = 1e-15
 
 cdef enum:
-    LEAST_FOR_BLAS = 48  # columns of the source, and of the panel, from which packing them pays
+    LEAST_FOR_BLAS = 96  # columns of the source, and of the panel, from which packing them pays
     ENTRIES_BETWEEN_LOOKS = 100_000  # at the clock
 
 

@@ -24,8 +24,10 @@ cdef class ForeignSolver(SymmetricSolver):
     cdef int analyze(self, const Compressed* matrix, const int* group, Control control) except -1:
         cdef int j, grouped = 0
         self.size = matrix.lines
-        for j in range(self.size if group != NULL else 0):
-            grouped += group[j] >= 0
+        if group != NULL:
+            for j in range(self.size):
+                if group[j] >= 0:
+                    grouped += 1
         self.solver.analyze(
             (<char*>matrix.value)[:entries(matrix) * sizeof(double)],
             (<char*>matrix.index)[:entries(matrix) * sizeof(int)],

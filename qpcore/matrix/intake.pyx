@@ -228,14 +228,14 @@ cdef int read_indices(object given, Py_ssize_t count, Py_ssize_t limit, int* out
     if cnp.PyArray_TYPE(array) == cnp.NPY_INT and cnp.PyArray_ISCARRAY_RO(array):
         for k in range(count):
             out[k] = narrow[k]
-            strays += <unsigned int>narrow[k] >= end
+            strays += 1 if <unsigned int>narrow[k] >= end else 0
     else:
         if not (cnp.PyArray_TYPE(array) == cnp.NPY_INT64 and cnp.PyArray_ISCARRAY_RO(array)):
             array = np.require(array, np.int64, "CA")
         wide = <int64_t*>cnp.PyArray_DATA(array)
         for k in range(count):
             out[k] = <int>wide[k]
-            strays += not 0 <= wide[k] < limit
+            strays += 1 if not 0 <= wide[k] < limit else 0
     if strays:
         raise corrupt(name, f"its {part} hold {array[(array < 0) | (array >= limit)][0]}, which is out of range")
     return 0
@@ -311,10 +311,10 @@ cdef bint is_sorted(const Compressed* matrix) noexcept:
     cdef const int* index = matrix.index
     cdef int k, e, falls = 0
     for e in range(1, entries(matrix)):
-        falls += index[e] <= index[e - 1]
+        falls += 1 if index[e] <= index[e - 1] else 0
     for k in range(matrix.lines):
         e = matrix.start[k]
-        falls -= 0 < e < matrix.start[k + 1] and index[e] <= index[e - 1]
+        falls -= 1 if 0 < e < matrix.start[k + 1] and index[e] <= index[e - 1] else 0
     return falls == 0
 
 
@@ -434,7 +434,8 @@ cdef int symmetrize_dense(Matrix matrix, object given, str name) except -1:
                             fabs(here) + sqrt(fabs(entry[i * n + i] * entry[j * n + j]))):
                         raise asymmetric(given, name, i, j, here, there)
                     entry[i * n + j] = entry[j * n + i] = 0.5 * here + 0.5 * there
-                    matrix.dense_nonzeros += 2 * (entry[i * n + j] != 0) - (here != 0) - (there != 0)
+    if tolerance:
+        matrix.dense_nonzeros = count_nonzeros(n * n, entry)
     return 0
 
 

@@ -8,6 +8,7 @@
 
 /* Each kernel is compiled for AVX-512, AVX2 and the baseline; the loader picks one. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && __GNUC__ >= 12
+#define DISPATCHES
 #define DISPATCHED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
 #define INLINED static inline __attribute__((always_inline))
 #else

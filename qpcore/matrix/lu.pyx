@@ -9,7 +9,7 @@ from qpcore.matrix.sparse cimport line_length, push, sparse_largest
 from qpcore.support.memory cimport fill
 from qpcore.support.platform cimport highest_bit, lowest_bit
 
-cdef double NEGLIGIBLE = 1e-14
+cdef double DROPPED_ENTRY = 1e-14
 cdef double DENSE = 0.3
 
 cdef enum Kind:
@@ -49,7 +49,7 @@ cdef inline int substitute(BasisLU lu, int slot, double scale, Vector* out, uint
     """One step of a solve with U. Returns how many of its entries came from an update."""
     cdef double value = lu.work[slot] * lu.inverse_pivot[slot]
     lu.work[slot] = 0
-    if not fabs(value) > NEGLIGIBLE:
+    if not fabs(value) > DROPPED_ENTRY:
         return 0
     push(out, lu.column_in[slot], scale * value)
     subtract_line(&lu.upper_columns, slot, value, lu.work, marks)
@@ -212,7 +212,7 @@ cdef class BasisLU(Arena):
                 waiting &= waiting - 1
                 packed.index[count] = slot
                 packed.value[count] = self.work[slot]
-                count += self.work[slot] != 0
+                count += 1 if self.work[slot] != 0 else 0
         packed.count = count
 
     cdef void solve_lower(self) noexcept nogil:
@@ -228,7 +228,7 @@ cdef class BasisLU(Arena):
             while waiting:
                 slot = 64 * word + lowest_bit(waiting)
                 pending &= ~(waiting ^ (waiting - 1))
-                if fabs(work[slot]) > NEGLIGIBLE:
+                if fabs(work[slot]) > DROPPED_ENTRY:
                     subtract_line(&self.elimination.lower, slot, work[slot], work, self.marking)
                 waiting = marks[word] & pending
         for update in range(self.slots - self.height):
@@ -236,7 +236,7 @@ cdef class BasisLU(Arena):
             work[self.retired[update]] = 0
             for e in range(self.etas.start[update], self.etas.end[update]):
                 total -= self.etas.value[e] * work[self.etas.index[e]]
-            if fabs(total) > NEGLIGIBLE:
+            if fabs(total) > DROPPED_ENTRY:
                 slot = self.height + update
                 work[slot] = total
                 marks[slot >> 6] |= bit(slot)
@@ -270,7 +270,7 @@ cdef class BasisLU(Arena):
                 slot = 64 * word + lowest_bit(waiting)
                 pending = ~(waiting ^ (waiting - 1))
                 value = work[slot] * self.inverse_pivot[slot]
-                if fabs(value) > NEGLIGIBLE:
+                if fabs(value) > DROPPED_ENTRY:
                     work[slot] = value
                     subtract_line(&self.elimination.upper, slot, value, work, self.marking)
                 else:
@@ -289,7 +289,7 @@ cdef class BasisLU(Arena):
             value = work[slot]
             work[slot] = 0
             marks[slot >> 6] &= ~bit(slot)
-            if fabs(value) > NEGLIGIBLE:
+            if fabs(value) > DROPPED_ENTRY:
                 slot = self.retired[update]
                 work[slot] = value
                 marks[slot >> 6] |= bit(slot)
@@ -301,7 +301,7 @@ cdef class BasisLU(Arena):
             while waiting:
                 slot = 64 * word + highest_bit(waiting)
                 pending &= bit(slot) - 1
-                if fabs(work[slot]) > NEGLIGIBLE:
+                if fabs(work[slot]) > DROPPED_ENTRY:
                     subtract_line(&self.lower_rows, slot, work[slot], work, self.marking)
                 waiting = marks[word] & pending
             waiting = marks[word]
@@ -311,7 +311,7 @@ cdef class BasisLU(Arena):
                 waiting &= waiting - 1
                 value = work[slot]
                 work[slot] = 0
-                kept = fabs(value) > NEGLIGIBLE  # without a branch, which could not be predicted
+                kept = fabs(value) > DROPPED_ENTRY  # without a branch, which could not be predicted
                 result.index[result.count] = self.row_in[slot]
                 result.value[self.row_in[slot]] = scale * value * kept
                 result.count += kept
@@ -334,7 +334,7 @@ cdef class BasisLU(Arena):
         open_line(&self.elimination.upper, new, 4)
         for k in range(self.spike.count):
             slot = self.spike.index[k]
-            if slot != old and fabs(self.spike.value[k]) > NEGLIGIBLE:
+            if slot != old and fabs(self.spike.value[k]) > DROPPED_ENTRY:
                 put(&self.upper_columns, new, slot, self.spike.value[k])
                 if self.elimination.upper.end[slot] == self.elimination.upper.limit[slot]:
                     make_room(&self.elimination.upper, slot, 1)

@@ -313,7 +313,8 @@ cdef class Markowitz(Arena):
                         row[0] = i
                         column[0] = j
                 following = self.column_lists.next[j]
-                searched += best < INFINITY
+                if best < INFINITY:
+                    searched += 1
                 if best == INFINITY:
                     relink(&self.column_lists, j, 0)
                 elif best <= (count - 1.0) * (count - 1) or searched >= SEARCHED_LINES:
@@ -329,7 +330,8 @@ cdef class Markowitz(Arena):
                         row[0] = i
                         column[0] = j
                 following = self.row_lists.next[i]
-                searched += best < INFINITY
+                if best < INFINITY:
+                    searched += 1
                 if best == INFINITY:
                     relink(&self.row_lists, i, 0)
                 elif best <= (count - 1.0) * count or searched >= SEARCHED_LINES:

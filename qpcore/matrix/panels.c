@@ -18,42 +18,75 @@ DISPATCHED void qp_scale_source(const Source *source, double *restrict scaled, d
     }
 }
 
-/* A tile has TILE rows. With QP_STRIP columns its sums take twelve of AVX2's sixteen registers. */
-enum { TILE = 2 * LANES };
-
-/* `columns` is a constant once this is inlined. */
-INLINED void subtract_strip(int columns, int first, const Source *source, const double *scaled, const int *relative,
-                            double *panel, ptrdiff_t height) {
-    const int m = source->m, n = source->n, width = source->width;
-    const ptrdiff_t stride = source->stride;
-    for (int i = first; i < m; i += TILE) {
-        Lanes sums[QP_STRIP][2] = {0};
-        const double *entry = source->entries + i, *weight = scaled + first;
-        for (int k = 0; k < width; k++, entry += stride, weight += n)
-            for (int j = 0; j < columns; j++)
-                sums[j][0] += AT(entry) * weight[j], sums[j][1] += AT(entry + LANES) * weight[j];
-        for (int half = 0; half < 2; half++) {
-            const int *place = relative + i + half * LANES, left = m - i - half * LANES;
-            if (left >= LANES && place[LANES - 1] - place[0] == LANES - 1) {
-                for (int j = 0; j < columns; j++) AT(panel + relative[first + j] * height + place[0]) -= sums[j][half];
-                continue;
-            }
-            double spilled[QP_STRIP][LANES];
-            for (int j = 0; j < columns; j++) AT(spilled[j]) = sums[j][half];
-            for (int lane = 0; lane < LANES && lane < left; lane++)
-                for (int j = 0; j < columns; j++) panel[relative[first + j] * height + place[lane]] -= spilled[j][lane];
+/* panel[row[i], column[j]] -= tile[i, j], by whole lanes where the rows are consecutive */
+INLINED void scatter(int columns, int count, const double *tile, int stride, const int *column, const int *row,
+                     double *panel, ptrdiff_t height) {
+    double *target[QP_STRIP];
+    for (int j = 0; j < columns; j++) target[j] = panel + column[j] * height;
+    for (int i = 0; i < count; i += LANES) {
+        if (i + LANES <= count && row[i + LANES - 1] - row[i] == LANES - 1) {
+            for (int j = 0, first = row[i]; j < columns; j++) AT(target[j] + first) -= AT(tile + j * stride + i);
+            continue;
         }
+        for (int k = i; k < i + LANES && k < count; k++)
+            for (int j = 0; j < columns; j++) target[j][row[k]] -= tile[j * stride + k];
     }
 }
 
-DISPATCHED void qp_subtract_product(const Source *source, const double *scaled, const int *relative, double *panel,
+/* Defines the product for one type of vector. A tile is two vectors tall. With QP_STRIP columns its sums take twelve
+ * registers, of which AVX2 has sixteen. `columns` and `halves` are constants once a tile is inlined. */
+#define DEFINE_PRODUCT(Vector, WIDTH)                                                                                  \
+    INLINED void tile_##Vector(int columns, int halves, int first, int i, const Source *source, const double *scaled,  \
+                               const int *relative, double *panel, ptrdiff_t height) {                                 \
+        Vector sums[QP_STRIP][2] = {0};                                                                                \
+        const double *entry = source->entries + i, *weight = scaled + first;                                           \
+        for (int k = 0; k < source->width; k++, entry += source->stride, weight += source->n)                          \
+            for (int j = 0; j < columns; j++)                                                                          \
+                for (int h = 0; h < halves; h++) sums[j][h] += *(const Vector *)(entry + h * WIDTH) * weight[j];       \
+        double spilled[QP_STRIP][2 * WIDTH];                                                                           \
+        for (int j = 0; j < columns; j++)                                                                              \
+            for (int h = 0; h < halves; h++) *(Vector *)(spilled[j] + h * WIDTH) = sums[j][h];                         \
+        int count = source->m - i < halves * WIDTH ? source->m - i : halves * WIDTH;                                   \
+        scatter(columns, count, spilled[0], 2 * WIDTH, relative + first, relative + i, panel, height);                 \
+    }                                                                                                                  \
+    INLINED void strip_##Vector(int columns, int first, const Source *source, const double *scaled,                    \
+                                const int *relative, double *panel, ptrdiff_t height) {                                \
+        int i = first;                                                                                                 \
+        for (; i + WIDTH < source->m; i += 2 * WIDTH)                                                                  \
+            tile_##Vector(columns, 2, first, i, source, scaled, relative, panel, height);                              \
+        if (i < source->m) tile_##Vector(columns, 1, first, i, source, scaled, relative, panel, height);               \
+    }                                                                                                                  \
+    INLINED void product_##Vector(const Source *source, const double *scaled, const int *relative, double *panel,      \
+                                  ptrdiff_t height) {                                                                  \
+        int j = 0;                                                                                                     \
+        for (; j + QP_STRIP <= source->n; j += QP_STRIP)                                                               \
+            strip_##Vector(QP_STRIP, j, source, scaled, relative, panel, height);                                      \
+        if (j + 3 <= source->n) strip_##Vector(3, j, source, scaled, relative, panel, height), j += 3;                 \
+        if (j + 2 == source->n) strip_##Vector(2, j, source, scaled, relative, panel, height);                         \
+        if (j + 1 == source->n) strip_##Vector(1, j, source, scaled, relative, panel, height);                         \
+    }
+
+DEFINE_PRODUCT(Lanes, LANES)
+
+#ifdef DISPATCHES
+typedef double Wide __attribute__((vector_size(64), aligned(8), may_alias));
+DEFINE_PRODUCT(Wide, 8)
+
+__attribute__((target("arch=x86-64-v4"))) static void subtract_wide(const Source *given, const double *scaled,
+                                                                    const int *relative, double *panel,
+                                                                    ptrdiff_t height) {
+    const Source source = *given;
+    product_Wide(&source, scaled, relative, panel, height);
+}
+#endif
+
+DISPATCHED void qp_subtract_product(const Source *given, const double *scaled, const int *relative, double *panel,
                                     ptrdiff_t height) {
-    int j = 0;
-    for (; j + QP_STRIP <= source->n; j += QP_STRIP)
-        subtract_strip(QP_STRIP, j, source, scaled, relative, panel, height);
-    if (j + 3 <= source->n) subtract_strip(3, j, source, scaled, relative, panel, height), j += 3;
-    if (j + 2 == source->n) subtract_strip(2, j, source, scaled, relative, panel, height);
-    if (j + 1 == source->n) subtract_strip(1, j, source, scaled, relative, panel, height);
+#ifdef DISPATCHES
+    if (__builtin_cpu_supports("x86-64-v4")) return subtract_wide(given, scaled, relative, panel, height);
+#endif
+    const Source source = *given; /* a copy, which the stores are known to leave alone */
+    product_Lanes(&source, scaled, relative, panel, height);
 }
 
 DISPATCHED void qp_finish_column(int m, int count, const double *restrict earlier, ptrdiff_t stride,

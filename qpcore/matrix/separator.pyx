@@ -108,7 +108,7 @@ cdef class Separator(Arena):
         for i in range(graph.nodes):
             if mate[i] < i:
                 continue
-            for k in range(1 + (mate[i] != i)):
+            for k in range(1 if mate[i] == i else 2):
                 member = mate[i] if k else i
                 coarse.weight[merged[i]] += graph.weight[member]
                 for e in range(graph.start[member], graph.start[member + 1]):
@@ -231,7 +231,7 @@ cdef class Separator(Arena):
     cdef inline void enqueue(self, const Graph* graph, const signed char* side, int i, int other) noexcept nogil:
         cdef int e, gain = graph.weight[i]
         for e in range(graph.start[i], graph.start[i + 1]):
-            gain -= graph.weight[graph.neighbour[e]] * (side[graph.neighbour[e]] == other)
+            gain -= graph.weight[graph.neighbour[e]] if side[graph.neighbour[e]] == other else 0
         self.gain[i] = gain
         self.sift_up(i, self.waiting)
         self.waiting += 1
@@ -249,7 +249,8 @@ cdef class Separator(Arena):
         self.waiting -= 1
         cdef int best = self.heap[0], last = self.heap[self.waiting], at = 0, child = 1
         while child < self.waiting:
-            child += child + 1 < self.waiting and self.gain[self.heap[child + 1]] > self.gain[self.heap[child]]
+            if child + 1 < self.waiting and self.gain[self.heap[child + 1]] > self.gain[self.heap[child]]:
+                child += 1
             if self.gain[self.heap[child]] <= self.gain[last]:
                 break
             self.heap[at] = self.heap[child]

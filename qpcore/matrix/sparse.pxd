@@ -118,7 +118,7 @@ cdef inline void accumulate(Vector* vector, int position, double value) noexcept
     """Add to an entry. One that cancels keeps a negligible value, so it is not indexed twice."""
     cdef double old = vector.value[position]
     vector.index[vector.count] = position
-    vector.count += old == 0
+    vector.count += 1 if old == 0 else 0
     old += value
     vector.value[position] = old if old != 0 else 1e-100
 

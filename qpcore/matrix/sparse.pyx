@@ -116,5 +116,5 @@ cdef void reindex(Vector* vector) noexcept nogil:
     cdef int j, count = 0, size = vector.size
     for j in range(size):
         vector.index[count] = j
-        count += vector.value[j] != 0
+        count += 1 if vector.value[j] != 0 else 0
     vector.count = count

@@ -52,11 +52,13 @@ cdef class Matrix(Arena):
         cdef int count = 0
         if self.dense != NULL and self.symmetric:
             for j in range(self.width):
-                count += self.dense[j * (self.width + 1)] != 0 or largest(self.width, self.dense + j * self.width) != 0
+                if self.dense[j * (self.width + 1)] != 0 or largest(self.width, self.dense + j * self.width) != 0:
+                    count += 1
             return count
         self.compress()
         for j in range(self.width):
-            count += self.columns.start[j] < self.columns.start[j + 1]
+            if self.columns.start[j] < self.columns.start[j + 1]:
+                count += 1
         return count
 
     @property
@@ -162,11 +164,13 @@ cdef class Matrix(Arena):
         cdef int i, j, e
         for i in range(self.height):
             sums[i] = Precise(0, 0)
-            for j in range(self.width if self.dense != NULL else 0):
-                add_product(sums + i, self.dense[<Py_ssize_t>i * self.width + j], x[j])
-        for j in range(self.width if self.dense == NULL else 0):
-            for e in range(self.columns.start[j], self.columns.start[j + 1]):
-                add_product(sums + self.columns.index[e], self.columns.value[e], x[j])
+            if self.dense != NULL:
+                for j in range(self.width):
+                    add_product(sums + i, self.dense[<Py_ssize_t>i * self.width + j], x[j])
+        if self.dense == NULL:
+            for j in range(self.width):
+                for e in range(self.columns.start[j], self.columns.start[j + 1]):
+                    add_product(sums + self.columns.index[e], self.columns.value[e], x[j])
         for i in range(self.height):
             out[i] = sums[i].total + sums[i].error
 

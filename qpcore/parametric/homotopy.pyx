@@ -29,7 +29,7 @@ cdef double RATE_STEP = 10, MOST_ZERO_RATE = 1e-6  # where ill-conditioned facto
 cdef double ZERO_GAP = 1e-12  # a slack or multiplier: it ties with those that are exactly zero
 cdef double LONGEST_TIE = 1e-8  # beside the natural unit of t: a step that is no tie, however small its gap
 cdef double COLLAPSE = 1e6  # of the multipliers, which then keep the rounding of their old size
-cdef double LEAST_PIVOT = 1e-9
+cdef double LEAST_PATH_PIVOT = 1e-9
 cdef double LOST = 1e-7  # a violation that shows the working set to be wrong
 
 SAME_T = 1e-10  # values of t that differ by this share are one
@@ -190,7 +190,7 @@ cdef class Homotopy(Arena):
 
     cdef int record(self, int j) except -1 nogil:
         with gil:
-            self.changes.append((self.t, j, (self.state[j] == AT_UPPER) - (self.state[j] <= AT_LOWER)))
+            self.changes.append((self.t, j, 1 if self.state[j] == AT_UPPER else -1 if self.state[j] <= AT_LOWER else 0))
         return 0
 
     cdef void solve(self, int order) noexcept nogil:
@@ -292,7 +292,7 @@ cdef class Homotopy(Arena):
 
         # Every point on this edge is a solution now, and the far end is the one that remains so.
         sign *= 1 if edge[j] > 0 else -1
-        cdef double slow = LEAST_PIVOT * largest(self.total, edge), near = ZERO_GAP * (1 + self.primal_size[0])
+        cdef double slow = LEAST_PATH_PIVOT * largest(self.total, edge), near = ZERO_GAP * (1 + self.primal_size[0])
         for k in range(self.total):
             if self.state[k] == INACTIVE:
                 offer(&event, k, AT_LOWER, self.v[k] - self.lower[k], near, -sign * edge[k], slow)
@@ -311,7 +311,7 @@ cdef class Homotopy(Arena):
             return self.enter(j, state)
         push(&self.work, j, sign)
         self.factors.space.reduce(&self.work, self.factors.u)
-        cdef bint independent = largest(self.factors.space.dimension, self.factors.u) > LEAST_PIVOT
+        cdef bint independent = largest(self.factors.space.dimension, self.factors.u) > LEAST_PATH_PIVOT
         if not independent:
             self.factors.space.compute_reduced_costs(self.work.value, True)
         clear(&self.work)
@@ -325,7 +325,7 @@ cdef class Homotopy(Arena):
         for k in range(self.total):
             if self.state[k] != INACTIVE:
                 offer(&event, k, INACTIVE, self.margin(k), ZERO_GAP * self.dual_size[0], gain(self.state[k], share[k]),
-                      LEAST_PIVOT * most)
+                      LEAST_PATH_PIVOT * most)
         if event.index < 0:
             return FARKAS
         for k in range(self.total):

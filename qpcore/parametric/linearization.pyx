@@ -20,12 +20,11 @@ from qpcore.methods.dual.dual cimport Dual
 from qpcore.methods.primal.primal cimport Primal
 from qpcore.support.control cimport Control
 from qpcore.support.memory cimport copy, zero
+from qpcore.support.tolerances cimport FACE_TOLERANCE, REFINED
 
 import numpy as np
 
 cdef double ROUNDED = 1e-13  # beside the gradient: a reduced gradient that is only its rounding
-cdef double SOLVED = 1e-14  # the relative error at which refinement stops, ...
-cdef double CONSISTENT = 1e-10  # ... and above which a pivot that had to be replaced is to blame
 cdef double ACCEPTED = 1e-12  # the relative residual of an answer. A larger one calls for factors with pivoting.
 # A dx this much larger than suggested may come from a pivot that is only rounding, and would excuse any residual.
 cdef double MOST_GAIN = 1e8
@@ -249,12 +248,12 @@ cdef class SparseLinearization(Linearization):
             if not self.face.prepare(self.control):
                 with gil:
                     raise self.control.error
-            self.face.refine(MOST_REFINEMENTS, SOLVED, self.control)
-            if not (self.face.error > CONSISTENT and self.face.kkt.solver.replaced
+            self.face.refine(MOST_REFINEMENTS, REFINED, self.control)
+            if not (self.face.error > FACE_TOLERANCE and self.face.kkt.solver.replaced
                     and self.face.raise_regularization()):
                 break
-        if self.face.error > SOLVED:
-            self.face.accelerate(SOLVED, self.control)
+        if self.face.error > REFINED:
+            self.face.accelerate(REFINED, self.control)
         return 0
 
 

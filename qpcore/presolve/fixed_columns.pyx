@@ -25,7 +25,7 @@ cdef int remove_fixed_columns(Reducer p) except -1 nogil:
         elif p.length[j] == 0 and p.coupled[j] == 0 and p.diagonal[j] > 0:
             value = min(max(-p.c[j] / p.diagonal[j], p.lower[j]), p.upper[j])
             if isfinite(value):
-                fix(p, j, value, (value == p.upper[j]) - (value == p.lower[j]))
+                fix(p, j, value, 0 if p.lower[j] == p.upper[j] else 1 if value == p.upper[j] else -1 if value == p.lower[j] else 0)
     return 0
 
 
@@ -54,13 +54,14 @@ cdef int fix(Reducer p, int j, double value, int side) except -1 nogil:
     record.flags = p.lower[j] == p.upper[j]
     record.cost = p.c[j] + p.diagonal[j] * value
     p.offset += value * (p.c[j] + 0.5 * p.diagonal[j] * value)
-    for e in range(Q.start[j], Q.start[j + 1] if p.coupled[j] else 0):
-        i = Q.index[e]
-        if i != j and p.present[i]:
-            p.store(i, Q.value[e])
-            p.c[i] = cancel(p.c[i], Q.value[e] * value)
-            p.coupled[i] -= 1
-            p.changed_in[i] = p.round
+    if p.coupled[j]:
+        for e in range(Q.start[j], Q.start[j + 1]):
+            i = Q.index[e]
+            if i != j and p.present[i]:
+                p.store(i, Q.value[e])
+                p.c[i] = cancel(p.c[i], Q.value[e] * value)
+                p.coupled[i] -= 1
+                p.changed_in[i] = p.round
     record.row = record.count  # the terms of Q end here, and those of A begin
     e = p.column_head[j]
     while e >= 0:

@@ -50,7 +50,8 @@ def presolve(Model model not None, reductions=REDUCTIONS):
     with nogil:
         reduce(p, wanted)
         for j in range(total):
-            left += p.present[j]
+            if p.present[j]:
+                left += 1
     if total - left < max(WORTH_A_MODEL * total, 1):
         return None
     cdef Presolved form = Presolved(p)
@@ -100,7 +101,8 @@ cdef class Presolved(Arena):
         self.place = self.ints(p.n + p.m)
         for j in range(p.n + p.m):
             self.place[j] = count if p.present[j] else -1
-            count += p.present[j]
+            if p.present[j]:
+                count += 1
         model.n, model.m = p.variables_left, count - p.variables_left
         model.offset = p.offset
         model.reserve()
@@ -196,7 +198,7 @@ cdef class Presolved(Arena):
                 if k >= 0:
                     point.multiplier[j] = found.multiplier[k]
                     point.side[j] = (found.side[k] if x != NULL
-                                     else (found.multiplier[k] > 0) - (found.multiplier[k] < 0))
+                                     else 1 if found.multiplier[k] > 0 else -1 if found.multiplier[k] < 0 else 0)
                     if j < p.n and x != NULL:
                         point.x[j] = x[k]
             for r in range(p.recorded - 1, -1, -1):

@@ -166,7 +166,7 @@ cdef class Reducer(Arena):
         cdef double upper = cancel(-constant, self.upper[source]) / factor
         if factor < 0:
             lower, upper = upper, lower
-        cdef int flags = GAVE_LOWER * (lower > self.lower[k]) + GAVE_UPPER * (upper < self.upper[k])
+        cdef int flags = (GAVE_LOWER if lower > self.lower[k] else 0) | (GAVE_UPPER if upper < self.upper[k] else 0)
         if not flags:
             return 0
         cdef double moved = self.moved[k] + (self.moved[source] + fabs(constant)) / fabs(factor)
@@ -196,8 +196,9 @@ cdef class Reducer(Arena):
 
     cdef void charge_row(self, int row, int but_column, double multiple) noexcept nogil:
         cdef int e, j
-        for e in range(self.row_start[row], self.row_start[row + 1] if multiple else 0):
-            j = self.entry[e].column
-            if self.entry[e].value and j != but_column:
-                self.c[j] = cancel(self.c[j], -multiple * self.entry[e].value)
-                self.changed_in[j] = self.round
+        if multiple:
+            for e in range(self.row_start[row], self.row_start[row + 1]):
+                j = self.entry[e].column
+                if self.entry[e].value and j != but_column:
+                    self.c[j] = cancel(self.c[j], -multiple * self.entry[e].value)
+                    self.changed_in[j] = self.round

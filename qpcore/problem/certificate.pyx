@@ -136,8 +136,9 @@ cdef class Certifier(Checker):
             curvature += ray[j] * self.term[j]
             size += fabs(ray[j]) * self.term_size[j]
         if curvature < -self.cancellation * size:
-            for j in range(n if self.convex else 0):
-                diagonal += fabs(model.Q.diagonal_entry(j)) * ray[j] * ray[j]
+            if self.convex:
+                for j in range(n):
+                    diagonal += fabs(model.Q.diagonal_entry(j)) * ray[j] * ray[j]
             return curvature < -DATA_ROUNDING * diagonal
         return curvature <= FLAT * size and self.slopes_down(model, solution, size)
 

@@ -285,9 +285,10 @@ cdef class Checker(Arena):
         if cost and solution.dual_residual > PRECISE_KKT_TOLERANCE:  # it has passed only by the allowance for a stiff Q
             return True
         cdef double least = HIDING_RESIDUAL * cost
-        for j in range(n if cost else 0):
-            imbalance = movable[j] * fabs(self.product[j] + model.c[j] + self.term[j] + solution.multiplier[j])
-            if movable[j] and imbalance + DBL_EPSILON * terms > least and (
-                    model.C is not None or movable[j] * self.precise_imbalance(model, solution, j) > least):
-                return True
+        if cost:
+            for j in range(n):
+                imbalance = movable[j] * fabs(self.product[j] + model.c[j] + self.term[j] + solution.multiplier[j])
+                if movable[j] and imbalance + DBL_EPSILON * terms > least and (
+                        model.C is not None or movable[j] * self.precise_imbalance(model, solution, j) > least):
+                    return True
         return False

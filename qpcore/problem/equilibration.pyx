@@ -180,8 +180,10 @@ cdef class Equilibration(Arena):
         self.part = <Part*>self.allocate(parts * sizeof(Part))
         for j in range(self.model.n + self.model.m):
             self.part[self.root[j]].end += 1
-            self.part[self.root[j]].variables += j < self.model.n
-            self.part[self.root[j]].curved += j < self.model.n and self.diagonal[j] != 0
+            if j < self.model.n:
+                self.part[self.root[j]].variables += 1
+            if j < self.model.n and self.diagonal[j] != 0:
+                self.part[self.root[j]].curved += 1
         for k in range(parts):
             count, self.part[k].end = count + self.part[k].end, count
         for j in range(self.model.n + self.model.m):
@@ -211,7 +213,8 @@ cdef class Equilibration(Arena):
             return median(count, self.samples, absent)
         for k in range(count):  # right-hand sides that should be 0 may be dust, and the majority
             self.samples[kept] = self.samples[k]
-            kept += self.samples[k] > most - SPAN
+            if self.samples[k] > most - SPAN:
+                kept += 1
         return median(kept, self.samples, absent)
 
     cdef double zero_row_size(self) noexcept nogil:
@@ -243,7 +246,8 @@ cdef class Equilibration(Arena):
                 part = self.part + self.root[j]
                 demand = 0 if guessed else part.shift
                 self.samples[count] = max(part.cost + demand, part.curvature + 2 * demand)
-                count += isfinite(self.samples[count]) != 0
+                if isfinite(self.samples[count]) != 0:
+                    count += 1
             if count:
                 break
         self.cost = nearest(median(count, self.samples, 0))

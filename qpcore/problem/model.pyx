@@ -256,7 +256,8 @@ cdef class Model(Arena):
         for j in range(self.n + self.m):
             if self.lower[j] < self.upper[j] and (isfinite(self.lower[j]) or isfinite(self.upper[j])):
                 count += 1
-                homogeneous += j >= self.n and (self.lower[j] == 0 or self.upper[j] == 0)
+                if j >= self.n and (self.lower[j] == 0 or self.upper[j] == 0):
+                    homogeneous += 1
         return count, homogeneous
 
     def has_free_negative_curvature(self):
@@ -276,7 +277,8 @@ cdef class Model(Arena):
     def count_free(self):
         cdef int j, count = 0
         for j in range(self.n):
-            count += self.lower[j] == -INFINITY and self.upper[j] == INFINITY
+            if self.lower[j] == -INFINITY and self.upper[j] == INFINITY:
+                count += 1
         return count
 
     def vectors(self):

@@ -45,8 +45,9 @@ cdef class Necessity(Arena):
             target = sqrt(dot(self.model.C.height, self.model.d, self.model.d))
             self.model.C.add_column_squares(self.level)
 
-        for j in range(n if curved != NULL else 0):
-            add_product(&linear, c[j], self.x[j])
+        if curved != NULL:
+            for j in range(n):
+                add_product(&linear, c[j], self.x[j])
         for j in range(n):
             if (fabs(self.x[j]) <= MOST_LEVERAGE * binding_bound(self.model, solution, j,
                                                                  fabs(solution.multiplier[j]), gradient_size)
@@ -54,8 +55,9 @@ cdef class Necessity(Arena):
                     or 0 < sqrt(self.level[j]) * fabs(self.x[j]) <= MOST_LEVERAGE * target):
                 self.mark(j)
             self.level[j] = 0
-        for j in range(n if curved != NULL else 0):
-            self.raise_level(j, 1 + fabs(c[j]) + fabs(curved[j]))
+        if curved != NULL:
+            for j in range(n):
+                self.raise_level(j, 1 + fabs(c[j]) + fabs(curved[j]))
         for i in range(self.model.m):
             pull = fabs(solution.multiplier[n + i]) * largest(line_length(&self.rows, i),
                                                               self.rows.value + self.rows.start[i])
@@ -64,8 +66,9 @@ cdef class Necessity(Arena):
         while done < self.waiting:
             j = self.queue[done]
             done += 1
-            for e in range(self.Q.start[j], self.Q.start[j + (curved != NULL)]):
-                self.raise_level(self.Q.index[e], fabs(self.Q.value[e] * self.x[j]))
+            if curved != NULL:
+                for e in range(self.Q.start[j], self.Q.start[j + 1]):
+                    self.raise_level(self.Q.index[e], fabs(self.Q.value[e] * self.x[j]))
             for e in range(self.A.start[j], self.A.start[j + 1]):
                 self.raise_level(n + self.A.index[e], fabs(self.A.value[e] * self.x[j]))
 
@@ -81,7 +84,7 @@ cdef class Necessity(Arena):
         cdef const Compressed* lines = self.Q
         if is_row:
             lines = &self.rows
-        cdef int e, line = equation - is_row * self.model.n
+        cdef int e, line = equation - self.model.n if is_row else equation
         self.level[equation] = max(self.level[equation], term)
         if is_row and not self.side[equation] or not term > 2 * self.scanned_at[equation]:
             return
@@ -94,5 +97,6 @@ cdef class Necessity(Arena):
         cdef double total = 0
         cdef int e
         for e in range(self.Q.start[j], self.Q.start[j + 1]):
-            total += self.necessary[self.Q.index[e]] * fabs(self.Q.value[e] * self.x[self.Q.index[e]])
+            if self.necessary[self.Q.index[e]]:
+                total += fabs(self.Q.value[e] * self.x[self.Q.index[e]])
         return total

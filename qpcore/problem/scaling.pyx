@@ -23,7 +23,8 @@ cdef bint copy_values(Matrix source, Compressed* target, int columns) noexcept n
         if source.dense != NULL:
             for e in range(target.start[j], target.start[j + 1]):
                 target.value[e] = source.dense[<Py_ssize_t>target.index[e] * columns + j]
-                count += target.value[e] != 0
+                if target.value[e] != 0:
+                    count += 1
             continue
         k = given.start[j]
         for e in range(target.start[j], target.start[j + 1]):

@@ -91,7 +91,8 @@ cdef class Solution(Arena):
         """The dimension of the working set's null space, or less if the set is dependent."""
         cdef int j, count = self.n
         for j in range(self.n + self.m):
-            count -= self.side[j] != 0
+            if self.side[j] != 0:
+                count -= 1
         return max(count, 0)
 
     cdef object view(self, void* data, Py_ssize_t size, int kind):

@@ -109,7 +109,7 @@ cdef class Admm(Arena):
         for k in range(self.cuts.count):
             for i in range(3):
                 rows[k, i] = self.cuts.cut[k].node[i]
-            rows[k, 3] = (self.cuts.cut[k].sign[0] < 0) + 2 * (self.cuts.cut[k].sign[1] < 0)
+            rows[k, 3] = (1 if self.cuts.cut[k].sign[0] < 0 else 0) | (2 if self.cuts.cut[k].sign[1] < 0 else 0)
             weights[k] = <float>(self.penalty * self.cuts.cut[k].multiplier)
         return cuts[multipliers > 0], multipliers[multipliers > 0]
 

@@ -70,7 +70,8 @@ cdef class Cuts(Arena):
         cdef Cut* cut
         for k in range(self.count):
             self.cut[kept] = self.cut[k]
-            kept += self.cut[k].multiplier > 0
+            if self.cut[k].multiplier > 0:
+                kept += 1
         self.count = kept
         for k in range(found):
             most = max(most, self.candidate[k].multiplier)

@@ -15,7 +15,7 @@ from qpcore.problem.model import Model, new_model
 from qpcore.search.propagation import implied_bounds
 
 WHOLE = 1e-9  # a bound within this of a whole number is that number
-LEAST_PIVOT = 1e-3  # of the largest entry in its row, for a variable that the row is to define
+LEAST_ELIMINATION_PIVOT = 1e-3  # of the largest entry in its row, for a variable that the row is to define
 DENSE_VARIABLES = 300  # up to which a substitution may fill Q in
 MOST_FILL = 3  # times the entries, beyond that
 MOST_ROUNDS = 3
@@ -104,7 +104,7 @@ def _substitute_defined_variables(p: MixedProblem) -> bool:
     is_alone = (np.bincount(column, minlength=n) == 1) & np.isinf(p.lower) & np.isinf(p.upper)
     is_once = np.bincount(column[in_equality], minlength=n) == 1
     suits = in_equality & ~p.is_integer[column] & is_once[column]
-    suits &= is_short | (is_alone[column] & (abs(entries.data) >= LEAST_PIVOT * largest[row]))
+    suits &= is_short | (is_alone[column] & (abs(entries.data) >= LEAST_ELIMINATION_PIVOT * largest[row]))
     rows, first = np.unique(row[suits], return_index=True)
     if not rows.size:
         return False
@@ -152,6 +152,6 @@ def _tighten_big_m(p: MixedProblem) -> None:
     p.A = sp.csr_array((np.sign(A.data) * size, A.indices, A.indptr), A.shape)
     # A positive entry takes the bound down with it.
     relief = (1 - ROUNDING) * np.bincount(row, np.where(a > 0, abs(a) - size, 0), m)
-    p.row_upper, p.row_lower = p.row_upper - (sign > 0) * relief, p.row_lower + (sign < 0) * relief
+    p.row_upper, p.row_lower = p.row_upper - np.where(sign > 0, relief, 0), p.row_lower + np.where(sign < 0, relief, 0)
     relied_on = A.indices[np.isin(row, row[shrinks])]
     p.lower[relied_on], p.upper[relied_on] = lower[relied_on], upper[relied_on]

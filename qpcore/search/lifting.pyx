@@ -43,15 +43,16 @@ def propagate(const double[:, ::1] rows, const double[::1] sides, double[::1] lo
                     terms += fabs(rows[i, j]) * max(fabs(lower[j]), fabs(upper[j]))
                 spread += ROW_ROUNDING * terms
                 feasible &= not fabs(excess) > spread
-                for j in range(rows.shape[1] if feasible else 0):
-                    if rows[i, j] != 0:  # x_j has to make up what the others cannot
-                        middle = (lower[j] + upper[j]) / 2
-                        radius = (upper[j] - lower[j]) / 2
-                        center = middle - excess / rows[i, j]
-                        reach = spread / fabs(rows[i, j]) - radius
-                        if isfinite(center + reach):
-                            upper[j] = max(min(center + reach, upper[j]), lower[j])
-                            lower[j] = min(max(center - reach, lower[j]), upper[j])
+                if feasible:
+                    for j in range(rows.shape[1]):
+                        if rows[i, j] != 0:  # x_j has to make up what the others cannot
+                            middle = (lower[j] + upper[j]) / 2
+                            radius = (upper[j] - lower[j]) / 2
+                            center = middle - excess / rows[i, j]
+                            reach = spread / fabs(rows[i, j]) - radius
+                            if isfinite(center + reach):
+                                upper[j] = max(min(center + reach, upper[j]), lower[j])
+                                lower[j] = min(max(center - reach, lower[j]), upper[j])
     return feasible
 
 

@@ -57,10 +57,11 @@ def level_set_box(
     ends = np.array([-lower, upper])
     for side, j in np.argwhere(np.isinf(ends)):
         slope = np.sqrt(2 * depth * diagonal[j]) if diagonal[j] > 0 else abs(c[j]) / 2 or depth / (1 + abs(found.x[j]))
-        for _ in range(SLOPE_TRIES if slope else 0):
-            tilted = convex.updated(c - (2 * side - 1) * slope * np.eye(1, c.size, j)[0])
-            if (least := solve(tilted)).is_solved:
-                ends[side, j] = (incumbent - dual_bound(tilted, least)) / slope
-                break
-            slope /= 10
+        if slope:
+            for _ in range(SLOPE_TRIES):
+                tilted = convex.updated(c - (2 * side - 1) * slope * np.eye(1, c.size, j)[0])
+                if (least := solve(tilted)).is_solved:
+                    ends[side, j] = (incumbent - dual_bound(tilted, least)) / slope
+                    break
+                slope /= 10
     return -ends[0], ends[1]

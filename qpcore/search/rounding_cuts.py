@@ -144,6 +144,6 @@ def _with_rows(p: MixedProblem, cuts: list[Cut]) -> MixedProblem:
     is_dust = (abs(new.data) < DUST * abs(new).max(axis=1).toarray().ravel()[row]) & is_boxed[new.indices]
     new.data[is_dust] = 0  # the bound allows for the least that such a term can be
     new.eliminate_zeros()
-    upper = np.array(sides) - np.bincount(row, least * is_dust, len(cuts))
+    upper = np.array(sides) - np.bincount(row, np.where(is_dust, least, 0), len(cuts))
     row_lower, row_upper = np.r_[p.row_lower, np.full(len(cuts), -np.inf)], np.r_[p.row_upper, upper]
     return replace(p, A=sp.vstack([p.A, new], format="csr"), row_lower=row_lower, row_upper=row_upper)

@@ -135,6 +135,5 @@ def _tightest(
 
 def recession_problem(model: Model) -> Model:
     """Minimize p'Qp over the directions that no constraint stops, in a box. Below 0, p is a ray."""
-    (_, lower, upper), n = vectors(model), model.n
-    lower, upper = np.where(np.isfinite(lower), 0, -np.inf), np.where(np.isfinite(upper), 0, np.inf)
+    (lower, upper), n = recession_bounds(model), model.n
     return model.updated(None, lower[n:], upper[n:], lower[:n].clip(min=-1), upper[:n].clip(max=1), offset=0.0)

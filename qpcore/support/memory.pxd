@@ -2,6 +2,7 @@ from libc.string cimport memcpy, memset
 
 
 cdef enum:
+    MANY_LINES = 25_000  # variables and rows, from which it pays to free arrays that may be needed again
     OWN_SLAB = 640  # bytes: most objects then stay under the kilobyte up to which malloc keeps a cache
 
 

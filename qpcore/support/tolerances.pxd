@@ -12,3 +12,5 @@ cdef extern from "qpcore/support/tolerances.h" nogil:
     const double SAME_BOUND "QP_SAME_BOUND"
     const double PARALLEL "QP_PARALLEL"
     const double LEAST_SUBSTITUTION_PIVOT "QP_LEAST_SUBSTITUTION_PIVOT"
+    const double FACE_TOLERANCE "QP_FACE_TOLERANCE"
+    const double REFINED "QP_REFINED"

@@ -87,7 +87,7 @@ def _solution_lines(file: NlFile, result: Result) -> list[Any]:
         message += f"; objective {result.objective:.15g}"
     count, *options = file.options or ["0"]
     options, tolerance = options[: int(float(count))], options[int(float(count)) :][:1]
-    tolerance *= options[1:2] == [HAS_TOLERANCE]
+    tolerance = tolerance if options[1:2] == [HAS_TOLERANCE] else []
     # AMPL's duals are derivatives of the objective in the rows' bounds.
     sign = 1 if file.problem.maximize else -1
     duals = (sign * result.y + 0.0).tolist() if result.success else []

@@ -118,7 +118,7 @@ class Result:
         if self._bound is not None and self.status == Status.OPTIMAL:
             return f"a global solution: the KKT conditions hold, and no point is better by more than {self.gap:.1e}"
         if self._needing_bounds and self.success:
-            names = ", ".join(self._needing_bounds[:8]) + ", ..." * (len(self._needing_bounds) > 8)
+            names = ", ".join(self._needing_bounds[:8]) + (", ..." if len(self._needing_bounds) > 8 else "")
             return f"{_MESSAGES[self.status]}; a global search needs finite bounds on {names}"
         if self._indefinite_by_rounding:
             return _MESSAGES[self.status] + _ROUNDING_ADVICE

@@ -23,6 +23,7 @@ from qpcore.problem.solution cimport (
     UNFINISHED,
 )
 from qpcore.support.control cimport PREDICTION
+from qpcore.support.memory cimport MANY_LINES
 from qpcore.support.tolerances cimport KKT_TOLERANCE
 
 from qpcore.matrix.definite import is_nearly_semidefinite
@@ -35,7 +36,6 @@ cdef double ENTRY_WORK = 0.5  # of a factorization and its solves, for each vari
 cdef double OPERATION_WORK = 0.0002  # ... and for each operation
 
 cdef enum:
-    MANY_LINES = 25_000
     MOST_ITERATIONS = 300
     MOST_NONCONVEX_ITERATIONS = 2000
     SETTLING = 3  # iterations after the iterate has been moved back inside

@@ -18,13 +18,10 @@ from qpcore.methods.block.sides cimport Side
 from qpcore.support.control cimport CHECK, OPTIMALITY
 from qpcore.support.memory cimport copy, zero
 from qpcore.support.sweep cimport MOST_LINES, Tally
-from qpcore.support.tolerances cimport SUM_ROUNDING
+from qpcore.support.tolerances cimport FACE_TOLERANCE, REFINED, SUM_ROUNDING
 
-cdef double VIOLATION = 1e-11  # beside the largest x, or the largest term of the gradient
 cdef double STRICTER = 1e-4  # after a failed check
-cdef double SOLVED = 1e-14  # the error of a working set's equations at which refinement stops, ...
-cdef double GOOD_ENOUGH = 1e-13  # ... at which it needs no acceleration, ...
-cdef double CONSISTENT = 1e-11  # ... and above which they may have no solution
+cdef double GOOD_ENOUGH = 1e-13  # the error of a working set's equations that needs no acceleration
 cdef double CORRECTION_ERROR = 1e-8  # of a last correction, beside the residual that it removes
 cdef double BEYOND_REFINEMENT = 1e3  # times that error: a violation that further refinement would not remove
 cdef double HOPELESS = 1e-3  # that error, at a first try: more of the interior pass then costs less than refinement
@@ -113,7 +110,7 @@ cdef class Crossover(Arena):
 
     cdef int finish(self, Solution solution, int patience) except -1 nogil:
         cdef int wrong, _, fewest = self.problem.total + 1
-        cdef double tolerance = VIOLATION
+        cdef double tolerance = FACE_TOLERANCE
         self.by_column = False
         self.control.enter(OPTIMALITY)
         self.repair_sides()
@@ -122,17 +119,17 @@ cdef class Crossover(Arena):
             self.face.precise = self.exacting
             if not self.control.proceed() or not self.face.prepare(self.control):
                 return False
-            self.face.refine(FIRST_REFINEMENTS, SOLVED, self.control)
-            if self.face.kkt.solver.replaced and self.face.error > CONSISTENT and self.face.raise_regularization():
+            self.face.refine(FIRST_REFINEMENTS, REFINED, self.control)
+            if self.face.kkt.solver.replaced and self.face.error > FACE_TOLERANCE and self.face.raise_regularization():
                 if self.from_interior:
                     copy(self.problem.total, self.anchor, self.face.point)
                 if not self.face.prepare(self.control):
                     return False
-                self.face.refine(FIRST_REFINEMENTS, SOLVED, self.control)
+                self.face.refine(FIRST_REFINEMENTS, REFINED, self.control)
             if self.face.error > HOPELESS and self.from_interior and patience == 0 and fewest > self.problem.total:
                 return False
             wrong = self.find_wrong(max(tolerance, BEYOND_REFINEMENT * self.face.error))
-            if wrong == 0 and tolerance < VIOLATION:
+            if wrong == 0 and tolerance < FACE_TOLERANCE:
                 self.solve_precisely()
             elif wrong == 0:
                 self.solve_face()
@@ -140,7 +137,7 @@ cdef class Crossover(Arena):
             if wrong == 0:
                 if self.confirm(solution):
                     return True
-                if tolerance == VIOLATION:  # so near the end, a few more rounds are worth more than a new prediction
+                if tolerance == FACE_TOLERANCE:  # so near the end, a few more rounds are worth more than a new prediction
                     patience += LAST_PATIENCE
                 tolerance *= STRICTER
                 self.by_column = True
@@ -148,7 +145,7 @@ cdef class Crossover(Arena):
                 if wrong == 0:
                     if not self.lower_regularization():
                         return False
-                    tolerance = VIOLATION
+                    tolerance = FACE_TOLERANCE
                     continue
             if wrong > GAIN * fewest:
                 patience -= 1
@@ -161,7 +158,7 @@ cdef class Crossover(Arena):
     cdef int lower_regularization(self) except -1 nogil:
         """Unsolved equations may come from eigenvalues of Q below the regularization. Returns whether that has
         been lowered."""
-        if self.face.is_barely_regularized or self.face.error <= CONSISTENT or not entries(&self.problem.hessian):
+        if self.face.is_barely_regularized or self.face.error <= FACE_TOLERANCE or not entries(&self.problem.hessian):
             return False
         self.face.kkt.test_definiteness(self.control)
         self.face.is_barely_regularized = True
@@ -169,9 +166,9 @@ cdef class Crossover(Arena):
         return True
 
     cdef int solve_face(self) except -1 nogil:
-        self.face.refine(MOST_REFINEMENTS, SOLVED, self.control)
+        self.face.refine(MOST_REFINEMENTS, REFINED, self.control)
         if self.face.error > GOOD_ENOUGH:
-            self.face.accelerate(SOLVED, self.control)
+            self.face.accelerate(REFINED, self.control)
         return 0
 
     cdef int solve_precisely(self) except -1 nogil:
@@ -190,14 +187,14 @@ cdef class Crossover(Arena):
         if largest(self.problem.m, self.face.point + self.problem.n) > RUNAWAY * self.face.dual_size:
             return False
         solution.refined = False
-        if not self.exacting and self.face.error <= CONSISTENT and self.measure(solution):
+        if not self.exacting and self.face.error <= FACE_TOLERANCE and self.measure(solution):
             return True
 
         # Where Q is stiff or the multipliers are large, the gradient is mostly rounding. Sum it precisely.
         self.control.enter(OPTIMALITY)
         self.solve_precisely()
         solution.refined = True
-        return self.face.is_solved_to_rounding(CONSISTENT) and self.measure(solution)
+        return self.face.is_solved_to_rounding(FACE_TOLERANCE) and self.measure(solution)
 
     cdef void repair_sides(self) noexcept nogil:
         cdef signed char* side = self.face.side
@@ -262,7 +259,7 @@ cdef class Crossover(Arena):
             own += fabs(Q.value[e] * point[Q.index[e]])
         for e in range(A.start[j], A.start[j + 1]):
             pull += fabs(A.value[e] * point[self.problem.n + A.index[e]])
-        return imbalance > VIOLATION * own + SUM_ROUNDING * pull
+        return imbalance > FACE_TOLERANCE * own + SUM_ROUNDING * pull
 
     cdef int exchange(self) noexcept nogil:
         """Make the changes. After an interior pass, a wrong guess can throw the point far off, and so break
@@ -270,9 +267,10 @@ cdef class Crossover(Arena):
         the next round starts from the interior point again."""
         cdef double first = 1
         cdef int j, total = self.problem.total
-        for j in range(total if self.from_interior else 0):
-            if self.face.weight[j]:
-                first = min(first, self.crossing[j])
+        if self.from_interior:
+            for j in range(total):
+                if self.face.weight[j]:
+                    first = min(first, self.crossing[j])
         cdef double last = 1 if first > NEAR_MISS else FIRST_CROSSINGS * first
         for j in range(total):
             if self.wanted[j] != self.face.side[j] and self.crossing[j] <= last:

@@ -80,7 +80,8 @@ cdef class Curvature(Arena):
             multiplier = self.problem.c[j] + self.face.product[j] if j < self.problem.n else self.face.point[j]
             self.held[j] = self.face.side[j] != 0 and (fabs(multiplier) > least_multiplier
                                                        or self.problem.lower[j] == self.problem.upper[j])
-            released += self.face.side[j] != 0 and not self.held[j]
+            if self.face.side[j] != 0 and not self.held[j]:
+                released += 1
         return released
 
     cdef void set_shifts(self, double softness, bint uniform) noexcept nogil:
@@ -158,8 +159,9 @@ cdef class Curvature(Arena):
                 return False
             if self.iterate_inverse(SEARCHING_STEPS, self.kkt.curvature_size, ZERO_RATE):
                 forward, backward = self.room(1), self.room(-1)
-                for j in range(self.problem.n if backward > forward else 0):
-                    self.direction[j] = -self.direction[j]
+                if backward > forward:
+                    for j in range(self.problem.n):
+                        self.direction[j] = -self.direction[j]
                 self.length = max(forward, backward)
                 return self.length > LEAST_LENGTH
         return False

@@ -36,7 +36,7 @@ cdef double STRICTER = 0.01  # once x has been refined
 cdef double WORKING_SET_MARGIN = 1e3  # times that, for the working set of an answer
 cdef double NEARLY_AS_BAD = 0.3  # of the worst violation, to be shortlisted
 cdef double NEARLY_DEPENDENT = 1e-7  # a normal with a smaller part off the others is left out of a start
-cdef double NEGLIGIBLE = 1e-12  # a member with a smaller part in a dependent normal cannot make room for it
+cdef double LEAST_PART = 1e-12  # a member with a smaller part in a dependent normal cannot make room for it
 cdef double DUST = 1e-16  # a zero row that asks for more is left to the primal method to judge
 cdef double STEP_WORK = 0.02  # for each entry of Q and A
 # With more cancellation than this, x is refined before it is checked.
@@ -68,9 +68,11 @@ cdef bint may_yield_to_penalty(Model model) except -1:
     if model.n > MOST_PENALIZED or model.Q.resists_penalty or model.Q.semidefinite is False:
         return False
     for j in range(model.n):
-        curved += model.Q.diagonal_entry(j) > 0
+        if model.Q.diagonal_entry(j) > 0:
+            curved += 1
     for j in range(model.n, model.n + model.m):
-        equalities += model.lower[j] == model.upper[j]
+        if model.lower[j] == model.upper[j]:
+            equalities += 1
     return curved > 0 and equalities > 0 and curved + equalities >= model.n
 
 
@@ -280,8 +282,8 @@ cdef class Dual(DualMethod):
             self.shortlisted = 0
             for j in range(n + self.m):
                 self.shortlist[self.shortlisted] = j
-                self.shortlisted += max(lower[j] - self.value[j], self.value[j] - upper[j]) * self.priority[j] > (
-                    NEARLY_AS_BAD * most)
+                violation = max(lower[j] - self.value[j], self.value[j] - upper[j]) * self.priority[j]
+                self.shortlisted += 1 if violation > NEARLY_AS_BAD * most else 0
         return best
 
     cdef Outcome add(self, int j) except? STALLED nogil:
@@ -303,7 +305,7 @@ cdef class Dual(DualMethod):
                 decrease = side * self.side[j] * self.step[i]
                 if (decrease > 0 and self.side[j] * self.multiplier[i] < length * decrease and not self.is_equality(j)
                         and (distance or decrease * self.space.inverse_length[self.space.member[last]]
-                             > NEGLIGIBLE * self.space.inverse_length[j])):
+                             > LEAST_PART * self.space.inverse_length[j])):
                     blocking = i
                     length = max(self.side[j] * self.multiplier[i], 0) / decrease
             if length == INFINITY:  # the dual is unbounded along this step

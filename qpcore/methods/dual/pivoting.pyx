@@ -13,7 +13,7 @@ from libc.string cimport memset
 from qpcore.matrix.kernels cimport axpy, dot, largest
 from qpcore.support.memory cimport copy, zero
 
-cdef double LEAST_PIVOT = 1e-6  # beside the largest rate of its kind, or 1: well above the regularization
+cdef double LEAST_EXCHANGE_PIVOT = 1e-6  # beside the largest rate of its kind, or 1: well above the regularization
 cdef double PHANTOM = 10  # times the error of one equation: what several of them may add up to
 cdef double REGULARIZED = 3  # a rate within this factor of what rho or delta alone would give is really zero
 
@@ -97,7 +97,7 @@ cdef class Pivoting(Arena):
         cdef const double* step = self.correction
         cdef double ratio = dot(self.total, step, self.last_correction) / dot(self.total, self.last_correction,
                                                                               self.last_correction)
-        cdef double gap, least = LEAST_PIVOT * largest(self.total, step), length = 1 / max(1 - ratio, LEAST_PIVOT)
+        cdef double gap, least = LEAST_EXCHANGE_PIVOT * largest(self.total, step), length = 1 / max(1 - ratio, LEAST_EXCHANGE_PIVOT)
         cdef int j
         for j in range(self.total):
             if fabs(step[j]) > least:
@@ -224,7 +224,7 @@ cdef class Pivoting(Arena):
             rate = self.toward * entering.sign * self.column[goal_slot]
             if rate > (REGULARIZED * self.regularized_part(kind) if first else 0):
                 best = Block(goal_slot, gap / rate)
-            recedes = kind == DUAL_STEP and rate < -LEAST_PIVOT
+            recedes = kind == DUAL_STEP and rate < -LEAST_EXCHANGE_PIVOT
         if recedes:
             return Block(-1, -INFINITY)
 
@@ -233,7 +233,7 @@ cdef class Pivoting(Arena):
             gap = (self.problem.upper[j] if self.side[j] < 0 else self.problem.lower[j]) - (
                 entering.value if first else self.basic[spare])
             gap = max(-self.side[j] * gap, 0)
-            if rate > LEAST_PIVOT and gap < best.length * rate:
+            if rate > LEAST_EXCHANGE_PIVOT and gap < best.length * rate:
                 best = Block(spare, gap / rate)
         if kind == FREE_STEP:
             return best
@@ -262,26 +262,27 @@ cdef class Pivoting(Arena):
         cdef int j, k, count = 0
         for j in range(self.total):
             rate = fabs(column[j])
-            if rate > LEAST_PIVOT and (self.side[j] != 0) == of_multipliers and j != but:
+            if rate > LEAST_EXCHANGE_PIVOT and (self.side[j] != 0) == of_multipliers and j != but:
                 gap = self.high[j] - self.basic[j] if sign * column[j] > 0 else self.basic[j] - self.low[j]
                 fastest = max(fastest, rate)
                 if gap < limit * rate:
                     self.candidates[count] = j
                     count += 1
         cdef Block best = Block(-1, limit)
-        cdef double least = LEAST_PIVOT * fastest
+        cdef double least = LEAST_EXCHANGE_PIVOT * fastest
         for k in range(count):
             j = self.candidates[k]
             rate = fabs(column[j])
             gap = self.high[j] - self.basic[j] if sign * column[j] > 0 else self.basic[j] - self.low[j]
             if rate > least:
                 reach = min(reach, (max(gap, 0) + allowance) / rate)
-        for k in range(count if reach < limit else 0):
-            j = self.candidates[k]
-            rate = fabs(column[j])
-            gap = max(self.high[j] - self.basic[j] if sign * column[j] > 0 else self.basic[j] - self.low[j], 0)
-            if rate > least and gap <= reach * rate:
-                best, least = Block(j, gap / rate), rate
+        if reach < limit:
+            for k in range(count):
+                j = self.candidates[k]
+                rate = fabs(column[j])
+                gap = max(self.high[j] - self.basic[j] if sign * column[j] > 0 else self.basic[j] - self.low[j], 0)
+                if rate > least and gap <= reach * rate:
+                    best, least = Block(j, gap / rate), rate
         return best
 
     cdef inline bint holds_multiplier(self, int slot) noexcept nogil:

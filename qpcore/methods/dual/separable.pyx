@@ -196,7 +196,9 @@ cdef class Separable(Method):
         cdef int j, e, k
         zero(m * m, self.hessian)
         for j in range(self.n):
-            for e in range(A.start[j], 0 if side[j] else A.start[j + 1]):
+            if side[j]:
+                continue
+            for e in range(A.start[j], A.start[j + 1]):
                 row, weight = self.hessian + A.index[e] * m, A.value[e] * self.inverse[j]
                 for k in range(e, A.start[j + 1]):
                     row[A.index[k]] += weight * A.value[k]

@@ -28,12 +28,10 @@ from qpcore.problem.solution cimport (
 )
 from qpcore.support.control cimport CHECK, OPTIMALITY, Control
 from qpcore.support.memory cimport copy
+from qpcore.support.tolerances cimport FACE_TOLERANCE, REFINED
 
-cdef double VIOLATION = 1e-11  # beside the largest x, or the largest term of the gradient
 cdef double STRICTER = 1e-3  # after a failed check
-cdef double SOLVED_EQUATIONS = 1e-13  # the relative residual at which corrections stop, ...
-cdef double ROUNDING = 1e-14  # ... that at which they stop after a failed check, if they no longer gain, ...
-cdef double CONSISTENT = 1e-11  # ... and that which is good enough for a bound
+cdef double SOLVED_EQUATIONS = 1e-13  # the relative residual at which corrections stop, unless a check has failed
 cdef double CONVERGING = 0.2  # of the last residual
 cdef double STEPS_TO_MEND = 0.5  # for each constraint that is wrong, at the least, since one step often mends several
 
@@ -195,12 +193,12 @@ cdef class SparseDual(DualMethod):
                 return STALLED
             # Extrapolation takes two plain corrections in a row. If it does not help either, the rest is rounding.
             is_slow = error > CONVERGING * last_error and not has_extrapolated
-            settled = error <= strictness * SOLVED_EQUATIONS or (is_slow and error <= ROUNDING)
-            self.pivoting.primal_tolerance = strictness * VIOLATION * self.face.primal_size
-            self.pivoting.dual_tolerance = strictness * VIOLATION * self.face.dual_size
+            settled = error <= strictness * SOLVED_EQUATIONS or (is_slow and error <= REFINED)
+            self.pivoting.primal_tolerance = strictness * FACE_TOLERANCE * self.face.primal_size
+            self.pivoting.dual_tolerance = strictness * FACE_TOLERANCE * self.face.dual_size
             self.control.objective = self.problem.model.offset + self.problem.cost_scale * self.pivoting.objective
             # A point that solves its equations with rightly signed multipliers bounds the objective from below.
-            if (self.pivoting.objective > self.scaled_cutoff and error <= CONSISTENT
+            if (self.pivoting.objective > self.scaled_cutoff and error <= FACE_TOLERANCE
                     and self.pivoting.most_wrong(False) < 0):
                 return CUT_OFF
             if not settled:

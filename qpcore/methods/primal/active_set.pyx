@@ -257,7 +257,8 @@ cdef class ActiveSet(Arena):
             if self.prices.state[j] == TEMPORARY:
                 self.temporaries[count] = j
                 count += 1
-                curved += j < self.problem.n and self.objective.diagonal_size[j] > 0
+                if j < self.problem.n and self.objective.diagonal_size[j] > 0:
+                    curved += 1
             if self.prices.state[j] >= TEMPORARY:
                 obstacles += isfinite(self.point.lower[j]) or isfinite(self.point.upper[j])
         if not self.expects_free_space and obstacles > count // 4:

@@ -8,7 +8,7 @@ from qpcore.matrix.sparse cimport Compressed, line_dot, line_length
 from qpcore.support.memory cimport Arena, fill, zero
 
 cdef double TOUCHING = 1e-12  # a row of the caller's x0 this near its bound is active
-cdef double LEAST_PIVOT = 0.1  # of the largest entry in its column, and in its row
+cdef double LEAST_CRASH_PIVOT = 0.1  # of the largest entry in its column, and in its row
 cdef double MOST_GROWTH = 1e6  # of the bound on the inverse of the triangular basis
 cdef double MOST_UNSTABLE = 0.02  # the share of rows refused for growth at which the crash is given up
 
@@ -50,10 +50,13 @@ cdef int start_cold(Scaled problem, const double* v, signed char* state) except 
     cdef int j, equalities = 0, touched = 0, interior = 0, n = problem.n
     cdef Crash crash
     for j in range(n):
-        interior += state[j] == TEMPORARY
+        if state[j] == TEMPORARY:
+            interior += 1
     for j in range(n, problem.total):
-        equalities += problem.lower[j] == problem.upper[j]
-        touched += touched_state(problem, j, v[j]) != INACTIVE
+        if problem.lower[j] == problem.upper[j]:
+            equalities += 1
+        if touched_state(problem, j, v[j]) != INACTIVE:
+            touched += 1
     if interior < equalities:
         crash = Crash(problem)
         with nogil:
@@ -159,11 +162,11 @@ cdef class Crash(Arena):
         for e in range(rows.start[row], rows.start[row + 1]):
             j = rows.index[e]
             entry = rows.value[e]
-            if not self.candidate[j] or fabs(entry) < LEAST_PIVOT * max(self.column_largest[j], LEAST_PIVOT):
+            if not self.candidate[j] or fabs(entry) < LEAST_CRASH_PIVOT * max(self.column_largest[j], LEAST_CRASH_PIVOT):
                 continue
             target = v[j] + shortfall / entry
-            penalty = (isfinite(self.problem.lower[j]) + isfinite(self.problem.upper[j])
-                       + 1.5 * (not self.problem.lower[j] <= target <= self.problem.upper[j])
+            penalty = ((1 if isfinite(self.problem.lower[j]) else 0) + (1 if isfinite(self.problem.upper[j]) else 0)
+                       + (0 if self.problem.lower[j] <= target <= self.problem.upper[j] else 1.5)
                        - 0.5 * fabs(entry) / self.column_largest[j]
                        - 1.0 / line_length(&self.problem.columns, j)
                        + 0.25 * self.problem.c[j] / (fabs(self.problem.c[j]) + fabs(entry)))

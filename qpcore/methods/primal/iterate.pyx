@@ -9,7 +9,8 @@ from qpcore.support.memory cimport copy
 
 
 cdef inline int violated_side(Iterate point, int j) noexcept nogil:
-    return (point.v[j] > point.upper[j] + point.tolerance) - (point.v[j] < point.lower[j] - point.tolerance)
+    cdef double value = point.v[j]
+    return 1 if value > point.upper[j] + point.tolerance else -1 if value < point.lower[j] - point.tolerance else 0
 
 
 cdef inline double uniform(uint64_t* seed) noexcept nogil:
@@ -99,8 +100,8 @@ cdef class Iterate(Arena):
                 change += max(self.lower[j] - self.v[j], self.v[j] - self.upper[j], 0) - (
                     self.v[j] - self.upper[j] if self.gradient[j] > 0
                     else self.lower[j] - self.v[j] if self.gradient[j] < 0 else 0)
-                side *= self.prices.state[j] == INACTIVE
-                self.violations += (side != 0) - (self.gradient[j] != 0)
+                side = side if self.prices.state[j] == INACTIVE else 0
+                self.violations += (1 if side else 0) - (1 if self.gradient[j] else 0)
                 accumulate(&self.change, j, side - self.gradient[j])
                 self.gradient[j] = side
         return change

@@ -25,7 +25,7 @@ from qpcore.problem.solution cimport Solution, new_solution
 from qpcore.support.control cimport Control
 from qpcore.support.memory cimport copy, zero
 
-cdef double LEAST_PIVOT = 1e-27  # a column of TZ within 3e-14 of the span of the others depends on them
+cdef double LEAST_NEW_SQUARE = 1e-27  # a column of TZ within 3e-14 of the span of the others depends on them
 cdef double CANCELLED = 1e-4  # a column that shrinks this much, squared, within a batch leaves the batch
 cdef double GUESSABLE = 1e-24  # the least squared ratio of a pivot of T to its column
 cdef double NOISE = 4 * DBL_EPSILON
@@ -61,7 +61,7 @@ cdef class LeastSquares(Objective):
         self.projects = True
         self.best_value = INFINITY
         self.doubt = 1
-        self.hessian = ReducedHessian(problem.n, self.height, LEAST_PIVOT)
+        self.hessian = ReducedHessian(problem.n, self.height, LEAST_NEW_SQUARE)
         self.factor = self.hessian.factor
         self.columns = self.doubles((problem.n + 1) * height)
         self.column = self.doubles(problem.n)
@@ -219,7 +219,7 @@ cdef class LeastSquares(Objective):
     cdef int border(self, NullSpace space) except -1 nogil:
         cdef double size = self.map_edge(space, self.factor.spare)
         cdef double square = self.orthogonalize(0, self.factor.size, self.factor.spare, self.column)
-        if square <= LEAST_PIVOT * size or self.factor.size >= self.height:
+        if square <= LEAST_NEW_SQUARE * size or self.factor.size >= self.height:
             square = 0
         scale(self.height, 1 / sqrt(square) if square else 0, self.factor.spare)
         self.apply(&space.edge)
@@ -239,15 +239,16 @@ cdef class LeastSquares(Objective):
         cdef double before, square
         for i in range(size):
             zero(count, row_of(self.factor, i) + size)
-        for _ in range(2 if size and count else 0):
-            gemm(b"TN", count, size, height, 1, block, height, self.factor.basis, height, 0, self.overlap, count)
-            gemm(b"NT", height, count, size, -1, self.factor.basis, height, self.overlap, count, 1, block, height)
-            for i in range(size):
-                axpy(count, 1, self.overlap + i * count, row_of(self.factor, i) + size)
+        if size and count:
+            for _ in range(2):
+                gemm(b"TN", count, size, height, 1, block, height, self.factor.basis, height, 0, self.overlap, count)
+                gemm(b"NT", height, count, size, -1, self.factor.basis, height, self.overlap, count, 1, block, height)
+                for i in range(size):
+                    axpy(count, 1, self.overlap + i * count, row_of(self.factor, i) + size)
         for k in range(count):
             before = dot(height, block, block)
             square = self.orthogonalize(size, size + k, block, self.column)
-            if square <= max(CANCELLED * before, LEAST_PIVOT * self.squares[k]):
+            if square <= max(CANCELLED * before, LEAST_NEW_SQUARE * self.squares[k]):
                 return k
             scale(height, 1 / sqrt(square), block)
             self.column[k] = sqrt(square)

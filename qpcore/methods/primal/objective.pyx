@@ -10,7 +10,7 @@ from qpcore.support.memory cimport zero
 
 # A pivot of the reduced Hessian is a difference of squares. Below this share of them it is not
 # trusted, and the curvature is measured along the direction itself, which is accurate to FLAT.
-cdef double LEAST_PIVOT = 1e-10
+cdef double LEAST_CURVATURE = 1e-10
 cdef double FLAT = 1e-15
 cdef double GRADIENT_ROUNDING = 1e-15
 cdef double PRODUCT_WORK = 0.2  # for each entry of Qp ...
@@ -31,7 +31,7 @@ cdef class Objective(Arena):
 
     cdef int reserve(self, Scaled problem) except -1:
         self.problem = problem
-        self.hessian = ReducedHessian(problem.n, 0, LEAST_PIVOT)
+        self.hessian = ReducedHessian(problem.n, 0, LEAST_CURVATURE)
         self.diagonal_size = self.doubles(problem.n)
         self.column = self.doubles(problem.n)
         return new_vector(self, &self.product, problem.total)
@@ -82,8 +82,8 @@ cdef class Objective(Arena):
         self.curvature_size = size + self.direction_error * steepest * length
 
     cdef int curvature_sign(self) noexcept nogil:
-        return ((self.curvature > FLAT * self.curvature_size)
-                - (self.curvature < -LEAST_PIVOT * self.curvature_size))
+        return (1 if self.curvature > FLAT * self.curvature_size
+                else -1 if self.curvature < -LEAST_CURVATURE * self.curvature_size else 0)
 
     cdef int border(self, NullSpace space) except -1 nogil:
         self.apply(&space.edge)

@@ -186,7 +186,7 @@ cdef class Primal(Method):
         cdef const signed char* state = self.descent.prices.state
         cdef int j, n = self.problem.n
         for j in range(self.problem.total):
-            solution.side[j] = (state[j] == AT_UPPER) - (state[j] == AT_LOWER or state[j] == EQUALITY)
+            solution.side[j] = 1 if state[j] == AT_UPPER else -1 if state[j] == AT_LOWER or state[j] == EQUALITY else 0
         for j in range(n, self.problem.total):
             self.row_multiplier[j - n] = -self.descent.prices.reduced_cost[j] if solution.side[j] else 0
             if not self.descent.feasible:

@@ -22,7 +22,7 @@ cdef inline void sift_down(Breakpoint* heap, int count, int k) noexcept nogil:
     cdef Breakpoint moving = heap[k]
     cdef int child = 2 * k + 1
     while child < count:
-        child += child + 1 < count and heap[child + 1].key < heap[child].key
+        child += 1 if child + 1 < count and heap[child + 1].key < heap[child].key else 0
         if heap[child].key >= moving.key:
             break
         heap[k] = heap[child]

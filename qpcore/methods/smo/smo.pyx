@@ -119,7 +119,8 @@ cdef class SMO(Method):
     cdef inline void place(self, int j, double value) noexcept nogil:
         cdef bint was_free = self.can_rise[j] and self.can_fall[j], is_free = self.lower[j] < value < self.upper[j]
         self.free += is_free - was_free
-        self.changes += not (is_free and was_free)
+        if not (is_free and was_free):
+            self.changes += 1
         self.u[j] = value
         self.can_rise[j] = value < self.upper[j]
         self.can_fall[j] = value > self.lower[j]

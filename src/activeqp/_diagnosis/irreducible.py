@@ -109,7 +109,7 @@ def _filter(model: Model, weights: NDArray[np.float64], deadline: float) -> tupl
         trial[k] = 0
         found = _solve(driver, _holding(model, trial), deadline)
         if found.outcome == FARKAS:
-            sides = trial * (np.r_[found.z, found.y] != 0)
+            sides = np.where(np.r_[found.z, found.y] != 0, trial, 0)
         is_settled &= found.outcome in (SOLVED, FARKAS)
     return sides, is_settled
 

@@ -2,6 +2,7 @@
 nothing runs away."""
 
 from collections.abc import Iterator
+from itertools import chain
 from math import isclose
 
 import numpy as np
@@ -30,11 +31,11 @@ _ATTEMPTS = (
 )
 
 
-def search(model: Model, control: Control, best: Solution) -> Solution:
-    """An attempt like any other: a checked certificate, or else the iterate that it was given."""
+def search(model: Model, control: Control, best: Solution, ray: Vector | None = None) -> Solution:
+    """An attempt like any other: a checked certificate, or else the iterate that it was given. `ray` is tried first."""
     found = _farkas_or_feasible(model, control, lenient=True)
     if found is not None and found.outcome != FARKAS:
-        found = _ray_from(found.x, model, control, lenient=True)
+        found = _ray_from(found.x, model, control, lenient=True, known=ray)
     if found is not None:
         found.route = best.route
         return found
@@ -91,10 +92,10 @@ def _least_violation(
     return None, y
 
 
-def _ray_from(x: Vector, model: Model, control: Control, lenient: bool) -> Solution | None:
-    if is_definite(model.Q, control):
+def _ray_from(x: Vector, model: Model, control: Control, lenient: bool, known: Vector | None = None) -> Solution | None:
+    if known is None and is_definite(model.Q, control):
         return None
-    for ray in _rays(model, control, expected=lenient):
+    for ray in chain([] if known is None else [known], _rays(model, control, expected=lenient)):
         candidate = new_start(model.n, model.m, x, "x", None, None)
         candidate.set_ray(ray)
         candidate.outcome = RAY

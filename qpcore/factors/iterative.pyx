@@ -84,8 +84,8 @@ cdef class ConjugateGradients(SymmetricSolver):
         discard_compressed(self, &simple)
         self.step_operations = (ENTRY_OPERATIONS * (entries(&self.coupling) + 2 * self.preconditioner.nonzeros)
                                 + LINE_OPERATIONS * self.size)
-        # What a caller should reckon with: a solve reads as many entries as one with so large a factor would.
-        self.nonzeros = self.direct.nonzeros
+        # For a caller's budget: the solves with one matrix take about as long as they would with so large a factor.
+        self.nonzeros = self.step_operations
         self.operations = self.preconditioner.operations
         return finished
 
@@ -120,7 +120,7 @@ cdef class ConjugateGradients(SymmetricSolver):
 
     cdef int turn_direct(self) except -1 nogil:
         self.is_direct = True
-        self.operations = self.direct.operations
+        self.nonzeros, self.operations = self.direct.nonzeros, self.direct.operations
         self.direct.positives, self.direct.strict = self.positives, self.strict
         self.is_unfinished = not self.direct.factorize(self.diagonal, self.sweep.control)
         self.replaced, self.surplus = self.direct.replaced, self.direct.surplus

@@ -347,7 +347,7 @@ cdef class SparseSpace(NullSpace):
             j = index[count] = index[k]
             kept = (slot_of[j] < 0) & (state[j] != EQUALITY) & (fabs(row[j]) > DROPPED_RATE)
             row[j] *= kept
-            count += kept
+            count += 1 if kept else 0
         for k in range(count):
             j = index[k]
             self.reprice(j, exchange, row[j], line_dot(self.columns, j, self.overlap.value) if steepest else 0)

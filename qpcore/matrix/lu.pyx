@@ -314,7 +314,7 @@ cdef class BasisLU(Arena):
                 kept = fabs(value) > DROPPED_ENTRY  # without a branch, which could not be predicted
                 result.index[result.count] = self.row_in[slot]
                 result.value[self.row_in[slot]] = scale * value * kept
-                result.count += kept
+                result.count += 1 if kept else 0
         out.count = result.count
 
     cdef double replace(self, int leaving, int entering, double pivot) except -1 nogil:

@@ -23,11 +23,21 @@ from qpcore.matrix.sparse cimport (
     line_length,
     new_compressed,
     scatter,
+    transpose,
 )
 from qpcore.support.memory cimport copy, zero
 
 cdef double FULL = 0.5  # of the entries
 cdef int LEAST_SKIPPING = 100  # columns from which it pays to look for zeros in x
+
+
+cdef tuple as_bytes(const Compressed* lines):
+    cdef Py_ssize_t count = entries(lines)
+    return (
+        (<char*>lines.value)[:count * sizeof(double)],
+        (<char*>lines.index)[:count * sizeof(int)],
+        (<char*>lines.start)[:(lines.lines + 1) * sizeof(int)],
+    )
 
 
 @cython.final
@@ -80,12 +90,15 @@ cdef class Matrix(Arena):
         """The entries as bytes: (values by rows,) if dense, else (values, indices, column starts)."""
         if self.dense != NULL:
             return ((<char*>self.dense)[:sizeof(double) * self.height * self.width],)
-        cdef Py_ssize_t count = entries(&self.columns)
-        return (
-            (<char*>self.columns.value)[:count * sizeof(double)],
-            (<char*>self.columns.index)[:count * sizeof(int)],
-            (<char*>self.columns.start)[:(self.width + 1) * sizeof(int)],
-        )
+        return as_bytes(&self.columns)
+
+    def contents_by_rows(self):
+        """(values, indices, row starts), however it is stored."""
+        cdef Arena arena = Arena()
+        cdef Compressed rows
+        self.compress()
+        transpose(arena, &self.columns, self.height, &rows)
+        return as_bytes(&rows)
 
     cdef int compress(self) except -1:
         if self.columns.start != NULL:

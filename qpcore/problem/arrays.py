@@ -18,12 +18,15 @@ def to_scipy(matrix: Matrix) -> Any:
     values, *pattern = matrix.contents()
     if matrix.is_dense:
         return np.frombuffer(values).reshape(matrix.height, matrix.width)
-    parts = np.frombuffer(values).copy(), *(np.frombuffer(part, np.intc).copy() for part in pattern)
-    return sp.csc_array(parts, shape=(matrix.height, matrix.width))
+    return sp.csc_array(_as_arrays(values, *pattern), shape=(matrix.height, matrix.width))
+
+
+def _as_arrays(values: bytes, *pattern: bytes) -> tuple[Any, ...]:
+    return np.frombuffer(values).copy(), *(np.frombuffer(part, np.intc).copy() for part in pattern)
 
 
 def by_rows(matrix: Matrix) -> Any:
-    return sp.csr_array(to_scipy(matrix))
+    return sp.csr_array(_as_arrays(*matrix.contents_by_rows()), shape=(matrix.height, matrix.width))
 
 
 def vectors(model: Model) -> tuple[Vector, Vector, Vector]:

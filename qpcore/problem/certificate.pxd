@@ -24,6 +24,8 @@ cdef class Certifier(Checker):
     # feasible by its size alone, so only the size that its constraints force then counts.
     cdef int proves_unbounded(self, Model model, Solution solution, const double* scale,
                               bint run_off=*) except -1 nogil
+    # The same for the ray alone, after a check of the point.
+    cdef bint holds_ray(self, Model model, Solution solution, const double* scale) noexcept nogil
 
     cdef bint is_farkas(self, Model model, Solution solution) noexcept nogil
     cdef bint is_descent_ray(self, Model model, Solution solution) noexcept nogil

@@ -19,10 +19,11 @@ cdef double MARGIN = 1e-13
 cdef double ROOM = 100
 # Curvature is quadratic in the error of a ray, so it has to vanish almost to rounding.
 cdef double FLAT = 1e-14
-# Entries of a certificate this small beside the largest may be noise. Each level is tried.
+# Entries of a certificate this small beside the largest may be noise. Each level is tried, and what is left has to
+# pass the whole test.
 cdef enum:
-    NOISE_LEVELS = 5
-cdef double[<int>NOISE_LEVELS] NOISE = [0, 1e-15, 1e-13, 1e-11, 1e-9]
+    NOISE_LEVELS = 7
+cdef double[<int>NOISE_LEVELS] NOISE = [0, 1e-15, 1e-13, 1e-11, 1e-9, 1e-6, 1e-3]
 
 
 cdef void normalize(int size, double* vector) noexcept nogil:
@@ -95,12 +96,15 @@ cdef class Certifier(Checker):
 
     cdef int proves_unbounded(self, Model model, Solution solution, const double* scale,
                               bint run_off=False) except -1 nogil:
+        self.check(model, solution, run_off)
+        return self.feasible and self.holds_ray(model, solution, scale)
+
+    cdef bint holds_ray(self, Model model, Solution solution, const double* scale) noexcept nogil:
         cdef double* ray = solution.ray
         cdef double most = 0
         cdef bint is_new
         cdef int j, level
-        self.check(model, solution, run_off)
-        if not (self.feasible and all_finite(model.n, ray)):
+        if not all_finite(model.n, ray):
             return False
         for j in range(model.n):
             if isfinite(model.upper[j] if ray[j] > 0 else model.lower[j]):

@@ -47,6 +47,7 @@ cdef class Solution(Arena):
     cdef double* point
     cdef double* multiplier  # z, then y: positive at an upper bound
     cdef signed char* side  # -1 at the lower bound, +1 at the upper, 0 outside the working set
+    cdef bint has_ray  # that has passed its test, though no feasible point is known
     cdef double* ray  # NULL until `reserve_ray`
 
     cdef int reserve_ray(self) except -1 nogil

@@ -129,8 +129,10 @@ cdef class Solution(Arena):
 
     @property
     def ray_found(self):
-        return self.view(self.ray, self.n, cnp.NPY_DOUBLE) if self.outcome == RAY and self.ray != NULL else None
+        if self.ray == NULL or not (self.has_ray or self.outcome == RAY):
+            return None
+        return self.view(self.ray, self.n, cnp.NPY_DOUBLE)
 
     @property
     def certificate(self):
-        return self.y if self.outcome == FARKAS else self.ray_found
+        return self.y if self.outcome == FARKAS else self.ray_found if self.outcome == RAY else None

@@ -154,7 +154,8 @@ cdef class Brancher(Arena):
         for k in range(self.count):
             self.value[k] = min(max(self.relaxation.found.point[self.relaxation.integers[k]], node.lower[k]),
                                 node.upper[k])
-            fractional += is_fractional(self.value[k])
+            if is_fractional(self.value[k]):
+                fractional += 1
         self.fix_by_multipliers(node)
         if fractional == 0:
             self.try_rounded(self.value)

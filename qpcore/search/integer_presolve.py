@@ -95,8 +95,10 @@ def _fold_singleton_rows(p: MixedProblem) -> None:
 def _substitute_defined_variables(p: MixedProblem) -> bool:
     """A continuous variable that stands in one equality and no other, as the residuals of a sum of squares do, is a
     function of the rest of that row: x = T x' + t. Its bounds become a row. Returns whether any went."""
-    entries, n = sp.coo_array(p.A), p.c.size
-    row, column = entries.coords
+    entries, n = p.A, p.c.size
+    if not (p.row_lower == p.row_upper).any():
+        return False
+    row, column = np.repeat(np.arange(p.A.shape[0]), np.diff(p.A.indptr)), p.A.indices
     in_equality = (p.row_lower == p.row_upper)[row]
     largest = np.zeros(p.A.shape[0])
     np.maximum.at(largest, row, abs(entries.data))
@@ -137,7 +139,7 @@ def _tighten_big_m(p: MixedProblem) -> None:
     made explicit, since those rows may be tightened in turn."""
     lower, upper = implied_bounds(p.model(), p.integers) or (p.lower, p.upper)
     A, m = p.A, p.A.shape[0]
-    sign = np.isinf(p.row_lower) * 1.0 - np.isinf(p.row_upper)  # 0 for a range
+    sign = np.where(np.isinf(p.row_lower), 1.0, 0) - np.where(np.isinf(p.row_upper), 1.0, 0)  # 0 for a range
     row = np.repeat(np.arange(m), np.diff(A.indptr))
     a = sign[row] * A.data
     with np.errstate(invalid="ignore"):

@@ -28,6 +28,7 @@ KEPT = 0.999  # of the diagonal part that is found, so that the rest stays safel
 BARRIER_LEVELS, BARRIER_FALL, NEWTON_STEPS = 4, 6, 4
 ASCENT_STEPS = 25
 LEAST_STEP = 0.02
+SETTLED = 2e-4  # of the gain so far, in one step
 ON = 1e-7  # a binary above this has a ratio x / u
 
 
@@ -99,13 +100,16 @@ def with_perspective(p: MixedProblem, solve: Callable[[Model], Solution]) -> tup
     # The first guess has all binaries at a common ratio of cost to curvature: p^2 d is the same for all.
     level = np.sqrt(d) @ abs(found.x[x]) / max(found.x[u].sum(), 1)
     point = np.where(found.x[x] < -ON, -level, level) / np.sqrt(d)
-    best, best_found, best_point, step = p, found, point, 0.5
+    best, best_found, best_point, step, plain = p, found, point, 0.5, found.objective
     for _ in range(ASCENT_STEPS):
         trial = tightened(point)
         if not (found := solve(trial.model())).is_solved:
             break
         if best is p or found.objective > best_found.objective:
+            has_settled = best is not p and found.objective - best_found.objective < SETTLED * (found.objective - plain)
             best, best_found, best_point, step = trial, found, point, min(1.3 * step, 1)
+            if has_settled:
+                break
         elif (step := step / 2) < LEAST_STEP:
             break
         # The gradient in p is d (1 - u) (x - p u), so the way to x / u leads uphill.

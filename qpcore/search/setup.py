@@ -9,6 +9,7 @@ import scipy.linalg
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from qpcore.forms.auxiliary import recession_bounds
 from qpcore.forms.remote import without_remote_bounds
 from qpcore.problem.arrays import Vector, by_rows, scale_factors, vectors
 from qpcore.problem.model import Model

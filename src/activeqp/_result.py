@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 from enum import StrEnum
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from activeqp._problem import Names, Problem
 from activeqp._types import Sides, Vector
@@ -71,6 +73,17 @@ class Conflict(NamedTuple):
         return f"{self.kind} {self.name} {'>=' if self.side == 'lower' else '<='} {self.bound:.15g}"
 
 
+class Proof(NamedTuple):
+    """The bounds that a Farkas vector uses. Constraints are counted with the variables first."""
+
+    model: Model
+    constraints: NDArray[np.intp]
+    are_upper: NDArray[np.bool_]
+
+
+FEW_CONFLICTS = 4  # that a message can name
+
+
 class Result:
     """The outcome of a solve. Later solves never change it.
 
@@ -88,7 +101,7 @@ class Result:
     _gap_floor = 1.0
     _needing_bounds: tuple[str, ...] = ()
     _indefinite_by_rounding = False
-    _conflicts: tuple[Conflict, ...] = ()
+    _proof: Proof | None = None
 
     def __init__(self, problem: Problem, answer: Solution, work: Control, route: tuple[str, str]):
         self._problem = problem
@@ -109,7 +122,9 @@ class Result:
     @property
     def message(self) -> str:
         """The status in words, with advice where there is any."""
-        if 0 < len(self._conflicts) <= 4:
+        if (self._proof is None or self._proof.constraints.size <= FEW_CONFLICTS) and (
+            0 < len(self._conflicts) <= FEW_CONFLICTS
+        ):
             return f"no point satisfies {' and '.join(map(str, self._conflicts))}"
         if self._has_no_point:
             if self.status == Status.INFEASIBLE:
@@ -177,6 +192,15 @@ class Result:
     def _has_no_point(self) -> bool:
         """A search over integer variables has found none."""
         return self._route == ("global", "none")
+
+    @cached_property
+    def _conflicts(self) -> tuple[Conflict, ...]:
+        """Described only if asked for: there may be a million."""
+        if self._proof is None:
+            return ()
+        model, constraints, are_upper = self._proof
+        bounds = zip(constraints.tolist(), are_upper.tolist(), strict=True)
+        return tuple(describe_bound(self._problem, j, is_upper, model) for j, is_upper in bounds)
 
     @property
     def conflicts(self) -> tuple[Conflict, ...]:
@@ -298,9 +322,8 @@ def describe_bound(problem: Problem, j: int, is_upper: bool, model: Model | None
     return Conflict(kind, position, name, "upper" if is_upper else "lower", model.bound(j, is_upper))
 
 
-def find_conflicts(problem: Problem, model: Model, answer: Solution) -> tuple[Conflict, ...]:
+def find_proof(model: Model, answer: Solution) -> Proof:
     if model.crossed >= 0:
-        return tuple(describe_bound(problem, model.crossed, is_upper, model) for is_upper in (False, True))
-    weights = np.r_[answer.z, answer.y]
+        return Proof(model, np.full(2, model.crossed), np.array([False, True]))
     used = np.r_[model.n + np.flatnonzero(answer.y), np.flatnonzero(answer.z)]
-    return tuple(describe_bound(problem, int(j), bool(weights[j] > 0), model) for j in used)
+    return Proof(model, used, np.r_[answer.z, answer.y][used] > 0)

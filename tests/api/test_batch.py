@@ -64,3 +64,18 @@ def test_an_interrupt_that_wakes_no_thread_stops_the_solves(own_threads):
         activeqp.solve_many(
             [problem] * 9, executor=None if own_threads else pool, starts=10**9, callback=interrupt_once
         )
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_tiny_members_of_every_kind_get_what_each_gets_alone(workers):
+    random = np.random.default_rng(0)
+    problems = []
+    for k in range(300):
+        root, A = random.normal(size=(random.choice([2, 5]), 4)), random.normal(size=(3, 4))
+        Q, bound = root.T @ root - (k % 7 == 0) * np.eye(4), random.choice([1, 1e9, np.inf])
+        problems.append(activeqp.Problem(Q, random.normal(size=4), A, random.normal(size=3), None, -1, bound))
+    found, alone = activeqp.solve_many(problems, workers), list(map(activeqp.solve, problems))
+    assert {result.status for result in alone} >= {"optimal", "local_optimal", "unbounded", "infeasible"}
+    assert [(r.status, r.x.tobytes(), r.iterations) for r in found] == [
+        (r.status, r.x.tobytes(), r.iterations) for r in alone
+    ]

@@ -1,12 +1,13 @@
 """Each allocation of a solve fails in turn. The outcome is a MemoryError, and a Solver that still works."""
 
+from functools import partial
 from itertools import count
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from activeqp import Problem, Solver, solve, solve_least_squares
+from activeqp import Problem, Solver, solve, solve_least_squares, solve_many
 from benchmarks import families
 from tests.probes import allocation
 from tests.support import assert_exact, every_way
@@ -86,3 +87,31 @@ def test_in_least_squares():
     random = np.random.default_rng(0)
     C, d = random.normal(size=(60, 40)), random.normal(size=60)
     assert list(failures(lambda: (None, lambda: solve_least_squares(C, d, lower=0))))
+
+
+@pytest.mark.parametrize(
+    ("family", "size", "method"),
+    [("dense", 30, "dual"), ("control", 400, "dual"), ("portfolio", 3000, "dual"), ("lasso", 100, "primal")],
+)
+def test_a_hot_step_allocates_only_its_result(family, size, method):
+    p = families.generate(family, size)
+    solver = Solver(p.problem())
+    for factor in [1.05, 1] * 60:  # the arrays grow to what such steps need
+        solver.update(c=factor * p.c)
+        solver.solve()
+    solver.update(c=1.05 * p.c)
+    result = allocation.call_failing(solver.solve, 1)
+    assert result.success and result.method == method and not allocation.has_refused()
+
+
+def test_in_a_batch_the_error_takes_the_place_of_one_result():
+    problems = [families.generate("dense", 20, seed).problem() for seed in range(3)]
+    failed = 0
+    for granted in range(60):
+        try:
+            found = allocation.call_failing(partial(solve_many, problems, 1), granted)
+        except MemoryError:  # before any member was begun
+            continue
+        failed += any(isinstance(each, MemoryError) for each in found)
+        assert sum(isinstance(each, MemoryError) or not each.success for each in found) <= 1
+    assert failed > 5

@@ -1,5 +1,6 @@
 """Each handover, forced, and the contract that makes them possible."""
 
+import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -148,7 +149,7 @@ def scripted(monkeypatch, *iterates, n=2):
         found[-1].outcome, found[-1].route = STALLED, (name, "")
         verify(model, found[-1])
 
-    def act(model, control, start):
+    def act(model, control, start, ray=None):
         starts.append(start and round(100 * start.error))
         return found.pop(0)
 
@@ -245,3 +246,11 @@ def test_every_route_ends_in_the_same_proof(seed):
         {"optimal": assert_exact, "infeasible": assert_farkas, "unbounded": assert_ray}[result.status](problem, result)
     assert results[0].status == results[1].status and (results[0].status == "unbounded" or seed != 202)
     assert not results[0].success or results[0].objective == pytest.approx(results[1].objective, rel=1e-8)
+
+
+def test_a_solve_leaves_nothing_that_the_next_could_use_or_that_holds_its_data():
+    problem = families.generate("dense", 20).problem()
+    held = sys.getrefcount(problem._model), sys.getrefcount(problem._model.Q), sys.getrefcount(problem._model.A)
+    first, second = ((r.x.tobytes(), r.iterations, r.refactorizations) for r in (solve(problem), solve(problem)))
+    after = sys.getrefcount(problem._model), sys.getrefcount(problem._model.Q), sys.getrefcount(problem._model.A)
+    assert first == second and held == after

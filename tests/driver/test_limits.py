@@ -79,3 +79,14 @@ except MemoryError:
     print(solver.solve().objective)
 """
     assert last_words(code) == "6000.0"
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_large_solve_without_the_memory_for_it(workers):
+    code = f"""
+from benchmarks import families
+problem = families.generate("control", 300_000).problem()
+cap(100)
+solve(problem, workers={workers})
+"""
+    assert last_words(code).startswith("MemoryError: activeqp could not allocate")

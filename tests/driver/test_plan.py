@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from activeqp._options import Options
+from activeqp._pipeline import costs
 from activeqp._pipeline.plan import opening, plan
 from qpcore.driver.attempt import Start
 
@@ -36,18 +37,20 @@ AFTER_BLOCK = "block certificate? primal certificate"
 TABLE = {
     "small and definite": (traits(20, 10), {}, "dual primal* block primal certificate primal"),
     "small LP": (traits(20, 10, **LP), {}, "primal* block primal certificate primal"),
-    "medium and dense": (traits(500, 100, entries_in_Q=250_000), {}, f"dual {AFTER_BLOCK} primal"),
+    "medium and dense": (traits(500, 200, entries_in_Q=250_000, full_Q=True), {}, f"dual primal* {AFTER_BLOCK} primal"),
     "full, with a budget row": (traits(3000, 1, **FULL, entries_in_A=3000), {}, f"smo primal* {AFTER_BLOCK}"),
     "full, with a sparse row": (traits(3000, 1, **FULL), {}, f"primal* {AFTER_BLOCK}"),
     "full, with few bounds": (traits(3000, 1, **FULL, inequalities=(9, 0)), {}, f"dual primal* {AFTER_BLOCK}"),
-    "medium and sparse": (traits(500, 100), {}, f"{AFTER_BLOCK} primal"),
+    "medium and sparse": (traits(500, 200), {}, f"{AFTER_BLOCK} primal"),
+    "medium, with few rows": (traits(500, 10), {}, f"primal* {AFTER_BLOCK} primal"),
+    "mostly linear, and tall": (traits(3000, 4000, curved_variables=300), {}, AFTER_BLOCK),
     "moderate LP": (traits(3000, 1000, **LP), {}, f"primal* {AFTER_BLOCK}"),
     "large LP": (traits(30_000, 10_000, **LP), {}, AFTER_BLOCK),
     "only equalities": (traits(3000, 1000, **LP, inequalities=(0, 0)), {}, AFTER_BLOCK),
     "large null space": (traits(3000, 1000, **LP, free_variables=2000), {}, AFTER_BLOCK),
     "no phase 1": (traits(3000, 1000, free_variables=1000), {}, f"primal* {AFTER_BLOCK}"),
     "vertex at 0": (traits(3000, 3000, inequalities=(3000, 3000)), {}, f"primal* {AFTER_BLOCK}"),
-    "heavy fill": (traits(3000, 1000, factor_operations=1e9), {}, f"primal* {AFTER_BLOCK}"),
+    "heavy fill": (traits(3000, 1000, factor_work=1e6), {}, f"primal* {AFTER_BLOCK}"),
     "rounded": (traits(3000, 10, **INDEFINITE | {"nearly_convex": True}), {}, AFTER_BLOCK),
     "indefinite": (traits(3000, 1000, **INDEFINITE), {}, f"primal* {AFTER_BLOCK}"),
     "indefinite, with heavy fill": (
@@ -111,3 +114,9 @@ def test_the_plan_leaves_out_what_the_opening_has_tried(method, kind):
     assert tried and whole[len(tried) :] == rest
     opened = opening(method, "auto", False, 20, 10, 30, Start.COLD)
     assert {a._replace(only_if="") for a in tried} <= {a._replace(only_if="") for a in opened}
+
+
+def test_a_first_attempt_may_spend_about_what_the_block_method_would_and_a_gamble_far_less():
+    fair, gamble = traits(9000, 3000, **LP), traits(9000, 3000, free_variables=3000)
+    assert next(plan(fair, Options(), False)).budget == pytest.approx(costs.block(fair), rel=0.1)
+    assert 0 < next(plan(gamble, Options(), False)).budget < costs.block(gamble) / 2

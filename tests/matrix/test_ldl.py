@@ -101,6 +101,28 @@ def test_factors_do_not_depend_on_the_number_of_threads(factorizations):
     assert_allclose(matrix @ solutions[0] + diagonal * solutions[0], right, atol=1e-12)
 
 
+@pytest.mark.parametrize("per_column", [2, 5, 18])
+def test_a_tree_in_parts_gives_the_solution_on_any_number_of_threads(per_column):
+    """Leaves under a grid and a few dense rows: every kind of column, with slots and spills."""
+    random, n, side = np.random.default_rng(per_column), 240_000 // per_column, 60
+    cells = random.integers(side**2, size=n)[:, None] + random.choice([0, 1, side], (n, per_column))
+    rows = np.where(
+        random.random((n, per_column)) < 0.5, cells % side**2, side**2 + random.integers(30, size=cells.shape)
+    )
+    A = sp.csc_array((random.normal(size=rows.size), (rows.ravel(), np.repeat(np.arange(n), per_column))))
+    matrix = sp.block_array([[None, A.T], [A, None]], format="csc")
+    kept = random.random(matrix.shape[0]) < 0.9
+    diagonal = np.where(kept, np.r_[1 + random.random(n), -1 - random.random(A.shape[0])], 0)
+    handle, right, solutions = handles.LDLHandle(matrix), random.normal(size=kept.size), []
+    assert handle.ldl.pattern.parts > 1
+    for workers in (1, 2, 3):
+        assert handle.factorize(diagonal, on_threads(workers))
+        solutions.append(handle.solve(right))
+        assert_array_equal(solutions[-1], solutions[0])
+    assert_allclose((matrix @ solutions[0] + diagonal * solutions[0])[kept], right[kept], atol=1e-8)
+    assert not solutions[0][~kept].any()
+
+
 def test_threads_count_the_inertia_and_stop_at_the_time_limit():
     handle, waves = handles.LDLHandle(grid(20, 3)), -2 * np.cos(np.pi * np.arange(1, 21) / 21)
     handle.factorize(np.full(8000, 5.3), on_threads(3), positives=8000)

@@ -1,13 +1,16 @@
 """Shapes of large problems that must not end in a dense null space."""
 
+import threading
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from hypothesis import given, settings
 
-from activeqp import Problem, solve
+from activeqp import Problem, Solver, solve
+from benchmarks import families
 from tests.campaign.generator import double_integrator
-from tests.support import assert_exact, assert_farkas, assert_ray, randoms
+from tests.support import assert_exact, assert_farkas, assert_ray, inf, randoms
 
 FEW_ITERATIONS = 150  # one constraint at a time would take thousands
 
@@ -49,3 +52,38 @@ def test_a_ray_beside_a_large_null_space():
     Q, row = sp.diags_array(np.r_[random.uniform(1, 2, n), 0, 0]), np.r_[random.uniform(0.1, 1, n), 1, -1]
     problem = Problem(Q, np.r_[np.zeros(n), 1, -2], [row], 100 * n, 100 * n, lower=0)
     assert_ray(problem, solve(problem, iteration_limit=FEW_ITERATIONS))
+
+
+def test_a_ray_is_kept_when_its_point_is_too_far_out_to_be_feasible():
+    p = families.generate("control", 4000)
+    pair = sp.csc_array(([1.0, -1], ([0, 0], [0, 1])), (p.A.shape[0], 2))
+    Q, bounds = sp.block_diag([p.Q, sp.csc_array((2, 2))]), (np.r_[p.lower, 0, 0], np.r_[p.upper, inf, inf])
+    problem = Problem(Q, np.r_[p.c, 1, -2], sp.hstack([p.A, pair]), p.row_lower, p.row_upper, *bounds)
+    assert_ray(problem, result := solve(problem, "block"))
+    assert result.iterations < 3 * solve(p.problem(), "block").iterations
+
+
+@pytest.mark.parametrize("family", ["portfolio", "control", "svm", "obstacle"])
+def test_threads_change_no_bit_and_do_not_outlive_the_solve(family):
+    problem, before = families.generate(family, 30_000).problem(), threading.active_count()
+    one, three = solve(problem), solve(problem, workers=3)
+    assert one.status == "optimal" and threading.active_count() == before
+    assert (one.x.tobytes(), one.y.tobytes()) == (three.x.tobytes(), three.y.tobytes())
+
+
+def test_a_solve_ends_where_no_thread_can_be_started(monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    problem = families.generate("control", 30_000).problem()
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    assert solve(problem, workers=2).x.tobytes() == solve(problem).x.tobytes()
+
+
+def test_dual_steps_on_factors_in_parts():
+    p = families.generate("control", 60_000)
+    solver = Solver(p.problem())
+    solver.solve()
+    solver.update(c=1.0001 * p.c)
+    assert_exact(solver.problem, result := solver.solve())
+    assert result.method == "dual"

@@ -223,7 +223,7 @@ cdef class Block(Method):
             outcome = self.review(solution)
             if outcome == UNFINISHED and (has_stalled(progress) or self.interior.iterations >= most):
                 outcome = DIVERGED
-        if outcome == DIVERGED and progress.least_error <= FAR_OFF:
+        if outcome == DIVERGED and progress.least_error <= FAR_OFF and not solution.has_ray:
             self.stage = FINISHING
             if self.crossover.finish(solution, FINAL_PATIENCE):
                 return SOLVED
@@ -281,11 +281,17 @@ cdef class Block(Method):
         cdef const double* point = self.interior.point
         cdef const double* step = self.interior.step.point
         cdef int n = self.problem.n
-        cdef double excess = self.interior.dual_objective - self.interior.objective  # no feasible point allows any
-        if excess > self.problem.cost_scale * self.interior.objective_size and (
-                self.is_farkas(solution, step + n) or self.is_farkas(solution, point + n)):
+        if self.progress.excessive and (self.is_farkas(solution, step + n) or self.is_farkas(solution, point + n)):
             return FARKAS
-        return RAY if self.may_follow_a_ray() and self.is_ray(solution, point, step) else UNFINISHED
+        if not self.may_follow_a_ray():
+            return UNFINISHED
+        if self.is_ray(solution, point, step):
+            return RAY
+        # Far enough out, rounding hides whether the point is feasible. A search then has only that left to settle.
+        if self.checker.feasible or self.follows_curvature:
+            return UNFINISHED
+        solution.has_ray = self.checker.holds_ray(self.model, solution, self.problem.scale)
+        return DIVERGED if solution.has_ray else UNFINISHED
 
     cdef bint may_follow_a_ray(self) noexcept nogil:
         """The iterate is feasible and not stationary, and its steps are huge."""

@@ -8,6 +8,7 @@ cdef struct Progress:
     double least_error, least_violation, least_mu, lowest_objective
     double tried  # the error at which the crossover was last tried
     int idle  # iterations since any of them improved much
+    int excessive  # iterations in a row whose dual objective has been far above the primal one
     int inflations  # of the pass, so far
 
 

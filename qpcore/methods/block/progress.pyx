@@ -17,11 +17,12 @@ cdef double DESCENT = 1e-7  # of a nonconvex objective, which is progress too
 
 cdef enum:
     PATIENCE = 25  # iterations without progress
+    INFEASIBLE_PATIENCE = 8  # the same, if the multipliers have been running off for as long
     LAST_PATIENCE = 4  # the same, near rounding
 
 
 cdef Progress new_progress() noexcept nogil:
-    return Progress(INFINITY, INFINITY, INFINITY, INFINITY, INFINITY, 0, 0)
+    return Progress(INFINITY, INFINITY, INFINITY, INFINITY, INFINITY, 0, 0, 0)
 
 
 cdef bint record(Progress* progress, Interior interior, bint descending) noexcept nogil:
@@ -41,6 +42,9 @@ cdef bint record(Progress* progress, Interior interior, bint descending) noexcep
     if interior.mu < PROGRESS * progress.least_mu and interior.gap == interior.error > FAR_OFF:
         progress.least_mu = interior.mu  # the relative gap stays near 1 while the objective falls with it
         progress.idle = 0
+    # No feasible point allows a dual objective above the primal one.
+    cdef double excess = (interior.dual_objective - interior.objective) / interior.problem.cost_scale
+    progress.excessive = progress.excessive + 1 if excess > interior.objective_size else 0
     progress.least_violation = min(progress.least_violation, interior.primal_error)
     if progress.least_violation <= ROUNDED_VIOLATION:  # a further fall is no progress
         progress.least_violation = 0
@@ -60,4 +64,6 @@ cdef bint is_time_to_finish(Progress* progress, Interior interior, bint descendi
 
 cdef bint has_stalled(const Progress* progress) noexcept nogil:
     cdef int patience = LAST_PATIENCE if progress.least_error < NEAR_ROUNDING else PATIENCE
+    if progress.least_error > FAR_OFF and progress.excessive > INFEASIBLE_PATIENCE:
+        patience = INFEASIBLE_PATIENCE
     return progress.idle > patience or progress.least_error < LAST_TARGET

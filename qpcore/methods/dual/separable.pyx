@@ -10,8 +10,8 @@ from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memset
 
 from qpcore.matrix.blas cimport cholesky
-from qpcore.matrix.kernels cimport solve_upper, solve_upper_transposed
-from qpcore.matrix.sparse cimport Compressed, Precise, entries, gather
+from qpcore.matrix.kernels cimport axpy, solve_upper, solve_upper_transposed
+from qpcore.matrix.sparse cimport Compressed, Precise, entries, line_dot
 from qpcore.methods.method cimport Method
 from qpcore.problem.certificate cimport Certifier
 from qpcore.problem.check cimport possible_violation
@@ -29,6 +29,7 @@ from qpcore.problem.solution cimport (
 )
 from qpcore.support.control cimport CHECK, OPTIMALITY, Control
 from qpcore.support.memory cimport copy, zero
+from qpcore.support.sweep cimport Piece, Sweep, Tally
 from qpcore.support.tolerances cimport HIDING_RESIDUAL
 
 # Added to the diagonal of the Hessian, which is singular for dependent rows and for rows with no free variable
@@ -36,12 +37,15 @@ cdef double DAMPING = 1e-11  # beside that entry, ...
 cdef double LEAST_DAMPING = 1e-14  # ... and beside what it would be with every variable free
 cdef double NEARLY_SOLVED = 1e-10  # the relative residual from which the last steps correct x itself
 cdef double FLAT = 1e-3  # of its first value: a slope at which the line search ends
+cdef double STUCK = 0.99  # of the last residual
 cdef double ENTRY_WORK = 0.3  # of a step, for each variable and entry of A
 
 cdef enum:
     MOST_STEPS = 60  # and one more for each inequality
     MOST_TRIALS = 50  # of a line search
     LAST_CORRECTIONS = 3
+    MOST_PARTS = 4
+    LEAST_DIVIDED = 100_000  # entries of A
 
 
 def is_separable(Model model not None):
@@ -53,6 +57,57 @@ def is_separable(Model model not None):
             return False
     model.Q.semidefinite = True
     return True
+
+
+cdef void locating_pass(void* method, const Piece* piece, Tally* _) noexcept nogil:
+    (<Separable>method).locate(piece, <Solution>(<Separable>method).solution)
+
+
+cdef void pulling_pass(void* method, const Piece* piece, Tally* _) noexcept nogil:
+    cdef int j
+    for j in range(piece.first, piece.end):
+        (<Separable>method).pull[j] = line_dot((<Separable>method).A, j, (<Separable>method).step)
+
+
+cdef void trying_pass(void* method, const Piece* piece, Tally* tally) noexcept nogil:
+    (<Separable>method).try_length(piece, (<Solution>(<Separable>method).solution).point, tally)
+
+
+cdef inline int first_of_part(Separable method, int p) noexcept nogil:
+    return <int>(<long long>method.n * p // method.parts)
+
+
+cdef void sum_rows(void* method, int p, int _) noexcept nogil:
+    cdef Compressed A = (<Separable>method).A[0]
+    cdef const double* x = (<Solution>(<Separable>method).solution).point
+    cdef int j, e, m = (<Separable>method).m
+    cdef double* value = (<Separable>method).partial + 2 * p * m
+    cdef double term
+    zero(2 * m, value)
+    for j in range(first_of_part(<Separable>method, p), first_of_part(<Separable>method, p + 1)):
+        if x[j] != 0:
+            for e in range(A.start[j], A.start[j + 1]):
+                term = A.value[e] * x[j]
+                value[A.index[e]] += term
+                value[m + A.index[e]] += fabs(term)
+
+
+cdef void sum_hessian(void* method, int p, int _) noexcept nogil:
+    """A Q^-1 A' over the free variables. The first part writes to the Hessian itself."""
+    cdef Compressed A = (<Separable>method).A[0]
+    cdef const signed char* side = (<Solution>(<Separable>method).solution).side
+    cdef Py_ssize_t m = (<Separable>method).m
+    cdef double* hessian = (<Separable>method).partial + p * m * m if p else (<Separable>method).hessian
+    cdef double* row
+    cdef double weight
+    cdef int j, e, k
+    zero(m * m, hessian)
+    for j in range(first_of_part(<Separable>method, p), first_of_part(<Separable>method, p + 1)):
+        if side[j] == 0:
+            for e in range(A.start[j], A.start[j + 1]):
+                row, weight = hessian + A.index[e] * m, A.value[e] * (<Separable>method).inverse[j]
+                for k in range(e, A.start[j + 1]):
+                    row[A.index[k]] += weight * A.value[k]
 
 
 @cython.final
@@ -71,6 +126,12 @@ cdef class Separable(Method):
     cdef double* residual  # Ax - b, over the working rows
     cdef double* whole_diagonal
     cdef Precise* sums
+    cdef Sweep sweep  # over the variables
+    # Sums over the columns of A are taken in parts, for threads. Each has its own A x and |A| |x|, or its own Hessian.
+    cdef int parts
+    cdef double* partial
+    cdef void* solution  # of the current run
+    cdef double length  # of the step that is being tried
 
     def __cinit__(self, Model model not None):
         cdef Py_ssize_t n = model.n, m = model.m
@@ -83,18 +144,24 @@ cdef class Separable(Method):
         self.step, self.value, self.size = self.y + m, self.y + 2 * m, self.y + 3 * m
         self.residual, self.whole_diagonal = self.y + 4 * m, self.y + 5 * m
         self.sums = <Precise*>self.allocate(m * sizeof(Precise))
+        model.A.compress()
+        self.sweep = Sweep.__new__(Sweep)
+        self.sweep.extend(model.n, False, model.A.columns.start, NULL)
+        self.parts = MOST_PARTS if entries(&model.A.columns) >= max(LEAST_DIVIDED, MOST_PARTS * m * m) else 1
+        self.partial = self.doubles(self.parts * max(m * m if self.parts > 1 else 0, 2 * m))
 
     cpdef bint fits(self, Model model) except -1:
         return model.n == self.n and model.m == self.m
 
     cdef int bind(self, Model model, Control control) except -1:
         model.A.compress()
-        self.A = &model.A.columns
+        self.A, self.sweep.control = &model.A.columns, control
         return Method.bind(self, model, control)
 
     cdef Outcome iterate(self, Solution start, bint resume, Solution solution) except? STALLED nogil:
         cdef long long before = self.control.iterations
         self.control.enter(OPTIMALITY)
+        self.solution = <void*>solution
         self.begin(start, resume)
         cdef Outcome outcome = self.maximize(solution)
         if outcome >= STOPPED:
@@ -124,14 +191,14 @@ cdef class Separable(Method):
 
     cdef Outcome maximize(self, Solution solution) except? STALLED nogil:
         cdef Outcome outcome
-        cdef double error
+        cdef double error, last_error = INFINITY
         cdef int i, steps_left = MOST_STEPS
         for i in range(self.m):
             if not self.is_equality(i):
                 steps_left += 1
         while steps_left:
             steps_left -= 1
-            self.locate(solution)
+            self.sweep.run(locating_pass, <void*>self)
             self.control.infeasibility = error = self.measure(solution)
             if not isfinite(error):
                 return DIVERGED
@@ -140,11 +207,15 @@ cdef class Separable(Method):
                 return STOPPED if self.control.expired() else STALLED
             if error <= NEARLY_SOLVED:
                 return self.finish(solution)
+            # Without a feasible point the steps may zigzag, each of them bounded, while y runs off.
+            if error > STUCK * last_error and self.is_farkas(solution, self.y):
+                return FARKAS
+            last_error = error
             if (outcome := self.search_line(solution)) != UNFINISHED:
                 return outcome
         return STALLED
 
-    cdef void locate(self, Solution solution) noexcept nogil:
+    cdef void locate(self, const Piece* piece, Solution solution) noexcept nogil:
         """x(y), and the bounds that hold it."""
         cdef const double* lower = self.model.lower
         cdef const double* upper = self.model.upper
@@ -152,9 +223,8 @@ cdef class Separable(Method):
         cdef signed char* side = solution.side
         cdef double free
         cdef int j
-        gather(self.A, self.y, self.unclipped)
-        for j in range(self.n):
-            self.unclipped[j] = free = -(self.model.c[j] + self.unclipped[j]) * self.inverse[j]
+        for j in range(piece.first, piece.end):
+            self.unclipped[j] = free = -(self.model.c[j] + line_dot(self.A, j, self.y)) * self.inverse[j]
             x[j] = min(max(free, lower[j]), upper[j])
             side[j] = -1 if free <= lower[j] else 1 if free >= upper[j] else 0
 
@@ -162,8 +232,11 @@ cdef class Separable(Method):
         """The working rows are those with a multiplier, and the violated ones. Returns their relative residual."""
         cdef signed char* side = solution.side + self.n
         cdef double error = 0, push
-        cdef int i
-        self.model.A.measure(solution.point, self.value, self.size)
+        cdef int i, p
+        self.control.share(sum_rows, <void*>self, self.parts)
+        zero(2 * self.m, self.value)  # and the sizes
+        for p in range(self.parts):
+            axpy(2 * self.m, 1, self.partial + 2 * p * self.m, self.value)
         for i in range(self.m):
             push = self.y[i] or max(self.value[i] - self.bound(i, 1), 0) or min(self.value[i] - self.bound(i, -1), 0)
             side[i] = 1 if push > 0 else -1 if push < 0 or self.is_equality(i) else 0
@@ -188,20 +261,13 @@ cdef class Separable(Method):
         return True
 
     cdef bint factorize(self, Solution solution) noexcept nogil:
-        cdef const Compressed* A = self.A
         cdef const signed char* side = solution.side
         cdef double* row
-        cdef double weight
         cdef Py_ssize_t i, m = self.m
-        cdef int j, e, k
-        zero(m * m, self.hessian)
-        for j in range(self.n):
-            if side[j]:
-                continue
-            for e in range(A.start[j], A.start[j + 1]):
-                row, weight = self.hessian + A.index[e] * m, A.value[e] * self.inverse[j]
-                for k in range(e, A.start[j + 1]):
-                    row[A.index[k]] += weight * A.value[k]
+        cdef int k
+        self.control.share(sum_hessian, <void*>self, self.parts)
+        for k in range(1, self.parts):
+            axpy(self.m * self.m, 1, self.partial + k * m * m, self.hessian)
         for i in range(m):
             row = self.hessian + i * m
             if side[self.n + i] == 0:
@@ -220,28 +286,23 @@ cdef class Separable(Method):
     cdef Outcome search_line(self, Solution solution) noexcept nogil:
         """The slope along the step is piecewise linear and falls. Newton's method finds its zero, within a bracket.
         No multiplier of an inequality may pass zero."""
-        cdef const double* lower = self.model.lower
-        cdef const double* upper = self.model.upper
-        cdef const double* x = solution.point
-        cdef double first = 0, limit = INFINITY, low = 0, high = INFINITY, slope, curvature, free, moved, length
-        cdef int _, i, j, blocking = -1
-        gather(self.A, self.step, self.pull)
+        cdef double first = 0, limit = INFINITY, low = 0, high = INFINITY, slope, curvature, length
+        cdef int _, i, blocking = -1
+        cdef Tally tally
+        self.sweep.run(pulling_pass, <void*>self)
         for i in range(self.m):
             first += self.step[i] * self.residual[i]
             if self.y[i] * self.step[i] < 0 and not self.is_equality(i) and -self.y[i] / self.step[i] < limit:
                 limit, blocking = -self.y[i] / self.step[i], i
         length = min(1, limit)
         for _ in range(MOST_TRIALS):
-            slope, curvature = first, 0
-            for j in range(self.n):
-                free = self.unclipped[j] - length * self.pull[j] * self.inverse[j]
-                moved = min(max(free, lower[j]), upper[j])
-                slope += self.pull[j] * (moved - x[j])
-                curvature += self.pull[j] * self.pull[j] * self.inverse[j] if moved == free else 0
+            self.length = length
+            tally = self.sweep.run(trying_pass, <void*>self)
+            slope, curvature = first + tally.sum[0], tally.sum[1]
             if fabs(slope) <= FLAT * first or (slope > 0 and length == limit):
                 break
             if slope > 0 and high == INFINITY and limit == INFINITY and slope > length * curvature and (
-                    self.is_farkas(solution)):
+                    self.is_farkas(solution, self.step)):
                 return FARKAS
             low, high = (length, high) if slope > 0 else (low, length)
             length = min(length + slope / curvature if curvature else 10 * length, limit)
@@ -253,9 +314,24 @@ cdef class Separable(Method):
             self.y[blocking] = 0
         return UNFINISHED
 
-    cdef bint is_farkas(self, Solution solution) noexcept nogil:
-        """If the dual function rises for ever along the step."""
-        copy(self.m, self.step, solution.multiplier + self.n)
+    cdef void try_length(self, const Piece* piece, const double* x, Tally* tally) noexcept nogil:
+        """These variables' share in the change of the slope, and in the curvature."""
+        cdef const double* lower = self.model.lower
+        cdef const double* upper = self.model.upper
+        cdef const double* pull = self.pull
+        cdef double free, moved, rate, slope = 0, curvature = 0, length = self.length
+        cdef int j
+        for j in range(piece.first, piece.end):
+            rate = pull[j] * self.inverse[j]
+            free = self.unclipped[j] - length * rate
+            moved = min(max(free, lower[j]), upper[j])
+            slope += pull[j] * (moved - x[j])
+            curvature += pull[j] * rate * (1.0 if moved == free else 0.0)
+        tally.sum[0], tally.sum[1] = slope, curvature
+
+    cdef bint is_farkas(self, Solution solution, const double* direction) noexcept nogil:
+        """If the dual function rises for ever along it."""
+        copy(self.m, direction, solution.multiplier + self.n)
         if not self.checker.proves_infeasible(self.model, solution, self.size):
             return False
         memset(solution.side, 0, self.n + self.m)
@@ -270,7 +346,7 @@ cdef class Separable(Method):
             for i in range(self.m):
                 self.residual[i] = self.value[i] - self.bound(i, side[self.n + i]) if side[self.n + i] else 0
             self.solve()
-            gather(self.A, self.step, self.pull)
+            self.sweep.run(pulling_pass, <void*>self)
             for j in range(self.n):
                 solution.point[j] -= 0 if side[j] else self.pull[j] * self.inverse[j]
             for i in range(self.m):

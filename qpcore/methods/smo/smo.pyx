@@ -118,7 +118,8 @@ cdef class SMO(Method):
 
     cdef inline void place(self, int j, double value) noexcept nogil:
         cdef bint was_free = self.can_rise[j] and self.can_fall[j], is_free = self.lower[j] < value < self.upper[j]
-        self.free += is_free - was_free
+        if is_free != was_free:
+            self.free += 1 if is_free else -1
         if not (is_free and was_free):
             self.changes += 1
         self.u[j] = value

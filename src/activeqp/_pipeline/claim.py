@@ -15,7 +15,7 @@ from activeqp._result import (
     UNBOUNDED,
     Interrupted,
     Result,
-    find_conflicts,
+    find_proof,
     name_variables,
 )
 from qpcore.driver.outcomes import CONVEX, FARKAS, NONNEGATIVE, RAY, SOLVED, STOPPED
@@ -57,7 +57,7 @@ def conclude(problem: Problem, model: Model, answer: Solution, control: Control,
             result._nodes, result._gap_floor = control.nodes, control.gap_floor
             result._needing_bounds = name_variables(problem, context.needing_bounds)
         if status == INFEASIBLE and answer.route[0] != "global":
-            result._conflicts = find_conflicts(problem, model, answer)
+            result._proof = find_proof(model, answer)
         elif status in (LOCAL_OPTIMAL, STATIONARY, UNBOUNDED) and model.Q.semidefinite is False:
             result._indefinite_by_rounding = is_nearly_semidefinite(model.Q, control)
         control.finish()

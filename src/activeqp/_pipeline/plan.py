@@ -28,8 +28,9 @@ DENSE_SPEED = 10_000  # m^3 of a dense Cholesky factorization that takes as long
 
 # The primal method is tried first if it is expected to cost no more than this many block solves.
 WORTH_A_TRY = 1.5
-# Its budget, in block solves. Whoever spends what the alternative costs before turning to it loses at most half.
-FAIR_BUDGET = 1.0
+# It may then spend what a block solve would, so that at most half of the whole is lost, and this much work more.
+MARGIN = 20_000.0
+# Other budgets, in block solves
 GAMBLE = 0.35  # where few steps may do, but nothing says that they will
 NONCONVEX_BUDGET = 5.0  # negative curvature leads to vertices, and lengthens an interior pass
 AMPLE = 500_000.0  # work, in an opening
@@ -111,7 +112,9 @@ def plan(traits: Traits, options: Options, warm: bool, in_sequence: bool = False
                 yield Attempt("block", budget=APPROACH * traits.factor_work, convex=False)
                 yield primal._replace(budget=WHOLE_PASS * traits.factor_work, continues=True)
         verdict_budget = NONCONVEX_BUDGET * costs.block(traits) if options.method == "auto" and indefinite else 0
-        yield Attempt("block", convex=convex, tests_convexity=in_sequence and n > FEW, verdict_budget=verdict_budget)
+        # No penalty has been tried on a step of a sequence, nor on a Q that is indefinite only by rounding.
+        tests_convexity = n > FEW and (in_sequence or not (convex or indefinite or traits.full_Q))
+        yield Attempt("block", convex=convex, tests_convexity=tests_convexity, verdict_budget=verdict_budget)
         if n + m > TINY:
             yield CERTIFICATE._replace(only_if="diverged")
         yield primal
@@ -191,13 +194,15 @@ def _convex_budget(traits: Traits, warm: bool) -> float:
         return 0
     # With a full Q a step reads only the columns of the free variables, of which there are few as a rule.
     if (traits.full_Q and FEW_ROWS * m <= n) or costs.primal(traits) < WORTH_A_TRY * block:
-        return FAIR_BUDGET * block
+        return block + MARGIN
     if n + m > LARGE:
         return 0
     if traits.curved_variables == 0:  # the steps of a linear program are sparse, and often far cheaper than expected
-        return FAIR_BUDGET * block
-    # The crash basis may be near the solution if 0 is a vertex, if free variables take up every row, or if rows are few.
+        return block + MARGIN
+    # The crash basis may be near the solution if 0 is a vertex, free variables take up every row, or rows are few.
     if not warm and (homogeneous >= 0.9 * n or 0 < m <= traits.free_variables or 0 < FEW_ROWS * m <= n <= MEDIUM):
         return GAMBLE * block
-    block = costs.block_with_fill(traits)
-    return FAIR_BUDGET * block if costs.primal(traits) < WORTH_A_TRY * block else 0
+    filled = costs.block_with_fill(traits)
+    if costs.primal(traits) < WORTH_A_TRY * filled:
+        return filled + MARGIN
+    return GAMBLE * filled if GAMBLE * filled > block else 0  # heavy fill, beside which a small null space is cheap

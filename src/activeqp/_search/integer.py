@@ -15,7 +15,7 @@ from activeqp._pipeline.strategy import strategy_for
 from activeqp._search.neighborhood import neighborhood
 from activeqp._search.nonconvex import search_box
 from activeqp._search.points import fixed_at, no_point
-from activeqp._search.sharing import Crew
+from activeqp._search.sharing import Crew, Recipe
 from activeqp._types import Vector
 from qpcore.driver.attempt import Attempt
 from qpcore.driver.driver import Driver
@@ -164,7 +164,7 @@ class IntegerSearch:
             floor = gap_floor(model)
             crew = self._plant(p, root, floor, guess)
             for nodes, name, tighten in STAGES:
-                crew.work_alone(nodes)
+                crew.work(self._taught(crew), nodes)
                 if not crew.has_work() or root.outcome != SOLVED:
                     break
                 tighter = tighten(p, root, self._solve_quietly)
@@ -174,17 +174,21 @@ class IntegerSearch:
                     self._harvest(crew)
                     p, root = tighter
                     crew = self._plant(p, root, floor, self.point)
-            crew.work_alone(NODES_BEFORE_NEIGHBORHOODS)
+            crew.work(self._taught(crew), NODES_BEFORE_NEIGHBORHOODS)
             if root.outcome == SOLVED and self.searches_neighborhoods:
                 self._search_neighborhoods(p, root, crew)
-            teacher = crew.workers[0]
-            assert isinstance(teacher, Brancher)
-            crew.work_together(partial(self.recipe, teacher), partial(self.recipe, None))
+            crew.work_to_the_end(self._taught(crew), partial(self.recipe, None))
             self._harvest(crew)
+
+    def _taught(self, crew: Crew) -> Recipe:
+        """For further threads, which begin with the pseudo-costs of the first."""
+        teacher = crew.workers[0]
+        assert isinstance(teacher, Brancher)
+        return partial(self.recipe, teacher)
 
     def _search_neighborhoods(self, p: MixedProblem, root: Solution, crew: Crew) -> None:
         """For as long as each gives a better incumbent."""
-        brancher, before = crew.workers[0], inf
+        brancher, before = min(crew.workers, key=lambda worker: worker.best_value), inf
         options = replace(self.options, node_limit=NODES_BEFORE_NEIGHBORHOODS, workers=1, executor=None)
         while crew.has_work() and brancher.best_value < before:
             before = brancher.best_value

@@ -62,8 +62,8 @@ def search_box(
         crew = Crew(tree, control, options)
         crew.hire(partial(recipe, bounding))
         if options.executor is not None:
-            crew.work_alone(nodes=1)  # small searches end at the root
-        crew.work_together(partial(recipe, bounding), partial(recipe, bounding))
+            crew.work(partial(recipe, bounding), nodes=1)  # small searches end at the root
+        crew.work_to_the_end(partial(recipe, bounding), partial(recipe, bounding))
         crew.finish()
         found += [worker.best for worker in crew.workers if isinstance(worker, Searcher)]
     return min(filter(None, found), key=lambda answer: -inf if answer.outcome == RAY else answer.objective), missing

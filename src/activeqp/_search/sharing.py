@@ -17,6 +17,7 @@ from qpcore.support.control import Control
 
 SUBTREE_SECONDS = 1.0  # that an executor's worker spends before it hands back what is left
 SUBTREES_AT_ONCE = 64
+WORTH_THREADS = 0.02  # seconds, beside which it costs little to give each thread a relaxation of its own
 
 
 class Worker(Protocol):
@@ -51,24 +52,27 @@ class Crew:
         self.workers.append(recipe(self.tree, self.parts[-1]))
         return self.workers[-1]
 
-    def work_alone(self, nodes: int = -1) -> None:
-        """On this thread, until the tree has so many nodes."""
-        while self.has_work() and not 0 <= nodes <= self.tree.count:
-            self.workers[0].work(SECONDS_BETWEEN_LOOKS, nodes)
-            self.report()
-
-    def work_together(self, recipe: Recipe, remote_recipe: Recipe) -> None:
-        """Under a limit on the counts there is one worker, so that runs repeat."""
+    def work(self, recipe: Recipe, nodes: int = -1) -> None:
+        """Until the tree has so many nodes. Threads join once the search has lasted long enough to be worth them.
+        Under a limit on the counts there is one worker, so that runs repeat."""
         options = self.options
         is_counted = self.control.limits_iterations or options.node_limit is not None
-        threads = 1 if is_counted else options.workers or os.cpu_count() or 1
-        if self.has_work() and options.executor is not None:
-            watch_threads([partial(self._spread, remote_recipe, options.executor)], self.control, self.report)
-        elif self.has_work() and threads > 1:
-            for _ in range(threads - 1):
-                self.hire(recipe)
-            watch_threads([worker.work for worker in self.workers], self.control, self.report)
-        self.work_alone()
+        threads = 1 if is_counted or options.executor is not None else options.workers or os.cpu_count() or 1
+        while self.has_work() and not 0 <= nodes <= self.tree.count:
+            alone = inf if threads == 1 else WORTH_THREADS - self.control.elapsed
+            if alone > 0:
+                self.workers[0].work(min(alone, SECONDS_BETWEEN_LOOKS), nodes)
+            else:
+                while len(self.workers) < threads:
+                    self.hire(recipe)
+                jobs = [partial(worker.work, inf, nodes) for worker in self.workers]
+                watch_threads(jobs, self.control, self.report)
+            self.report()
+
+    def work_to_the_end(self, recipe: Recipe, remote_recipe: Recipe) -> None:
+        if self.has_work() and self.options.executor is not None:
+            watch_threads([partial(self._spread, remote_recipe, self.options.executor)], self.control, self.report)
+        self.work(recipe)
 
     def finish(self) -> None:
         for part in self.parts:

@@ -110,7 +110,11 @@ class Batch:
         left: Sequence[int] = range(self._count)
         needs_python = self._strategy.options.needs_own_control or x0 is not None or warm_start is not None
         if self._is_brief and not needs_python:
-            sides = np.ascontiguousarray(working_sets, np.int8).reshape(self._count, self.n + self.m) if has_memory else None
+            sides = (
+                np.ascontiguousarray(working_sets, np.int8).reshape(self._count, self.n + self.m)
+                if has_memory
+                else None
+            )
             left = self._members.solve(self._parts[:7], sides)
         success = np.ones(self._count, bool)
         success[list(left)] = self._each(self._solve, left)

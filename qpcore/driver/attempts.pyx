@@ -5,6 +5,7 @@ from libc.math cimport INFINITY
 
 from qpcore.methods.dual.dual cimport may_suit_dual
 from qpcore.problem.solution cimport DIVERGED, NOT_APPLICABLE, OUT_OF_BUDGET, RAY, SOLVED, STOPPED, UNDECIDED
+from qpcore.support.memory cimport MANY_LINES
 
 from qpcore.driver import certificates
 from qpcore.driver.attempt import Attempt
@@ -26,6 +27,21 @@ def make_attempts(attempts, Model model, Control control, Solution start, Worksp
             course.make()
         course.hand_over()
     return course.end()
+
+
+@cython.final
+cdef class TooLate(Method):
+    """Stands in once the time is up, since merely to set a method up for a million variables takes a second."""
+
+    def __cinit__(self, attempt):
+        self.route = attempt.method, attempt.backend or "kkt"
+
+    cpdef bint fits(self, Model model) except -1:
+        return True
+
+    cdef int bind(self, Model model, Control control) except -1:
+        Method.bind(self, model, control)
+        return False
 
 
 @cython.final
@@ -88,7 +104,11 @@ cdef class Attempts:
         return 0
 
     cdef int bind(self, attempt, Solution origin, double budget) except -1:
-        cdef Method method = self.workspace.method_for(attempt, self.model, self.control)
+        cdef Method method
+        if origin is None and self.model.n + self.model.m > MANY_LINES and self.control.expired():
+            method = TooLate(attempt)
+        else:
+            method = self.workspace.method_for(attempt, self.model, self.control)
         self.origin, self.found = origin, method.begin_run(self.model, self.control, origin, budget)
         self.method = method
         return 0

@@ -93,6 +93,8 @@ cdef class KKT(Arena):
 
     cdef int analyze(self, Control control) except -1:
         cdef Compressed graph
+        if control.expired():
+            return False
         cdef int* group = self.ints(self.problem.total)
         with nogil:
             self.write_graph(&graph, False)

@@ -37,7 +37,7 @@ cdef class Symbolic(Arena):
     cdef int analyze(self, const Compressed* matrix, const int* group, int factorizations, Control control) except -1:
         self.size = matrix.lines
         cdef EliminationTree tree = self.choose_order(matrix, group, factorizations, control)
-        if tree is None:
+        if tree is None or control.expired():
             return False
         self.nonzeros = tree.nonzeros
         self.operations = tree.operations
@@ -48,16 +48,17 @@ cdef class Symbolic(Arena):
             memcpy(self.position, tree.position, self.size * sizeof(int))
             self.count_lower(matrix)
             self.permute(matrix, True)
-            self.partition(tree)
-            self.reserve_rows(tree)
-            self.list_rows(matrix, tree.parent)
+            if not control.expired():
+                self.partition(tree)
+                self.reserve_rows(tree)
+                self.list_rows(matrix, tree.parent)
         return not control.expired()
 
     cdef EliminationTree choose_order(self, const Compressed* matrix, const int* group, int factorizations,
                                       Control control):
         """By minimum degree, or by nested dissection if that can pay and predicts less work."""
         cdef EliminationTree tree = EliminationTree(self.size)
-        if not minimum_degree(matrix, group, NULL, tree.order, control):
+        if not minimum_degree(matrix, group, NULL, tree.order, control) or control.expired():
             return None
         with nogil:
             tree.build(matrix)

@@ -4,13 +4,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from qpcore.driver.driver import Driver
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution
 from qpcore.support.control import Control
 
 class Members:
-    drivers: list[Driver]
     models: list[Model | None]
     answers: list[Solution | None]
     controls: list[Control | None]

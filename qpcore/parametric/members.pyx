@@ -18,16 +18,17 @@ import numpy as np
 cdef class Members:
     """Takes each member as far as that needs no Python. Each method returns the members that are left to its caller."""
 
-    cdef readonly list drivers, models, answers, controls
+    cdef readonly list models, answers, controls
     cdef readonly object found  # by member: (x, z, y), or zeros without a solution
     cdef readonly object sides
+    cdef list methods  # whose factors are those of the answers
     cdef list equations
+    cdef object strategy
     cdef int n, m
 
     def __cinit__(self, strategy, int count, int n, int m):
-        self.n, self.m = n, m
-        self.drivers = [Driver(strategy, True) for _ in range(count)]
-        self.models, self.answers = [None] * count, [None] * count
+        self.strategy, self.n, self.m = strategy, n, m
+        self.models, self.answers, self.methods = [None] * count, [None] * count, [None] * count
         self.controls, self.equations = [None] * count, [None] * count
         self.found, self.sides = np.zeros((count, 2 * n + m)), np.zeros((count, n + m), np.int8)
 
@@ -40,6 +41,7 @@ cdef class Members:
         cdef Control control
         cdef Model model
         cdef Py_ssize_t k
+        cdef Driver driver = Driver(self.strategy)
         cdef list left = []
         if working_sets is not None and (working_sets.shape[0], working_sets.shape[1]) != self.sides.shape:
             raise ValueError("the working sets are not of this batch's size")
@@ -54,13 +56,16 @@ cdef class Members:
                 start.has_point = False
                 memcpy(start.side, &working_sets[k, 0], self.n + self.m)
             control = Control.__new__(Control)
-            answer = (<Driver>self.drivers[k]).solve(model, control, start)
+            answer = driver.solve(model, control, start)
             self.models[k], self.controls[k], self.answers[k] = model, control, answer
             if answer.status == OPTIMAL and control.error is None:
+                if not (model.has_huge_costs or model.has_remote_bounds):  # else the factors are of another model
+                    self.methods[k] = driver.workspace.primal or driver.workspace.dual
                 copy(2 * self.n + self.m, answer.point, &found[k, 0])  # the multipliers follow it
                 memcpy(&sides[k, 0], answer.side, self.n + self.m)
             else:
                 left.append(k)
+            driver.workspace.forget()
             PyErr_CheckSignals()
         return left
 
@@ -77,16 +82,11 @@ cdef class Members:
             equations = self.equations_of(members[row])
             zero(size, &out[row, 0])
             if equations is None or not equations.refine(&rights[row, 0], &out[row, 0]):
-                self.answers[members[row]] = self.equations[members[row]] = None
+                self.methods[members[row]] = self.equations[members[row]] = None
                 left.append(row)
         return left
 
     cdef Linearization equations_of(self, Py_ssize_t k):
-        cdef Solution answer = self.answers[k]
-        cdef Driver driver = self.drivers[k]
-        cdef Model model = self.models[k]
-        if self.equations[k] is None and answer is not None and answer.status == OPTIMAL and not (
-                model.has_huge_costs or model.has_remote_bounds):
-            self.equations[k] = (from_kept_factors(model, answer, driver.workspace.dual)
-                                 or from_kept_factors(model, answer, driver.workspace.primal))
+        if self.equations[k] is None and self.methods[k] is not None:
+            self.equations[k] = from_kept_factors(self.models[k], self.answers[k], self.methods[k])
         return self.equations[k]

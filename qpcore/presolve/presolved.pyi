@@ -3,6 +3,7 @@ from typing import final
 
 from qpcore.problem.model import Model
 from qpcore.problem.solution import Solution
+from qpcore.support.control import Control
 
 REDUCTIONS: tuple[str, ...]
 
@@ -12,4 +13,4 @@ class Presolved:
     def map_start(self, start: Solution) -> None: ...
     def restore(self, found: Solution) -> Solution: ...
 
-def presolve(model: Model, reductions: Collection[str] = ...) -> Presolved | None: ...
+def presolve(model: Model, reductions: Collection[str] = ..., control: Control | None = None) -> Presolved | None: ...

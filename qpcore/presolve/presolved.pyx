@@ -17,6 +17,7 @@ from qpcore.presolve.singleton_columns cimport remove_singleton_columns
 from qpcore.presolve.singleton_rows cimport remove_singleton_rows
 from qpcore.problem.model cimport Model
 from qpcore.problem.solution cimport FARKAS, RAY, Solution, new_solution
+from qpcore.support.control cimport Control
 from qpcore.support.memory cimport Arena, copy
 
 REDUCTIONS = (
@@ -42,17 +43,18 @@ cdef double WORTH_A_ROUND = 0.002
 cdef double WORTH_A_MODEL = 0.03
 
 
-def presolve(Model model not None, reductions=REDUCTIONS):
-    """The reduced form of a convex model, or None if too little can be removed."""
+def presolve(Model model not None, reductions=REDUCTIONS, Control control=None):
+    """The reduced form of a convex model, or None if too little can be removed or the control expires."""
+    control = control or Control()
     cdef Reducer p = Reducer(model)
     cdef int wanted = sum([1 << k for k, name in enumerate(REDUCTIONS) if name in reductions])
     cdef int j, left = 0, total = model.n + model.m
     with nogil:
-        reduce(p, wanted)
+        reduce(p, wanted, control)
         for j in range(total):
             if p.present[j]:
                 left += 1
-    if total - left < max(WORTH_A_MODEL * total, 1):
+    if total - left < max(WORTH_A_MODEL * total, 1) or control.expired():
         return None
     cdef Presolved form = Presolved(p)
     cdef Model reduced = form.model
@@ -60,9 +62,9 @@ def presolve(Model model not None, reductions=REDUCTIONS):
     return form if finite and reduced.crossed < 0 else None
 
 
-cdef int reduce(Reducer p, int wanted) except -1 nogil:
+cdef int reduce(Reducer p, int wanted, Control control) except -1 nogil:
     p.changes = p.n + p.m
-    while p.changes > WORTH_A_ROUND * (p.n + p.m) and p.round < MOST_ROUNDS:
+    while p.changes > WORTH_A_ROUND * (p.n + p.m) and p.round < MOST_ROUNDS and not control.expired():
         p.changes = 0
         p.round += 1
         if wanted & SINGLETON_ROWS:
@@ -76,7 +78,7 @@ cdef int reduce(Reducer p, int wanted) except -1 nogil:
             remove_fixed_columns(p)
         if wanted & PAIRED_ROWS:
             merge_paired_rows(p)
-        if wanted & DUPLICATE_ROWS and p.round % DUPLICATE_ROUNDS == 1:
+        if wanted & DUPLICATE_ROWS and p.round % DUPLICATE_ROUNDS == 1 and not control.expired():
             merge_duplicate_rows(p)
         if wanted & DOUBLETON_EQUATIONS:
             remove_doubleton_equations(p)

@@ -128,7 +128,7 @@ def test_the_other_backend_is_the_last_resort(failures, status):
 
 
 def test_a_presolved_answer_that_fails_the_check_starts_the_whole_problem(monkeypatch, capsys):
-    def spoiled(model):
+    def spoiled(model, control):
         form = presolve(model)
         return SimpleNamespace(model=form.model.updated(1.001 * vectors(form.model)[0]), restore=form.restore)
 

@@ -104,7 +104,7 @@ def test_factors_do_not_depend_on_the_number_of_threads(factorizations):
 @pytest.mark.parametrize("per_column", [2, 5, 18])
 def test_a_tree_in_parts_gives_the_solution_on_any_number_of_threads(per_column):
     """Leaves under a grid and a few dense rows: every kind of column, with slots and spills."""
-    random, n, side = np.random.default_rng(per_column), 240_000 // per_column, 60
+    random, n, side = np.random.default_rng(per_column), max(240_000 // per_column, 40_000), 60
     cells = random.integers(side**2, size=n)[:, None] + random.choice([0, 1, side], (n, per_column))
     rows = np.where(
         random.random((n, per_column)) < 0.5, cells % side**2, side**2 + random.integers(30, size=cells.shape)

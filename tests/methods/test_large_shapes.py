@@ -8,7 +8,11 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 
 from activeqp import Problem, Solver, solve
+from activeqp._pipeline.strategy import strategy_for
+from activeqp._run import run
 from benchmarks import families
+from qpcore.driver.driver import Driver
+from qpcore.driver.workspace import Workspace
 from tests.campaign.generator import double_integrator
 from tests.support import assert_exact, assert_farkas, assert_ray, inf, randoms
 
@@ -87,3 +91,11 @@ def test_dual_steps_on_factors_in_parts():
     solver.update(c=1.0001 * p.c)
     assert_exact(solver.problem, result := solver.solve())
     assert result.method == "dual"
+
+
+def test_after_its_time_limit_a_large_solve_sets_nothing_up():
+    problem, workspace = families.generate("control", 30_000).problem(), Workspace()
+    driver = Driver(strategy_for(), True, workspace)
+    result = run(driver, problem, problem._model, time_limit=0)
+    assert result.status == "time_limit" and workspace.block is None and np.isfinite(result.residuals).all()
+    assert_exact(problem, run(driver, problem, problem._model))

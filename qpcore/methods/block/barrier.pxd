@@ -44,6 +44,8 @@ cdef class Barrier(Newton):
     cdef int reserve(self) except -1 nogil
     # Free the arrays. Only `reserve` may follow.
     cdef void release(self) noexcept nogil
+    # Between iterations, free the arrays of the trial. Of `step`, only the point is kept.
+    cdef void release_trial(self) noexcept nogil
     cdef bint has_bound(self, int j, int side) noexcept nogil
     # After any change to the iterate but a step: its weights, multipliers and errors.
     cdef void evaluate(self) noexcept nogil

@@ -127,6 +127,13 @@ cdef class Barrier(Newton):
             self.slack[s] = NULL
         self.bounds = 0
 
+    cdef void release_trial(self) noexcept nogil:
+        if self.trial_arrays != NULL and self.step.point == self.trial_arrays:  # the two have changed places
+            copy(self.problem.total, self.step.point, self.trial.point)
+            self.step = self.trial
+        self.discard(self.trial_arrays)
+        self.trial_arrays = NULL
+
     cdef int reserve_trial(self) except -1 nogil:
         cdef Py_ssize_t total = self.problem.total
         if self.trial_arrays == NULL:

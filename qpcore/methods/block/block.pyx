@@ -249,6 +249,8 @@ cdef class Block(Method):
         """Where Q is indefinite only by rounding, its tiny eigenvalues still decide where the stationary point is.
         The weights of the interior pass are larger, and keep the crossover from getting there: try without them."""
         cdef bint known = self.kkt.indefinite
+        if self.problem.total > MANY_LINES:  # room for the crossover
+            self.interior.release_trial()
         if not known or self.follows_curvature:
             if self.crossover.finish(solution, 0):
                 return True

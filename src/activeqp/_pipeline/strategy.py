@@ -5,7 +5,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 from activeqp._options import Options, parse
-from activeqp._pipeline.plan import is_large, opening, plan
+from activeqp._pipeline.plan import BLOCK, LARGE, is_large, opening, plan
 from activeqp._pipeline.rescues import Case, When, checked, rescue
 from activeqp._pipeline.stages import choose_forms
 from activeqp._pipeline.traits import Traits
@@ -51,6 +51,8 @@ class Strategy:
                 control.log(f"form: {name}, with {form.model.n} variables and {form.model.m} rows")
             traits = Traits(form.model, control, workspace, self.convex, is_opened=False) if name else given
             attempts: Iterable[Attempt] = plan(traits, options, warm, in_sequence)
+            if control.stopped() and form.model.n + form.model.m > LARGE:  # a plan would test and order in vain
+                attempts = [BLOCK]
             if options.verbose:
                 attempts = list(attempts)
                 control.log(f"plan: {', then '.join(map(str, attempts))}")

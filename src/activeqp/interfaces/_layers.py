@@ -18,6 +18,7 @@ from activeqp._result import Result, Status
 from activeqp._run import go_on, run
 from activeqp._solver import make_start
 from activeqp._types import Vector
+from qpcore.driver.driver import Driver
 from qpcore.matrix.intake import read_matrix
 from qpcore.parametric.members import Members
 
@@ -105,7 +106,7 @@ class Batch:
             self._parts.append([start] * self._count if shared else self._by_member(start, (*self.shape, size)))
 
         self._members = Members(self._strategy, self._count, self.n, self.m)
-        self._results: dict[int, Result] = {}  # of the members that have needed Python
+        self._solved: dict[int, tuple[Driver, Result]] = {}  # the members that have needed Python
         self._derivatives: dict[int, Derivatives] = {}
         left: Sequence[int] = range(self._count)
         needs_python = self._strategy.options.needs_own_control or x0 is not None or warm_start is not None
@@ -134,15 +135,18 @@ class Batch:
             found[left] = list(responses(self._respond, numbers, rights[left]))
         return found
 
-    def _by_member(self, part: Any, shape: tuple[int, ...]) -> Sequence[Any]:
+    def _by_member(self, part: Any, shape: tuple[int, ...]) -> Any:
         core = shape[len(self.shape) :]
         if sp.issparse(part):
             return [part] * self._count
         part = np.asarray(part, float)
         if len(core) == 2 and part.size == prod(core) and np.isfinite(part).all():
             return [read_matrix(part.reshape(core), "matrix", -1)] * self._count  # one copy, tested once
-        whole: Any = np.ascontiguousarray(np.broadcast_to(part, shape)).reshape(self._count, *core)
-        return whole  # type: ignore[no-any-return]
+        if part.size == prod(core) or part.ndim == 0:
+            return [np.full(core, part.reshape(core) if part.ndim else part)] * self._count
+        return np.ascontiguousarray(part if part.shape == shape else np.broadcast_to(part, shape)).reshape(
+            self._count, *core
+        )
 
     def _solve(self, member: int) -> bool:
         """Or finish what the compiled batch has begun."""
@@ -153,12 +157,13 @@ class Batch:
         except ValueError as error:
             raise ValueError(f"{self._describe(member)}: {error}") from None
         members = self._members
-        driver, model, answer = members.drivers[member], members.models[member], members.answers[member]
-        control, members.answers[member] = members.controls[member], None
+        model, answer, control = members.models[member], members.answers[member], members.controls[member]
+        driver = Driver(self._strategy, True)
         if model is None or answer is None or control is None:
             result = run(driver, problem, problem._model, start)
         else:
             control.end_pause()
+            driver.keep(model, answer)
             result = go_on(driver, problem._with_model(model), model, answer, control)
         if self._settings.epsilon and result.status == Status.INFEASIBLE:
             # Dependent equalities in a narrow type agree only to its rounding.
@@ -167,7 +172,7 @@ class Batch:
             result = run(driver, problem, problem._model)
         if self._settings.on_failure == "raise" and not result.success:
             raise RuntimeError(f"{self._describe(member)} has the status {result.status}: {result.message}")
-        self._results[member] = result
+        self._solved[member] = driver, result
         if result.success:
             members.found[member], members.sides[member] = np.r_[result.x, result.z, result.y], result.working_set
         return result.success
@@ -177,14 +182,20 @@ class Batch:
         return f"member {index[0] if len(index) == 1 else index} of the batch" if index else "the problem"
 
     def _respond(self, member: int, right: Vector) -> Vector:
-        result = self._results.get(member)
-        if result is not None and not result.success:
+        if member in self._solved and not self._solved[member][1].success:
             return np.zeros(right.size)
         if member not in self._derivatives:
-            model = self._members.models[member] if result is None else result._answer.model or result._problem._model
-            assert model is not None
-            self._derivatives[member] = Derivatives(self._members.drivers[member], model, False)
+            self._derivatives[member] = self._differentiate(member)
         return self._derivatives[member].respond(right)
+
+    def _differentiate(self, member: int) -> Derivatives:
+        if member in self._solved:
+            driver, result = self._solved[member]
+            return Derivatives(driver, result._answer.model or result._problem._model, False)
+        model, answer, driver = self._members.models[member], self._members.answers[member], Driver(self._strategy, True)
+        assert model is not None and answer is not None
+        driver.keep(model, answer)
+        return Derivatives(driver, model, False)
 
     def _each(self, work: Callable[..., Item], *arguments: Any) -> list[Item]:
         workers = 1 if self._is_brief else min(self._strategy.options.workers or os.cpu_count() or 1, len(arguments[0]))

@@ -36,7 +36,10 @@ cdef class Face(Arena):
     cdef double* residual
     cdef double primal_size, dual_size  # of the terms in the two kinds of equation
     cdef double most_size  # a cap on the first
-    cdef double error  # relative to those
+    cdef double error, row_error  # relative to those: of all equations, and of the rows alone
+    # What a sum of k terms as large as x leaves in the longest row: sqrt(k) roundings of the total. Right-hand sides that
+    # were summed so make dependent rows inconsistent by that much, and no refinement removes it.
+    cdef double row_rounding
     cdef (double*)[<int>MOST_DIRECTIONS] directions  # each followed by its image; allocated when needed
 
     # Forget the weights, and take regularizations that suit any problem.
@@ -55,7 +58,9 @@ cdef class Face(Arena):
     # Conjugate residuals, for when eigenvalues smaller than the regularization slow refinement.
     cdef int accelerate(self, double wanted, Control control) except -1 nogil
 
-    # Whether the error is at most this, once the rounding that x leaves in Qx is discounted.
+    # Whether the error is at most this, beyond the rounding of the rows ...
+    cdef bint is_solved(self, double error) noexcept nogil
+    # ... and beyond that which x leaves in Qx too.
     cdef bint is_solved_to_rounding(self, double error) noexcept nogil
 
     cdef int factorize(self, Control control) except -1 nogil

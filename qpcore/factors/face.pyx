@@ -62,6 +62,11 @@ cdef class Face(Arena):
         self.side = self.flags(total)
         self.factored = self.flags(total)
         self.point = self.doubles(total)
+        cdef double longest = 0
+        cdef int i
+        for i in range(self.problem.m):
+            longest = max(longest, line_length(&self.problem.rows, i))
+        self.row_rounding = DBL_EPSILON * longest * sqrt(longest)
         self.product, self.residual = kkt.scratch[0], kkt.scratch[1]
 
     cdef void reset(self) noexcept nogil:
@@ -151,7 +156,8 @@ cdef class Face(Arena):
         self.primal_size = min(max(tally.most[<int>POINT], LEAST_SIZE), self.most_size)
         self.dual_size = max(tally.most[<int>GRADIENT], LEAST_SIZE)
         self.dual_size = min(max(self.dual_size, tally.most[<int>POINT + 1]), MOST_LEVERAGE * self.dual_size)
-        self.error = tally.most[<int>RESIDUAL] / self.dual_size + tally.most[<int>RESIDUAL + 1] / self.primal_size
+        self.row_error = tally.most[<int>RESIDUAL + 1] / self.primal_size
+        self.error = tally.most[<int>RESIDUAL] / self.dual_size + self.row_error
 
     cdef void measure_piece(self, const Piece* piece, Tally* tally) noexcept nogil:
         cdef const signed char* side = self.side
@@ -264,6 +270,9 @@ cdef class Face(Arena):
         self.measure()
         return 0
 
+    cdef bint is_solved(self, double error) noexcept nogil:
+        return self.error - min(self.row_error, self.row_rounding) <= error
+
     cdef bint is_solved_to_rounding(self, double error) noexcept nogil:
         cdef const Compressed* Q = &self.problem.hessian
         cdef double terms
@@ -274,4 +283,4 @@ cdef class Face(Arena):
                 terms += fabs(Q.value[e] * self.point[Q.index[e]])
             if not fabs(self.residual[j]) <= error * self.dual_size + SUM_ROUNDING * terms:
                 return False
-        return largest(self.problem.m, self.residual + n) <= error * self.primal_size
+        return largest(self.problem.m, self.residual + n) <= (error + self.row_rounding) * self.primal_size

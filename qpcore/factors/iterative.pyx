@@ -80,6 +80,10 @@ cdef class ConjugateGradients(SymmetricSolver):
                 part = &self.coupling if j < self.n and matrix.index[e] < self.n else &simple
                 part.index[part.start[j + 1]], part.value[part.start[j + 1]] = matrix.index[e], matrix.value[e]
                 part.start[j + 1] += 1
+        cdef Sweep sweep = Sweep.__new__(Sweep)
+        sweep.extend(self.n, False, self.coupling.start, NULL)
+        sweep.extend(self.size, True, NULL, NULL)
+        self.sweep = sweep
         finished = self.preconditioner.analyze(&simple, NULL, control)
         discard_compressed(self, &simple)
         self.step_operations = (ENTRY_OPERATIONS * (entries(&self.coupling) + 2 * self.preconditioner.nonzeros)
@@ -88,6 +92,11 @@ cdef class ConjugateGradients(SymmetricSolver):
         self.nonzeros = self.step_operations
         self.operations = self.preconditioner.operations
         return finished
+
+    cdef int attach(self, Control control) except -1:
+        self.sweep.control = control
+        self.preconditioner.attach(control)
+        return self.direct.attach(control)
 
     cdef bint is_promising(self) noexcept:
         return self.preconditioner.operations + EXPECTED_STEPS * self.step_operations < self.direct.operations
@@ -103,11 +112,8 @@ cdef class ConjugateGradients(SymmetricSolver):
     cdef int factorize(self, const double* diagonal, Control control) except -1 nogil:
         if self.right == NULL:
             self.reserve()
-        if self.sweep is None or self.sweep.control is not control:
+        if self.sweep.control is not control:
             with gil:
-                self.sweep = Sweep.__new__(Sweep)
-                self.sweep.extend(self.n, False, self.coupling.start, NULL)
-                self.sweep.extend(self.size, True, NULL, NULL)
                 self.sweep.control = control
         copy(self.size, diagonal, self.diagonal)
         self.is_unfinished = False

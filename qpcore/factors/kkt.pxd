@@ -25,7 +25,7 @@ cdef class KKT(Arena):
     cdef int* source  # of each entry of the ordered matrix, as `write_graph` numbers them
     cdef double* shift
     cdef double* diagonal
-    cdef Sweep sweep  # on the threads of the last factorization
+    cdef Sweep sweep
     # Three vectors for whoever is at work: one iteration of the interior pass, or one run of rounds on a face.
     cdef (double*)[3] scratch
     cdef const double* factor  # of the current product, ...
@@ -35,6 +35,8 @@ cdef class KKT(Arena):
     cdef int pause, wait  # calls that try no lower Hessian shift: so many after the last try, of which so many are left
     cdef double* curvature_size  # the largest entry in each column of Q
 
+    # The solves and passes that follow belong to this control.
+    cdef int attach(self, Control control) except -1
     # These three return False if the control expires.
     cdef int analyze(self, Control control) except -1
     cdef int factorize(self, Control control) except -1 nogil

@@ -91,6 +91,10 @@ cdef class KKT(Arena):
         self.sweep.extend(problem.n, False, problem.columns.start, problem.hessian.start)
         self.sweep.extend(problem.total, True, problem.rows.start, NULL)
 
+    cdef int attach(self, Control control) except -1:
+        self.sweep.control = control
+        return self.solver.attach(control)
+
     cdef int analyze(self, Control control) except -1:
         cdef Compressed graph
         if control.expired():

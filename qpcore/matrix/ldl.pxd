@@ -26,6 +26,8 @@ cdef class SymmetricSolver(Arena):
     # is 0 is left out, and its unknown comes out 0. Returns False if the control expires.
     cdef int factorize(self, const double* diagonal, Control control) except -1 nogil
     cdef int solve(self, double* x) except -1 nogil
+    # Later solves with the present factors belong to this control. Otherwise they do to that of the factorization.
+    cdef int attach(self, Control control) except -1
 
 
 cdef class SparseLDL(SymmetricSolver):
@@ -34,7 +36,7 @@ cdef class SparseLDL(SymmetricSolver):
     cdef readonly Symbolic pattern
     cdef Schedule schedule
     cdef Factor factor
-    cdef Control control  # of the last factorization; the solves use its threads too
+    cdef Control control
     cdef Shared shared
     cdef list eliminators  # by thread ...
     cdef void** eliminator  # ... and the same for code without the GIL

@@ -21,6 +21,9 @@ cdef class SymmetricSolver(Arena):
     cdef int solve(self, double* x) except -1 nogil:
         raise NotImplementedError
 
+    cdef int attach(self, Control control) except -1:
+        return 0
+
 
 cdef void eliminate_part(void* ldl, int p, int thread) noexcept nogil:
     """The top is only assembled, since it has to wait for the others."""
@@ -59,6 +62,9 @@ cdef class SparseLDL(SymmetricSolver):
         self.operations = pattern.operations
         self.pattern = pattern
         return True
+
+    cdef int attach(self, Control control) except -1:
+        return 0 if self.control is None else SparseLDL.prepare(self, control)
 
     cdef int prepare(self, Control control) except -1:
         """Allocate L and list the work. That waits until the caller has seen the fill."""

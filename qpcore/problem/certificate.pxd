@@ -11,7 +11,7 @@ cdef class Certifier(Checker):
     cdef double cancellation
     cdef bint convex  # the caller says so: negative curvature at the level of rounded data proves nothing
 
-    # Certificates are held to 1e-11 at first, and to 5e-10 by a method that has run out of other ideas.
+    # Certificates are held to 1e-11 at first, and to 5e-10 by the search that follows once the methods have failed.
     cdef void set_lenient(self, bint lenient) noexcept nogil
     # Whether the solution's y, once rid of rounding noise, proves the constraints inconsistent.
     # If so it is scaled to a largest entry near 1, and z = -A'y. Entry i times scale[i] must be

@@ -58,3 +58,13 @@ def test_new_values_and_derivatives():
     predicted = solver.jvp(c=change).x
     solver.update(c=first.c + change)
     assert solver.solve().x - before.x == pytest.approx(predicted, abs=1e-11)
+
+
+def test_a_hot_step_is_not_bound_by_the_limit_of_the_one_before():
+    first = tangled(0.1, 0)
+    solver = Solver(first, method="block")
+    steps = solver.solve().iterations
+    solver = Solver(first, method="block")
+    assert solver.solve(iteration_limit=steps - 1).status == "iteration_limit"
+    assert_exact(first, result := solver.solve())
+    assert result.iterations < steps / 2

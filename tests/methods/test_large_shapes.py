@@ -99,3 +99,15 @@ def test_after_its_time_limit_a_large_solve_sets_nothing_up():
     result = run(driver, problem, problem._model, time_limit=0)
     assert result.status == "time_limit" and workspace.block is None and np.isfinite(result.residuals).all()
     assert_exact(problem, run(driver, problem, problem._model))
+
+
+@pytest.mark.parametrize("method", ["auto", "block"])
+@pytest.mark.parametrize("seed", range(3))
+def test_long_dependent_rows_that_agree_only_to_rounding(method, seed):
+    random, n = np.random.default_rng(seed), 100_000
+    groups = [random.integers(count, size=n) for count in (2, 6, 50)]
+    A, design = sp.vstack([sp.csr_array((np.ones(n), (g, np.arange(n)))) for g in groups]), random.lognormal(5, 0.6, n)
+    totals = A @ (design * np.exp(sum(random.normal(0, 0.3, 50)[g] for g in groups)).clip(0.55, 1.9))
+    problem = Problem(sp.diags_array(1 / design), -np.ones(n), A, totals, totals, 0.5 * design, 2 * design)
+    assert_exact(problem, result := solve(problem, method))
+    assert result.iterations < (12 if method == "auto" else 25)

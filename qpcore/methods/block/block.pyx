@@ -90,7 +90,10 @@ cdef class Block(Method):
             self.stage = NO_PASS
             self.crossover.from_interior = False
         Method.bind(self, model, control)
-        self.interior.control = self.crossover.control = self.kkt.sweep.control = control
+        self.interior.control = self.crossover.control = control
+        self.kkt.attach(control)
+        if self.kkt.solver.is_unfinished:
+            self.crossover.face.has_factors = False
         if self.curvature is not None:
             self.curvature.control = control
         if model.Q.semidefinite is False:
@@ -248,10 +251,9 @@ cdef class Block(Method):
     cdef int try_to_finish(self, Solution solution) except -1 nogil:
         """Where Q is indefinite only by rounding, its tiny eigenvalues still decide where the stationary point is.
         The weights of the interior pass are larger, and keep the crossover from getting there: try without them."""
-        cdef bint known = self.kkt.indefinite
         if self.problem.total > MANY_LINES:  # room for the crossover
             self.interior.release_trial()
-        if not known or self.follows_curvature:
+        if not self.kkt.indefinite or self.follows_curvature:
             if self.crossover.finish(solution, 0):
                 return True
             if not self.kkt.test_definiteness(self.control):
@@ -260,10 +262,7 @@ cdef class Block(Method):
         self.crossover.face.reset()
         # Otherwise the rounding of a row that is eliminated first would drown those eigenvalues.
         self.crossover.face.raise_regularization()
-        if self.crossover.finish(solution, 0):
-            return True
-        self.crossover.start_from_interior(self.interior)
-        return known and self.crossover.finish(solution, 0)
+        return self.crossover.finish(solution, 0)
 
     cdef Outcome review(self, Solution solution) except? STALLED nogil:
         """Whether the pass has to end short of a solution."""

@@ -11,7 +11,6 @@ from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy
 
 from qpcore.factors.kkt cimport KKT
-from qpcore.matrix.kernels cimport largest
 from qpcore.matrix.sparse cimport Compressed, entries
 from qpcore.methods.block.newton cimport EQUAL
 from qpcore.methods.block.sides cimport Side
@@ -25,7 +24,6 @@ cdef double GOOD_ENOUGH = 1e-13  # the error of a working set's equations that n
 cdef double CORRECTION_ERROR = 1e-8  # of a last correction, beside the residual that it removes
 cdef double BEYOND_REFINEMENT = 1e3  # times that error: a violation that further refinement would not remove
 cdef double HOPELESS = 1e-3  # that error, at a first try: more of the interior pass then costs less than refinement
-cdef double RUNAWAY = 1e5  # multipliers this far beyond the terms that are allowed for belong to dependent rows
 cdef double NEAR_MISS = 0.01  # if nothing goes wrong before this share of the way, the point is not far off
 cdef double FIRST_CROSSINGS = 3  # else: how much later than the first a constraint may go wrong and be changed
 cdef double GAIN = 0.7  # a round gains if it leaves this share of the fewest wrong constraints so far
@@ -158,7 +156,8 @@ cdef class Crossover(Arena):
     cdef int lower_regularization(self) except -1 nogil:
         """Unsolved equations may come from eigenvalues of Q below the regularization. Returns whether that has
         been lowered."""
-        if self.face.is_barely_regularized or self.face.error <= FACE_TOLERANCE or not entries(&self.problem.hessian):
+        if (self.face.is_barely_regularized or self.face.is_solved(FACE_TOLERANCE)
+                or not entries(&self.problem.hessian)):
             return False
         self.face.kkt.test_definiteness(self.control)
         self.face.is_barely_regularized = True
@@ -184,10 +183,8 @@ cdef class Crossover(Arena):
 
     cdef int confirm(self, Solution solution) except -1 nogil:
         """The check, for a working set that has nothing left to exchange."""
-        if largest(self.problem.m, self.face.point + self.problem.n) > RUNAWAY * self.face.dual_size:
-            return False
         solution.refined = False
-        if not self.exacting and self.face.error <= FACE_TOLERANCE and self.measure(solution):
+        if not self.exacting and self.face.is_solved(FACE_TOLERANCE) and self.measure(solution):
             return True
 
         # Where Q is stiff or the multipliers are large, the gradient is mostly rounding. Sum it precisely.

@@ -3,20 +3,16 @@
 cimport cython
 from libc.math cimport fabs, sqrt
 
-from qpcore.matrix.kernels cimport axpy, largest
+from qpcore.matrix.kernels cimport axpy
 from qpcore.methods.block.barrier cimport AFFINE, CENTERED, RECENTERED, UPPER, Step
 from qpcore.methods.block.curvature cimport scatter
 from qpcore.methods.block.newton cimport BOUNDED, EQUAL
 
 cdef enum:
-    MOST_FACTORIZATIONS = 3  # in one iteration
     MOST_CORRECTORS = 2
     MOST_SHORT_STEPS = 3  # in a row, before the iterate is moved back inside
     MOST_INFLATIONS = 4
     MOST_NONCONVEX_INFLATIONS = 100
-
-cdef double FIRST_DRIFT_LIMIT = 1e4  # of y, beside the terms of the gradient
-cdef double DRIFT_STEP = 30
 
 # The first point, and moving back inside
 cdef double INTERIOR = 5  # the first slacks and duals, beside the typical force on a bound
@@ -63,7 +59,6 @@ cdef inline double bound_of(Interior interior, int j, int side) noexcept nogil:
 @cython.final
 cdef class Interior(Barrier):
     cdef int reset(self) except -1 nogil:
-        self.drift_limit = FIRST_DRIFT_LIMIT
         self.iterations = self.short_steps = self.inflations = 0
         self.error = 0
         self.reset_regularization()
@@ -105,7 +100,7 @@ cdef class Interior(Barrier):
             return True
         for j in range(total):
             self.weight[j] = 1 if self.kind[j] == BOUNDED else 0
-        if not self.factorize_roughly():
+        if not self.factorize():
             return False
         self.kkt.multiply(self.point, self.product)
         for j in range(total):
@@ -139,13 +134,9 @@ cdef class Interior(Barrier):
                     self.dual[side][j] = (self.dual[side][j] + shift) * min(1, FAR_SLACK * shift / self.slack[side][j])
 
     cdef int advance(self) except -1 nogil:
-        cdef int _
-        for _ in range(MOST_FACTORIZATIONS):
-            if not self.factorize():
-                return False
-            self.shrink_multipliers()
-            if self.find_step():
-                break
+        if not self.factorize():
+            return False
+        self.find_step()
         if self.kkt.solver.is_unfinished:
             return False
         cdef bint may_inflate = (self.inflations < MOST_NONCONVEX_INFLATIONS and self.error > NONCONVEX_INFLATABLE
@@ -156,28 +147,6 @@ cdef class Interior(Barrier):
             self.inflate()
         self.iterations += 1
         return True
-
-    cdef int shrink_multipliers(self) except -1 nogil:
-        """Where equalities are dependent, rounding lets y drift along the null space of A', until its own rounding
-        drowns the gradient. A solve with A'y on the right gives the least y with the same A'y."""
-        cdef double* least = self.residual
-        cdef double* y = self.right
-        cdef int j, n = self.problem.n, m = self.problem.m
-        if self.largest_multiplier < self.drift_limit * self.gradient_size:
-            return 0
-        for j in range(n + m):
-            y[j] = self.point[j] if j >= n and self.kind[j] == EQUAL else 0
-        self.kkt.multiply(y, least)
-        self.kkt.solver.solve(least)
-        for j in range(n, n + m):
-            least[j] = least[j] if self.kind[j] == EQUAL else 0
-        if not DRIFT_STEP * largest(m, least + n) < largest(m, y + n):  # y has to be that large
-            self.drift_limit = DRIFT_STEP * self.largest_multiplier / self.gradient_size
-            return 0
-        for j in range(n, n + m):
-            self.point[j] += least[j] - y[j]
-        self.evaluate()
-        return 0
 
     cdef void inflate(self) noexcept nogil:
         """Steps stay short where mu has fallen faster than the residuals, so that the duals cannot grow to the
@@ -200,7 +169,6 @@ cdef class Interior(Barrier):
         self.inflated = self.iterations
 
     cdef int find_step(self) except -1 nogil:
-        """Returns False if rounding has ruined the step, and a new factorization would do better."""
         cdef int _
         # The predictor aims at slack * dual = 0. The less it achieves, the more the corrector centers.
         self.find_newton_step(AFFINE, 0, 0, 0, 0)
@@ -209,14 +177,13 @@ cdef class Interior(Barrier):
             mu = max(mu, self.mu * min(1, NONCONVEX_LAG * self.dual_error / self.gap))
 
         # The second-order term is that of a whole predictor step, and misleads if only a sliver is possible.
-        if not self.find_newton_step(CENTERED, mu, min(1, length(&self.step) / TRUSTED_STEP), 0, 0):
-            return False
+        self.find_newton_step(CENTERED, mu, min(1, length(&self.step) / TRUSTED_STEP), 0, 0)
         cdef double solve_operations = self.kkt.solver.nonzeros + LINE_OPERATIONS * self.problem.total
         if length(&self.step) < SHORT_STEP or self.kkt.solver.operations > CORRECTOR_COST * solve_operations:
             for _ in range(MOST_CORRECTORS):
                 if not self.recenter(mu):
                     break
-        return True
+        return 0
 
     cdef int recenter(self, double mu) except -1 nogil:
         """Gondzio's corrector (1996): pull the products at a longer step back toward mu.

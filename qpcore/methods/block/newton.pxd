@@ -28,11 +28,10 @@ cdef class Newton(Arena):
     cdef double primal_regularization, dual_regularization
 
     cdef void reset_regularization(self) noexcept nogil
-    # Both return False if the control expires. The second is for a solve that is not refined, and need not be accurate.
+    # False if the control expires.
     cdef int factorize(self) except -1 nogil
-    cdef int factorize_roughly(self) except -1 nogil
     # Refine a solution toward the unregularized equations, and adjust the regularization for the next factorization.
-    # Returns whether the solution is of use. `spare` is workspace.
+    # `spare` is workspace.
     cdef int refine(self, double* solution, double* spare) except -1 nogil
 
     cdef void write_shifts(self, const Piece* piece) noexcept nogil

@@ -37,6 +37,8 @@ cdef double DAMPING = 1e-11  # beside that entry, ...
 cdef double LEAST_DAMPING = 1e-14  # ... and beside what it would be with every variable free
 cdef double NEARLY_SOLVED = 1e-10  # the relative residual from which the last steps correct x itself
 cdef double FLAT = 1e-3  # of its first value: a slope at which the line search ends
+# Of a row's terms. Dependent rows disagree by that much, which leaves a slope along their null space that never flattens.
+cdef double LONG_SUM_ROUNDING = 1e-12
 cdef double STUCK = 0.99  # of the last residual
 cdef double ENTRY_WORK = 0.3  # of a step, for each variable and entry of A
 
@@ -286,12 +288,13 @@ cdef class Separable(Method):
     cdef Outcome search_line(self, Solution solution) noexcept nogil:
         """The slope along the step is piecewise linear and falls. Newton's method finds its zero, within a bracket.
         No multiplier of an inequality may pass zero."""
-        cdef double first = 0, limit = INFINITY, low = 0, high = INFINITY, slope, curvature, length
+        cdef double first = 0, noise = 0, limit = INFINITY, low = 0, high = INFINITY, slope, curvature, length
         cdef int _, i, blocking = -1
         cdef Tally tally
         self.sweep.run(pulling_pass, <void*>self)
         for i in range(self.m):
             first += self.step[i] * self.residual[i]
+            noise += LONG_SUM_ROUNDING * fabs(self.step[i]) * self.size[i]
             if self.y[i] * self.step[i] < 0 and not self.is_equality(i) and -self.y[i] / self.step[i] < limit:
                 limit, blocking = -self.y[i] / self.step[i], i
         length = min(1, limit)
@@ -299,7 +302,7 @@ cdef class Separable(Method):
             self.length = length
             tally = self.sweep.run(trying_pass, <void*>self)
             slope, curvature = first + tally.sum[0], tally.sum[1]
-            if fabs(slope) <= FLAT * first or (slope > 0 and length == limit):
+            if fabs(slope) <= FLAT * first + noise or (slope > 0 and length == limit):
                 break
             if slope > 0 and high == INFINITY and limit == INFINITY and slope > length * curvature and (
                     self.is_farkas(solution, self.step)):

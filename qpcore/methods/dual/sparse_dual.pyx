@@ -68,6 +68,7 @@ cdef class SparseDual(DualMethod):
 
     cdef int bind(self, Model model, Control control) except -1:
         Method.bind(self, model, control)
+        self.kkt.attach(control)
         if not self.analyzed:
             self.analyzed = self.has_values = self.kkt.analyze(control)
         elif not self.has_values:

@@ -22,7 +22,6 @@ cdef class Objective(Arena):
     cdef Vector product  # Q p, for the p last applied
     cdef double curvature  # p'Qp
     cdef double curvature_size  # a bound on its terms
-    cdef double direction_error  # the squared relative error to expect in a direction, over FLAT
     cdef double noise  # the rounding error to expect in the gradient last evaluated
     cdef double work  # of the last product, in the unit of a method's budget
     cdef double* diagonal_size

@@ -11,6 +11,7 @@ from qpcore.support.memory cimport zero
 # A pivot of the reduced Hessian is a difference of squares. Below this share of them it is not
 # trusted, and the curvature is measured along the direction itself, which is accurate to FLAT.
 cdef double LEAST_CURVATURE = 1e-10
+cdef double DIRECTION_ERROR = 1e-11  # the squared relative error to expect in a direction, over FLAT
 cdef double FLAT = 1e-15
 cdef double GRADIENT_ROUNDING = 1e-15
 cdef double PRODUCT_WORK = 0.2  # for each entry of Qp ...
@@ -79,7 +80,7 @@ cdef class Objective(Arena):
                     steepest = max(steepest, self.diagonal_size[j])
         # The second term covers curvature that comes only from rounding errors in p.
         self.curvature = curvature
-        self.curvature_size = size + self.direction_error * steepest * length
+        self.curvature_size = size + DIRECTION_ERROR * steepest * length
 
     cdef int curvature_sign(self) noexcept nogil:
         return (1 if self.curvature > FLAT * self.curvature_size

@@ -21,7 +21,7 @@ cdef class Primal(Method):
     cdef bint resumable, same_bounds
     cdef int failed_checks, setbacks, perturbations, escapes
 
-    cdef Outcome descend(self, Solution solution, Solution start, bint resume, bint lenient) except? STALLED nogil
+    cdef Outcome descend(self, Solution solution, Solution start, bint resume) except? STALLED nogil
     cdef int set_out(self, Solution start) except -1
     cdef Outcome conclude(self, Solution solution) except? STALLED nogil
     cdef void note_removal(self) noexcept nogil

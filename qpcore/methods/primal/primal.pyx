@@ -36,9 +36,6 @@ cdef double TIGHTEN = 0.01
 cdef double SUSPECT = 1e-10  # a residual above this may be why the check failed
 cdef double PERTURBATION = 1e-6  # each removal shrinks the next tenfold
 cdef double PIVOT_FLOOR = 1e-11
-cdef double LENIENT_PIVOT_FLOOR = 1e-9
-cdef double DIRECTION_ERROR = 1e-11  # see Objective
-cdef double LENIENT_DIRECTION_ERROR = 1e-3
 
 cdef enum:
     MOST_PERTURBATIONS = 4
@@ -76,28 +73,23 @@ cdef class Primal(Method):
         self.descent.space.budget = self.budget
         self.descent.space.work = 0
         self.descent.first_step = self.descent.steps
-        cdef Outcome outcome = self.descend(solution, start, resume, False)
-        if outcome == STALLED:
-            outcome = self.descend(solution, None, False, True)
+        cdef Outcome outcome = self.descend(solution, start, resume)
         self.control.work += self.descent.space.work
         solution.met_negative_curvature = self.descent.met_negative_curvature
         self.resumable = outcome in (SOLVED, FARKAS, OUT_OF_BUDGET)
         self.was_solved = outcome == SOLVED
         return outcome
 
-    cdef Outcome descend(self, Solution solution, Solution start, bint resume, bint lenient) except? STALLED nogil:
-        """A lenient descent takes more for rounding error: pivots, curvature, and the sums in a certificate."""
+    cdef Outcome descend(self, Solution solution, Solution start, bint resume) except? STALLED nogil:
         self.descent.feasibility, self.descent.optimality = PRIMAL_TOLERANCE, DUAL_TOLERANCE
         self.descent.perturbation = PERTURBATION
-        self.descent.ratio.floor = LENIENT_PIVOT_FLOOR if lenient else PIVOT_FLOOR
+        self.descent.ratio.floor = PIVOT_FLOOR
         self.descent.prices_by_column = False
         self.descent.begin()
         self.failed_checks = self.setbacks = self.perturbations = self.escapes = 0
-        self.descent.objective.direction_error = LENIENT_DIRECTION_ERROR if lenient else DIRECTION_ERROR
-        self.checker.set_lenient(lenient)
         if not resume:
             with gil:
-                self.set_out(self.descent.objective.guess() if start is None and not lenient else start)
+                self.set_out(self.descent.objective.guess() if start is None else start)
         if resume and self.descent.hessian.definite:
             self.control.enter(OPTIMALITY)
             if self.same_bounds:

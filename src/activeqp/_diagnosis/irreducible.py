@@ -98,20 +98,25 @@ def _holding(model: Model, sides: NDArray[np.int8]) -> Model:
 
 def _filter(model: Model, weights: NDArray[np.float64], deadline: float) -> tuple[NDArray[np.int8], bool]:
     """The sides that are left of a Farkas vector's, and whether each has been shown to be needed."""
-    driver, is_settled = Driver(strategy_for("primal", convex=True), repeated=True), True
-    sides = np.sign(weights).astype(np.int8)
-    for k in np.argsort(abs(weights) * scale_factors(model)):  # a small part in the proof is the likeliest to be spare
-        if not sides[k]:
-            continue
-        if time.monotonic() >= deadline:
-            return sides, False
-        trial = sides.copy()
-        trial[k] = 0
-        found = _solve(driver, _holding(model, trial), deadline)
-        if found.outcome == FARKAS:
-            sides = np.where(np.r_[found.z, found.y] != 0, trial, 0)
-        is_settled &= found.outcome in (SOLVED, FARKAS)
-    return sides, is_settled
+    driver, sides = Driver(strategy_for("primal", convex=True), repeated=True), np.sign(weights).astype(np.int8)
+    # A small part in the proof is the likeliest to be spare. A trial that rounding leaves undecided may be plain once the
+    # set has shrunk, so it is made again for as long as that happens.
+    waiting, size = np.argsort(abs(weights) * scale_factors(model)).tolist(), inf
+    while waiting and np.count_nonzero(sides) < size:
+        trials, waiting, size = waiting, [], np.count_nonzero(sides)
+        for k in trials:
+            if not sides[k]:
+                continue
+            if time.monotonic() >= deadline:
+                return sides, False
+            trial = sides.copy()
+            trial[k] = 0
+            found = _solve(driver, _holding(model, trial), deadline)
+            if found.outcome == FARKAS:
+                sides = np.where(np.r_[found.z, found.y] != 0, trial, 0)
+            elif found.outcome != SOLVED:
+                waiting.append(k)
+    return sides, not sides[waiting].any()
 
 
 def conflict_problem(problem: Problem, members: list[Member]) -> Problem:

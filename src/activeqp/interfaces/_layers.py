@@ -142,8 +142,8 @@ class Batch:
         part = np.asarray(part, float)
         if len(core) == 2 and part.size == prod(core) and np.isfinite(part).all():
             return [read_matrix(part.reshape(core), "matrix", -1)] * self._count  # one copy, tested once
-        if part.size == prod(core) or part.ndim == 0:
-            return [np.full(core, part.reshape(core) if part.ndim else part)] * self._count
+        if part.ndim <= len(core):
+            return [np.full(core, part)] * self._count
         return np.ascontiguousarray(part if part.shape == shape else np.broadcast_to(part, shape)).reshape(
             self._count, *core
         )

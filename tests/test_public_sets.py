@@ -174,3 +174,17 @@ def test_flows_that_span_twelve_orders(path, seed):
     result = activeqp.solve(problem)
     assert_exact(problem, result)
     assert result.objective == pytest.approx(5698097498.14, rel=1e-10)
+
+
+@public("qplib_convex/QPLIB_9002.mat")
+def test_multipliers_that_drift_along_dependent_rows_are_shrunk(path):
+    """The block method then finishes about half of the reorderings by itself, and else none."""
+    p = load(path)
+    results = (activeqp.solve(p.shuffled(seed).problem(), "block", iteration_limit=150) for seed in range(30))
+    assert sum(result.success for result in results) >= 4
+
+
+@public("maros_meszaros/STADAT3.mat")
+def test_an_interior_pass_whose_steps_stay_short_is_moved_back_inside(path):
+    result = activeqp.solve(activeqp.read(path), "block")
+    assert result.status == "optimal" and result.iterations < 45

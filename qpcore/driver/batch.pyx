@@ -35,7 +35,7 @@ def solve_all(strategy, list models not None, int workers, time_limit, iteration
 
 
 cdef void run_member(void* round, int k, int _) noexcept nogil:
-    """To catch an exception takes the GIL. So the call is unchecked, and one that fails leaves its exception pending."""
+    """To catch an exception takes the GIL. So the call is unchecked, and leaves any exception pending."""
     cdef void* driver = (<Round>round).running[k]
     if driver == NULL:
         return

@@ -23,7 +23,7 @@ cdef Driver spare = None  # guarded by the GIL
 
 
 def borrow_driver(strategy):
-    """For one solve. To build a driver and its dense workspace takes as long as a tiny solve, so the last one is kept."""
+    """For one solve. A driver with its dense workspace takes as long to build as a tiny solve, so one is kept."""
     global spare
     cdef Driver driver = spare
     spare = None
@@ -234,7 +234,8 @@ cdef class Driver:
 
         if self.stage == OPENING:
             self.stage = FORMS
-            self.forms = self.strategy.stages(self.model, self.control, self.workspace, self.kind == WARM, self.repeated)
+            self.forms = self.strategy.stages(self.model, self.control, self.workspace, self.kind == WARM,
+                                              self.repeated)
         else:
             if best.outcome != NOT_APPLICABLE and best.error < INFINITY:
                 self.start = best.copy()

@@ -37,8 +37,8 @@ cdef class Face(Arena):
     cdef double primal_size, dual_size  # of the terms in the two kinds of equation
     cdef double most_size  # a cap on the first
     cdef double error, row_error  # relative to those: of all equations, and of the rows alone
-    # What a sum of k terms as large as x leaves in the longest row: sqrt(k) roundings of the total. Right-hand sides that
-    # were summed so make dependent rows inconsistent by that much, and no refinement removes it.
+    # What a sum of k terms as large as x leaves in the longest row: sqrt(k) roundings of the total. Right-hand sides
+    # that were summed so make dependent rows inconsistent by that much, and no refinement removes it.
     cdef double row_rounding
     cdef (double*)[<int>MOST_DIRECTIONS] directions  # each followed by its image; allocated when needed
 

@@ -1,7 +1,8 @@
-from typing import Self
+from typing import Self, final
 
 from qpcore.matrix.ldl import SparseLDL, SymmetricSolver
 
+@final
 class ConjugateGradients(SymmetricSolver):
     direct: SparseLDL
     is_direct: bool

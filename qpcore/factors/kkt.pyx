@@ -24,7 +24,7 @@ cdef enum:
     SHORT_COLUMN = 12
     DENSE_RATIO = 4
 
-# For each entry of the matrix: operations beside which a second ordering costs little, and entries of L that it may save.
+# For each entry of the matrix: operations that dwarf a second ordering, and entries of L that it may save.
 cdef double HEAVY_FILL = 4000, MUCH_FILL = 2.5
 cdef double FAR_CHEAPER = 4, FAR_SPARSER = 0.7  # to be worth giving up the range-space form's stable pivots
 

@@ -16,6 +16,6 @@ cdef struct Part:
     int end_supernode
 
 
-# Renumber a tree that is in postorder, by parts and within those by kinds. That changes no fill. The parts depend on the
-# tree alone. Returns them, and sets `count` to how many come before the top.
+# Renumber a tree that is in postorder, by parts and within those by kinds. That changes no fill. The parts depend on
+# the tree alone. Returns them, and sets `count` to how many come before the top.
 cdef Part* arrange(Arena owner, EliminationTree tree, int* count) except NULL nogil

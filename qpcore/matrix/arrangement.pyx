@@ -1,7 +1,7 @@
 """Divides an elimination tree into parts for threads and caches (Geist and Ng, 1989), and its columns into kinds."""
 
 cdef int LONGEST_SHORT = 13  # entries below the diagonal
-cdef double MOST_LISTED = 1e9  # entries of L: with more, a 32-bit number may not say where a short column's product goes
+cdef double MOST_LISTED = 1e9  # entries of L: with more, 32 bits may not say where a short column's product goes
 
 # The weight of a column is its entries and this many more, as in the time of a solve.
 cdef double COLUMN_WEIGHT = 4

@@ -25,7 +25,8 @@ cdef int remove_fixed_columns(Reducer p) except -1 nogil:
         elif p.length[j] == 0 and p.coupled[j] == 0 and p.diagonal[j] > 0:
             value = min(max(-p.c[j] / p.diagonal[j], p.lower[j]), p.upper[j])
             if isfinite(value):
-                fix(p, j, value, 0 if p.lower[j] == p.upper[j] else 1 if value == p.upper[j] else -1 if value == p.lower[j] else 0)
+                fix(p, j, value, 0 if p.lower[j] == p.upper[j] else 1 if value == p.upper[j]
+                    else -1 if value == p.lower[j] else 0)
     return 0
 
 

@@ -13,9 +13,9 @@
 /* A residual above this, beside the typical bound or the largest cost, could hide a certificate. */
 #define QP_HIDING_RESIDUAL 1e-9
 
-/* On the scaled problem, beside the largest x or the largest term of the gradient: a smaller violation or wrongly signed
- * multiplier changes no working set, and equations with a larger residual may have no solution. It is far enough below
- * the check that scaling back does not fail it. */
+/* On the scaled problem, beside the largest x or the largest term of the gradient: a smaller violation or wrongly
+ * signed multiplier changes no working set, and equations with a larger residual may have no solution. It is far enough
+ * below the check that scaling back does not fail it. */
 #define QP_FACE_TOLERANCE 1e-11
 
 /* The relative residual of a working set's equations at which refinement stops: some dozens of roundings. */

@@ -62,6 +62,15 @@ def test_variables_without_curvature_do_not_spoil_the_verdict(seed, least_curvat
     assert called_a_minimizer == (least_curvature > 0)
 
 
+def test_a_way_down_that_stays_on_bounds_with_zero_multipliers():
+    """The most negative curvature is along (1, -1, 0), which the bounds block both ways."""
+    problem = Problem([[1, 9, 0], [9, 1, 0], [0, 0, -1]], None, lower=[0, 0, -1], upper=1)
+    assert not is_semidefinite(problem._model.Q, Control())
+    at_zero = new_start(3, 0, np.zeros(3), "x", [-1, -1, 0], None)
+    found = Block(Scaled(problem._model), convex=False).run(problem._model, Control(), at_zero)
+    assert found.outcome == SOLVED and found.objective == pytest.approx(-0.5)
+
+
 def test_a_ray_needs_no_dense_null_space():
     n = 40_000
     problem = Problem(sp.diags(np.r_[-1.0, np.ones(n - 1)]), np.ones(n), np.ones((1, n)), 0, 0)

@@ -79,3 +79,22 @@ def test_an_unchecked_outcome_is_checked_before_it_is_claimed():
         assert (
             conclude(problem, problem._model, candidate(problem, SOLVED, x, [0, 0, 1], 1), Control()).status == status
         )
+
+
+def test_a_huge_cost_excuses_no_other_column():
+    problem = Problem(None, [1e12, -1], lower=0, upper=1)
+    found = candidate(problem, SOLVED, [0, 0], [-1, -1])
+    assert not verify(problem._model, found) and found.dual_residual > 0.1
+
+
+def test_a_point_whose_objective_is_mostly_rounding_has_run_off():
+    problem = Problem([[1, -1], [-1, 1]], [-1e-12, 0])
+    for size, has_run_off in (1e3, False), (1e8, True):
+        found = candidate(problem, SOLVED, [size, size], [0, 0])
+        assert verify(problem._model, found, flagging=True) and found.has_run_off == has_run_off
+
+
+def test_noise_beside_a_ray_is_dropped():
+    problem = Problem(np.diag([0, 1.0]), [-1, 0], [[0, 1]], 0, 0)
+    assert verify(problem._model, found := candidate(problem, RAY, [0, 0], y=0, ray=[1, 1e-12]))
+    assert found.certificate.tolist() == [1, 0]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 from activeqp import Problem, Solver, solve, solve_least_squares
 from qpcore.driver.outcomes import RAY
@@ -75,3 +76,15 @@ def test_a_direction_that_is_only_nearly_flat_is_no_ray():
         assert not is_ray(model, x, [1, 1 + 1e-8])
     saddle = Problem([[0, 1], [1, 0]], [0, 0])._model
     assert is_ray(saddle, [0, -1], [1, 0])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_conflict_whose_violation_dies_away_along_a_band(seed):
+    """A smooth spline has to pass near 40 points, and three of its coefficients are capped far below one of them."""
+    random, n = np.random.default_rng(seed), 40
+    A, D = (sp.diags_array(row, offsets=[0, 1, 2], shape=(n, n + 2)) for row in ([1 / 6, 2 / 3, 1 / 6], [1.0, -2, 1]))
+    heights, upper = 10 * np.sin(np.arange(n) / 9) + random.standard_normal(n), np.full(n + 2, inf)
+    k = random.integers(n)
+    upper[k : k + 3] = heights[k] - 5
+    problem = Problem(D.T @ D, None, A, heights - 0.5, heights + 0.5, upper=upper)
+    assert_farkas(problem, solve(problem))

@@ -21,7 +21,6 @@ cdef class Crossover(Arena):
     cdef double tolerance  # of the current search for wrong constraints
     cdef bint from_interior
     cdef bint exacting  # passing this model's check has proved too little: always solve precisely
-    cdef bint by_column  # a check has failed: multipliers are held to the terms of their own columns too
     cdef double* anchor  # the (x, y) that it started from
     cdef double* margin  # there: the slack of an inactive constraint, or the multiplier of an active one
     cdef double* crossing  # the share of the way from the anchor at which a constraint goes wrong
@@ -42,6 +41,4 @@ cdef class Crossover(Arena):
     cdef void repair_sides(self) noexcept nogil
     cdef int find_wrong(self, double tolerance) noexcept nogil
     cdef int find_wrong_in(self, const Piece* piece) noexcept nogil
-    cdef bint spoils_a_column(self, int j, double excess) noexcept nogil
-    cdef bint exceeds_own_terms(self, int j, double imbalance) noexcept nogil
     cdef int exchange(self) noexcept nogil

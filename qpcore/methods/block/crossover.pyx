@@ -7,17 +7,17 @@ directions need no basis to be chosen: x and y only move as little as they must.
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite
+from libc.math cimport INFINITY, isfinite
 from libc.string cimport memcpy
 
 from qpcore.factors.kkt cimport KKT
-from qpcore.matrix.sparse cimport Compressed, entries
+from qpcore.matrix.sparse cimport entries
 from qpcore.methods.block.newton cimport EQUAL
 from qpcore.methods.block.sides cimport Side
 from qpcore.support.control cimport CHECK, OPTIMALITY
 from qpcore.support.memory cimport copy, zero
 from qpcore.support.sweep cimport MOST_LINES, Tally
-from qpcore.support.tolerances cimport FACE_TOLERANCE, REFINED, SUM_ROUNDING
+from qpcore.support.tolerances cimport FACE_TOLERANCE, REFINED
 
 cdef double STRICTER = 1e-4  # after a failed check
 cdef double GOOD_ENOUGH = 1e-13  # the error of a working set's equations that needs no acceleration
@@ -109,7 +109,6 @@ cdef class Crossover(Arena):
     cdef int finish(self, Solution solution, int patience) except -1 nogil:
         cdef int wrong, _, fewest = self.problem.total + 1
         cdef double tolerance = FACE_TOLERANCE
-        self.by_column = False
         self.control.enter(OPTIMALITY)
         self.repair_sides()
         for _ in range(MOST_ROUNDS):
@@ -135,10 +134,9 @@ cdef class Crossover(Arena):
             if wrong == 0:
                 if self.confirm(solution):
                     return True
-                if tolerance == FACE_TOLERANCE:  # so near the end, a few more rounds are worth more than a new prediction
+                if tolerance == FACE_TOLERANCE:  # so near the end, more rounds are worth more than a new prediction
                     patience += LAST_PATIENCE
                 tolerance *= STRICTER
-                self.by_column = True
                 wrong = self.find_wrong(tolerance)
                 if wrong == 0:
                     if not self.lower_regularization():
@@ -225,38 +223,12 @@ cdef class Crossover(Arena):
                 self.wanted[j] = 1 if value > upper[j] else -1
             else:
                 excess = side[j] * (self.problem.c[j] + self.face.product[j] if j < n else -self.face.point[j])
-                if not excess > 0 or lower[j] == upper[j]:
-                    continue
-                if not excess > slope and not (self.by_column and self.spoils_a_column(j, excess)):
+                if not excess > slope or lower[j] == upper[j]:
                     continue
                 self.wanted[j] = 0
             count += 1
             self.crossing[j] = self.margin[j] / (self.margin[j] + excess) if self.from_interior else 0
         return count
-
-    cdef bint spoils_a_column(self, int j, double excess) noexcept nogil:
-        """Whether the last check could fail for this wrongly signed multiplier alone, which it takes to be zero."""
-        cdef const Compressed* rows = &self.problem.rows
-        cdef int e, i = j - self.problem.n
-        if i < 0:
-            return self.exceeds_own_terms(j, excess)
-        for e in range(rows.start[i], rows.start[i + 1] - 1):
-            if self.exceeds_own_terms(rows.index[e], excess * fabs(rows.value[e])):
-                return True
-        return False
-
-    cdef bint exceeds_own_terms(self, int j, double imbalance) noexcept nogil:
-        """As in Checker.worst_column, on the scaled problem, where the caller's 1 is scale / cost_scale."""
-        cdef const Compressed* Q = &self.problem.hessian
-        cdef const Compressed* A = &self.problem.columns
-        cdef const double* point = self.face.point
-        cdef double own = self.problem.scale[j] / self.problem.cost_scale + fabs(self.problem.c[j]), pull = 0
-        cdef int e
-        for e in range(Q.start[j], Q.start[j + 1]):
-            own += fabs(Q.value[e] * point[Q.index[e]])
-        for e in range(A.start[j], A.start[j + 1]):
-            pull += fabs(A.value[e] * point[self.problem.n + A.index[e]])
-        return imbalance > FACE_TOLERANCE * own + SUM_ROUNDING * pull
 
     cdef int exchange(self) noexcept nogil:
         """Make the changes. After an interior pass, a wrong guess can throw the point far off, and so break

@@ -11,6 +11,7 @@ cdef class Interior(Barrier):
     cdef int inflations
     cdef int inflated  # the iteration of the last inflation
     cdef bint nonconvex  # by more than rounding. Small errors then say little of how far the iterates have to go.
+    cdef double drift_limit
 
     # Choose the first iterate. This and `advance` return False if the control expires.
     cdef int begin(self) except -1 nogil
@@ -21,6 +22,7 @@ cdef class Interior(Barrier):
 
     cdef int reset(self) except -1 nogil
     cdef void center(self, const double* value, const double* force) noexcept nogil
+    cdef int shrink_multipliers(self) except -1 nogil
     cdef void inflate(self) noexcept nogil
     cdef int find_step(self) except -1 nogil
     cdef int recenter(self, double mu) except -1 nogil

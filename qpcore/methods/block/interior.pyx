@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport fabs, sqrt
 
-from qpcore.matrix.kernels cimport axpy
+from qpcore.matrix.kernels cimport axpy, largest
 from qpcore.methods.block.barrier cimport AFFINE, CENTERED, RECENTERED, UPPER, Step
 from qpcore.methods.block.curvature cimport scatter
 from qpcore.methods.block.newton cimport BOUNDED, EQUAL
@@ -13,6 +13,9 @@ cdef enum:
     MOST_SHORT_STEPS = 3  # in a row, before the iterate is moved back inside
     MOST_INFLATIONS = 4
     MOST_NONCONVEX_INFLATIONS = 100
+
+cdef double FIRST_DRIFT_LIMIT = 1e4  # of y, beside the terms of the gradient
+cdef double DRIFT_STEP = 30
 
 # The first point, and moving back inside
 cdef double INTERIOR = 5  # the first slacks and duals, beside the typical force on a bound
@@ -59,6 +62,7 @@ cdef inline double bound_of(Interior interior, int j, int side) noexcept nogil:
 @cython.final
 cdef class Interior(Barrier):
     cdef int reset(self) except -1 nogil:
+        self.drift_limit = FIRST_DRIFT_LIMIT
         self.iterations = self.short_steps = self.inflations = 0
         self.error = 0
         self.reset_regularization()
@@ -136,6 +140,7 @@ cdef class Interior(Barrier):
     cdef int advance(self) except -1 nogil:
         if not self.factorize():
             return False
+        self.shrink_multipliers()
         self.find_step()
         if self.kkt.solver.is_unfinished:
             return False
@@ -147,6 +152,28 @@ cdef class Interior(Barrier):
             self.inflate()
         self.iterations += 1
         return True
+
+    cdef int shrink_multipliers(self) except -1 nogil:
+        """Where equalities are dependent, rounding lets y drift along the null space of A', until its own rounding
+        drowns the gradient. A solve with A'y on the right gives the least y with the same A'y."""
+        cdef double* least = self.residual
+        cdef double* y = self.right
+        cdef int j, n = self.problem.n, m = self.problem.m
+        if self.largest_multiplier < self.drift_limit * self.gradient_size:
+            return 0
+        for j in range(n + m):
+            y[j] = self.point[j] if j >= n and self.kind[j] == EQUAL else 0
+        self.kkt.multiply(y, least)
+        self.kkt.solver.solve(least)
+        for j in range(n, n + m):
+            least[j] = least[j] if self.kind[j] == EQUAL else 0
+        if not DRIFT_STEP * largest(m, least + n) < largest(m, y + n):  # y has to be that large
+            self.drift_limit = DRIFT_STEP * self.largest_multiplier / self.gradient_size
+            return 0
+        for j in range(n, n + m):
+            self.point[j] += least[j] - y[j]
+        self.evaluate()
+        return 0
 
     cdef void inflate(self) noexcept nogil:
         """Steps stay short where mu has fallen faster than the residuals, so that the duals cannot grow to the

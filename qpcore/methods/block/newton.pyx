@@ -25,7 +25,7 @@ cdef double STEP_ACCURACY = 1e-4  # of an iterative solve: enough for that, as a
 cdef double TOLERATED = 100  # times that: rounding that may be left to refinement
 cdef double HARMLESS = 0.1  # times that: an error that calls for no action
 cdef double LEAST_ERROR = 1e-14
-cdef double DRAG_OVER_ROUNDING = 10  # a drag this far above the rounding is one that a lower regularization would remove
+cdef double DRAG_OVER_ROUNDING = 10  # a lower regularization would remove a drag this far above the rounding
 cdef double SLOW = 0.3  # of the error: a step of refinement that leaves more is the last
 
 cdef enum:

@@ -68,8 +68,8 @@ DISPATCHED void qp_aim_side(const Side *given, double mu, double trust, double *
     }
 }
 
-DISPATCHED void qp_recenter_side(const Side *given, double primal, double dual, double low, double high, double *targets,
-                                 double *force) {
+DISPATCHED void qp_recenter_side(const Side *given, double primal, double dual, double low, double high,
+                                 double *targets, double *force) {
     const Side side = *given;
 #pragma omp simd
     for (int j = 0; j < side.count; j++) {
@@ -95,8 +95,8 @@ DISPATCHED void qp_limit_side(const Side *given, double *primal, double *dual) {
     *primal = most_primal, *dual = most_dual;
 }
 
-/* The predictor takes a share of each slack and the rest from its dual (Tapia's indicator). That share tends to 1 for an
- * active bound and to 0 for an inactive one, whatever the scale. */
+/* The predictor takes a share of each slack and the rest from its dual (Tapia's indicator). That share tends to 1 for
+ * an active bound and to 0 for an inactive one, whatever the scale. */
 DISPATCHED void qp_predict_side(const Side *given, double primal, double dual, double ambiguous, double *gap,
                                 double *unsure) {
     const Side side = *given;

@@ -6,7 +6,7 @@
 #
 #     d slack = residual + sign move,    d dual = (target - dual d slack) / slack.
 #
-# Those steps cost less to compute again than to store. A constraint without such a bound has a dual of 0, and is skipped.
+# Those steps cost less to compute again than to store. A constraint without such a bound has a dual of 0.
 
 cdef extern from "qpcore/methods/block/sides.h" nogil:
     ctypedef struct Side:
@@ -27,13 +27,14 @@ cdef extern from "qpcore/methods/block/sides.h" nogil:
                                         double* leak) noexcept
     # target = mu - slack dual - trust target, and force += sign (target - dual residual) / slack
     void aim_side "qp_aim_side"(const Side* side, double mu, double trust, double* force) noexcept
-    # Write other targets, which also pull the products after steps of these lengths into [low, high], and add their force.
+    # Write other targets, which also pull the products after steps of these lengths into [low, high].
+    # Add their force.
     void recenter_side "qp_recenter_side"(const Side* side, double primal, double dual, double low, double high,
                                           double* target, double* force) noexcept
     # Raise `primal` and `dual` to the inverse lengths of the steps to the boundary.
     void limit_side "qp_limit_side"(const Side* side, double* primal, double* dual) noexcept
-    # After the predictor. Set each pressure, and target = d slack d dual. Add slack'dual after steps of these lengths to
-    # `gap`, and count the predictions that have changed or are within `ambiguous` of a tie.
+    # After the predictor. Set each pressure, and target = d slack d dual. Add slack'dual after steps of these
+    # lengths to `gap`, and count the predictions that have changed or are within `ambiguous` of a tie.
     void predict_side "qp_predict_side"(const Side* side, double primal, double dual, double ambiguous, double* gap,
                                         double* unsure) noexcept
     void step_side "qp_step_side"(const Side* side, double primal, double dual) noexcept

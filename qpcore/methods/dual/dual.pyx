@@ -369,7 +369,7 @@ cdef class Dual(DualMethod):
         """A step ends where the true gradient is out of balance by D (x - center). Over the width of the box, that
         bounds how much lower the objective could be."""
         cdef const double* x = self.value
-        cdef double loss, terms
+        cdef double loss, terms, width
         cdef Outcome outcome
         cdef int j, _
         for _ in range(MOST_PROXIMAL_STEPS):
@@ -377,7 +377,8 @@ cdef class Dual(DualMethod):
                 return outcome
             loss = terms = 0
             for j in range(self.n):
-                loss += self.space.proximal[j] * fabs(x[j] - self.center[j]) * (self.model.upper[j] - self.model.lower[j])
+                width = self.model.upper[j] - self.model.lower[j]
+                loss += self.space.proximal[j] * fabs(x[j] - self.center[j]) * width
                 terms += fabs(self.model.c[j] * x[j]) + self.model.Q.diagonal_entry(j) * x[j] * x[j]
             if loss <= VIOLATION * terms:
                 return UNFINISHED

@@ -97,7 +97,8 @@ cdef class Pivoting(Arena):
         cdef const double* step = self.correction
         cdef double ratio = dot(self.total, step, self.last_correction) / dot(self.total, self.last_correction,
                                                                               self.last_correction)
-        cdef double gap, least = LEAST_EXCHANGE_PIVOT * largest(self.total, step), length = 1 / max(1 - ratio, LEAST_EXCHANGE_PIVOT)
+        cdef double gap, least = LEAST_EXCHANGE_PIVOT * largest(self.total, step)
+        cdef double length = 1 / max(1 - ratio, LEAST_EXCHANGE_PIVOT)
         cdef int j
         for j in range(self.total):
             if fabs(step[j]) > least:

@@ -37,7 +37,7 @@ cdef double DAMPING = 1e-11  # beside that entry, ...
 cdef double LEAST_DAMPING = 1e-14  # ... and beside what it would be with every variable free
 cdef double NEARLY_SOLVED = 1e-10  # the relative residual from which the last steps correct x itself
 cdef double FLAT = 1e-3  # of its first value: a slope at which the line search ends
-# Of a row's terms. Dependent rows disagree by that much, which leaves a slope along their null space that never flattens.
+# Of a row's terms. Dependent rows disagree by that much, so the slope along their null space never flattens.
 cdef double LONG_SUM_ROUNDING = 1e-12
 cdef double STUCK = 0.99  # of the last residual
 cdef double ENTRY_WORK = 0.3  # of a step, for each variable and entry of A

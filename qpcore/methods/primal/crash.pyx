@@ -8,7 +8,7 @@ from qpcore.matrix.sparse cimport Compressed, line_dot, line_length
 from qpcore.support.memory cimport Arena, fill, zero
 
 cdef double TOUCHING = 1e-12  # a row of the caller's x0 this near its bound is active
-cdef double LEAST_CRASH_PIVOT = 0.1  # of the largest entry in its column, and in its row
+cdef double CRASH_PIVOT = 0.1  # of the largest entry in its column, and in its row
 cdef double MOST_GROWTH = 1e6  # of the bound on the inverse of the triangular basis
 cdef double MOST_UNSTABLE = 0.02  # the share of rows refused for growth at which the crash is given up
 
@@ -162,7 +162,7 @@ cdef class Crash(Arena):
         for e in range(rows.start[row], rows.start[row + 1]):
             j = rows.index[e]
             entry = rows.value[e]
-            if not self.candidate[j] or fabs(entry) < LEAST_CRASH_PIVOT * max(self.column_largest[j], LEAST_CRASH_PIVOT):
+            if not self.candidate[j] or fabs(entry) < CRASH_PIVOT * max(self.column_largest[j], CRASH_PIVOT):
                 continue
             target = v[j] + shortfall / entry
             penalty = ((1 if isfinite(self.problem.lower[j]) else 0) + (1 if isfinite(self.problem.upper[j]) else 0)

@@ -9,6 +9,7 @@ import time
 from math import inf
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from activeqp._pipeline.strategy import strategy_for
@@ -20,6 +21,7 @@ from qpcore.problem.model import Model, new_model
 from qpcore.problem.solution import Solution
 from qpcore.support.control import Control
 
+FEASIBLE = 5e-10  # the check's own tolerance for the primal residual
 PLAIN_GAP = 1e-6  # beside a row's terms: far beyond what the check would take for rounding
 
 Member = tuple[int, bool]  # a constraint, the variables first, and whether it is its upper bound
@@ -98,25 +100,24 @@ def _holding(model: Model, sides: NDArray[np.int8]) -> Model:
 
 def _filter(model: Model, weights: NDArray[np.float64], deadline: float) -> tuple[NDArray[np.int8], bool]:
     """The sides that are left of a Farkas vector's, and whether each has been shown to be needed."""
-    driver, sides = Driver(strategy_for("primal", convex=True), repeated=True), np.sign(weights).astype(np.int8)
-    # A small part in the proof is the likeliest to be spare. A trial that rounding leaves undecided may be plain once the
-    # set has shrunk, so it is made again for as long as that happens.
-    waiting, size = np.argsort(abs(weights) * scale_factors(model)).tolist(), inf
-    while waiting and np.count_nonzero(sides) < size:
-        trials, waiting, size = waiting, [], np.count_nonzero(sides)
-        for k in trials:
-            if not sides[k]:
-                continue
-            if time.monotonic() >= deadline:
-                return sides, False
-            trial = sides.copy()
-            trial[k] = 0
-            found = _solve(driver, _holding(model, trial), deadline)
-            if found.outcome == FARKAS:
-                sides = np.where(np.r_[found.z, found.y] != 0, trial, 0)
-            elif found.outcome != SOLVED:
-                waiting.append(k)
-    return sides, not sides[waiting].any()
+    driver, is_settled = Driver(strategy_for("primal", convex=True), repeated=True), True
+    sides = np.sign(weights).astype(np.int8)
+    for k in np.argsort(abs(weights) * scale_factors(model)):  # a small part in the proof is the likeliest to be spare
+        if not sides[k]:
+            continue
+        if time.monotonic() >= deadline:
+            return sides, False
+        trial = sides.copy()
+        trial[k] = 0
+        found = _solve(driver, rest := _holding(model, trial), deadline)
+        if found.outcome not in (SOLVED, FARKAS):
+            # With so few bounds a vertex may lie so far out that the check calls its size needless. Seek the least x.
+            nearest = rest.updated(Q=sp.diags_array(scale_factors(rest)[: rest.n] ** -2))
+            found = _solve(Driver(strategy_for("block")), nearest, deadline)
+        if found.outcome == FARKAS:
+            sides = np.where(np.r_[found.z, found.y] != 0, trial, 0)
+        is_settled &= found.outcome in (SOLVED, FARKAS) or found.primal_residual <= FEASIBLE
+    return sides, is_settled
 
 
 def conflict_problem(problem: Problem, members: list[Member]) -> Problem:

@@ -205,4 +205,6 @@ def _convex_budget(traits: Traits, warm: bool) -> float:
     filled = costs.block_with_fill(traits)
     if costs.primal(traits) < WORTH_A_TRY * filled:
         return filled + MARGIN
-    return GAMBLE * filled if GAMBLE * filled > block and not warm else 0  # beside heavy fill, a small null space is cheap
+    return (
+        GAMBLE * filled if GAMBLE * filled > block and not warm else 0
+    )  # beside heavy fill, a small null space is cheap

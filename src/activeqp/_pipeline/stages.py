@@ -34,13 +34,21 @@ def choose_forms(
     by_block = options.method == "block" or (large and options.method == "auto" and options.backend != "dense")
     # A penalty would give each step of a sequence a new pattern, and its test costs many factorizations.
     if by_block and not (
-        in_sequence or control.stopped() or options.convex or is_semidefinite(model.Q, control) or is_nearly_semidefinite(model.Q, control)
+        in_sequence
+        or control.stopped()
+        or options.convex
+        or is_semidefinite(model.Q, control)
+        or is_nearly_semidefinite(model.Q, control)
     ):
         convex = penalized(model, control) or model
     reducible = large and may_presolve and model.m and not control.stopped()
     if model.Q.is_full and model.Q.nonzeros > model.A.nonzeros:  # a reduced copy of it would cost more than it saves
         reducible = False
-    if reducible and (options.convex or is_semidefinite(convex.Q, control)) and (reduced := presolve(convex, control=control)):
+    if (
+        reducible
+        and (options.convex or is_semidefinite(convex.Q, control))
+        and (reduced := presolve(convex, control=control))
+    ):
         yield "presolved", reduced
     if convex is not model:
         yield "convex by a penalty on the equalities", SameVariables(convex)

@@ -192,7 +192,11 @@ class Batch:
         if member in self._solved:
             driver, result = self._solved[member]
             return Derivatives(driver, result._answer.model or result._problem._model, False)
-        model, answer, driver = self._members.models[member], self._members.answers[member], Driver(self._strategy, True)
+        model, answer, driver = (
+            self._members.models[member],
+            self._members.answers[member],
+            Driver(self._strategy, True),
+        )
         assert model is not None and answer is not None
         driver.keep(model, answer)
         return Derivatives(driver, model, False)

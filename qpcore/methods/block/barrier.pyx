@@ -244,12 +244,12 @@ cdef class Barrier(Newton):
         self.primal_length, self.dual_length = primal, dual
         self.kkt.sweep.run(aiming_pass, <void*>self)
         self.kkt.solver.solve(step.point)
-        if aim == CENTERED:  # the factorization is over, so its diagonal can serve as workspace
-            self.refine(step.point, self.kkt.diagonal)
+        # The factorization is over, so its diagonal can serve as workspace.
+        cdef bint usable = aim != CENTERED or self.refine(step.point, self.kkt.diagonal)
         cdef Tally tally = self.kkt.sweep.run(following_pass, <void*>self)
         step.primal_length = 1 / max(tally.most[<int>PRIMAL], 1 / LONGEST_STEP)
         step.dual_length = 1 / max(tally.most[<int>DUAL], 1 / LONGEST_STEP)
-        return 0
+        return usable
 
     cdef void write_right_side(self, const Piece* piece) noexcept nogil:
         """A constraint's multiplier changes by W dv - force. The force waits in the place of the move."""

@@ -9,6 +9,7 @@ from qpcore.methods.block.curvature cimport scatter
 from qpcore.methods.block.newton cimport BOUNDED, EQUAL
 
 cdef enum:
+    MOST_FACTORIZATIONS = 3  # in one iteration
     MOST_CORRECTORS = 2
     MOST_SHORT_STEPS = 3  # in a row, before the iterate is moved back inside
     MOST_INFLATIONS = 4
@@ -104,7 +105,7 @@ cdef class Interior(Barrier):
             return True
         for j in range(total):
             self.weight[j] = 1 if self.kind[j] == BOUNDED else 0
-        if not self.factorize():
+        if not self.factorize_roughly():
             return False
         self.kkt.multiply(self.point, self.product)
         for j in range(total):
@@ -138,10 +139,13 @@ cdef class Interior(Barrier):
                     self.dual[side][j] = (self.dual[side][j] + shift) * min(1, FAR_SLACK * shift / self.slack[side][j])
 
     cdef int advance(self) except -1 nogil:
-        if not self.factorize():
-            return False
-        self.shrink_multipliers()
-        self.find_step()
+        cdef int _
+        for _ in range(MOST_FACTORIZATIONS):
+            if not self.factorize():
+                return False
+            self.shrink_multipliers()
+            if self.find_step():
+                break
         if self.kkt.solver.is_unfinished:
             return False
         cdef bint may_inflate = (self.inflations < MOST_NONCONVEX_INFLATIONS and self.error > NONCONVEX_INFLATABLE
@@ -196,6 +200,7 @@ cdef class Interior(Barrier):
         self.inflated = self.iterations
 
     cdef int find_step(self) except -1 nogil:
+        """Returns False if rounding has ruined the step, and a new factorization would do better."""
         cdef int _
         # The predictor aims at slack * dual = 0. The less it achieves, the more the corrector centers.
         self.find_newton_step(AFFINE, 0, 0, 0, 0)
@@ -204,13 +209,14 @@ cdef class Interior(Barrier):
             mu = max(mu, self.mu * min(1, NONCONVEX_LAG * self.dual_error / self.gap))
 
         # The second-order term is that of a whole predictor step, and misleads if only a sliver is possible.
-        self.find_newton_step(CENTERED, mu, min(1, length(&self.step) / TRUSTED_STEP), 0, 0)
+        if not self.find_newton_step(CENTERED, mu, min(1, length(&self.step) / TRUSTED_STEP), 0, 0):
+            return False
         cdef double solve_operations = self.kkt.solver.nonzeros + LINE_OPERATIONS * self.problem.total
         if length(&self.step) < SHORT_STEP or self.kkt.solver.operations > CORRECTOR_COST * solve_operations:
             for _ in range(MOST_CORRECTORS):
                 if not self.recenter(mu):
                     break
-        return 0
+        return True
 
     cdef int recenter(self, double mu) except -1 nogil:
         """Gondzio's corrector (1996): pull the products at a longer step back toward mu.

@@ -28,10 +28,11 @@ cdef class Newton(Arena):
     cdef double primal_regularization, dual_regularization
 
     cdef void reset_regularization(self) noexcept nogil
-    # False if the control expires.
+    # Both return False if the control expires. The second is for a solve that is not refined, and need not be accurate.
     cdef int factorize(self) except -1 nogil
+    cdef int factorize_roughly(self) except -1 nogil
     # Refine a solution toward the unregularized equations, and adjust the regularization for the next factorization.
-    # `spare` is workspace.
+    # Returns whether the solution is of use. `spare` is workspace.
     cdef int refine(self, double* solution, double* spare) except -1 nogil
 
     cdef void write_shifts(self, const Piece* piece) noexcept nogil

@@ -77,12 +77,22 @@ cdef class Newton(Arena):
                 entry = weight[j] + rho
                 shift[j] = entry if kind[j] != EQUAL else -1
 
+    cdef int factorize_roughly(self) except -1 nogil:
+        if not self.factorize():
+            return False
+        if self.kkt.solver.replaced:
+            self.primal_regularization = self.dual_regularization = MOST_REGULARIZATION
+            if not self.factorize():
+                return False
+            self.primal_regularization = self.dual_regularization = REGULARIZATION_STEP * FIRST_REGULARIZATION
+        return True
+
     cdef int refine(self, double* solution, double* spare) except -1 nogil:
         cdef int _, total = self.problem.total
         cdef double allowed = max(INEXACTNESS * min(self.error, 1), LEAST_ERROR)
         cdef double error = self.step_error(solution), before
         if error <= HARMLESS * allowed:
-            return 0
+            return True
 
         cdef Tally tally = self.kkt.sweep.run(splitting_pass, <void*>self)
         cdef double primal_drag = self.primal_regularization * self.relative(&tally, DRAG)
@@ -109,7 +119,7 @@ cdef class Newton(Arena):
             if not error < SLOW * before:
                 break
         if rounding <= max(primal_drag, dual_drag, allowed) or error <= allowed and rounding <= TOLERATED * allowed:
-            return 0
+            return True
 
         # Rounding dominates. Raise whichever regularization can rise without taking its place, or both if the
         # step is so poor that it says nothing of that.
@@ -118,7 +128,7 @@ cdef class Newton(Arena):
             self.primal_regularization = min(REGULARIZATION_STEP * self.primal_regularization, MOST_REGULARIZATION)
         if not usable or dual_drag < max(allowed / REGULARIZATION_STEP, primal_drag):
             self.dual_regularization = min(REGULARIZATION_STEP * self.dual_regularization, MOST_REGULARIZATION)
-        return 0
+        return usable
 
     cdef double step_error(self, const double* solution) noexcept nogil:
         """Set the residual of the unregularized equations, and return its relative size."""

@@ -14,8 +14,8 @@ def loop(batch: list[activeqp.Problem], **options: Any) -> list[activeqp.Result]
 
 def main() -> None:
     print("| problems | us each in a loop | with limits | `solve_many` | on two threads |\n" + "|---" * 5 + "|")
-    for name, n in (("dense", 5), ("dense", 20), ("dense", 100), ("control", 400)):
-        problems = [families.generate(name, n, seed) for seed in range(300)]
+    for name, n, count in (("dense", 5, 3000), ("dense", 20, 3000), ("dense", 100, 300), ("control", 400, 300)):
+        problems = [families.generate(name, n, seed) for seed in range(count)]
         if name == "dense":
             for p in problems:
                 p.Q, p.A = p.Q.toarray(), p.A.toarray()
@@ -26,7 +26,7 @@ def main() -> None:
             *(partial(activeqp.solve_many, batch, workers) for workers in (1, 2)),
         )
         ratios = " | ".join(f"{seconds / plain:.2f}" for seconds in others)
-        print(f"| {name}, n = {n} | {plain / len(batch) * 1e6:.0f} | {ratios} |", flush=True)
+        print(f"| {count:,} {name}, n = {n} | {plain / len(batch) * 1e6:.0f} | {ratios} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,3 +1,4 @@
+from collections.abc import Generator
 from typing import Any
 
 from qpcore.problem.model import Model
@@ -6,4 +7,4 @@ from qpcore.support.control import Control
 
 def solve_all(
     strategy: Any, models: list[Model], workers: int, time_limit: float | None, iteration_limit: int | None
-) -> tuple[list[Solution | Exception], list[Control]]: ...
+) -> Generator[tuple[Solution | Exception, Control], None, None]: ...

@@ -9,29 +9,47 @@ from qpcore.support.control cimport Control
 from qpcore.support.team cimport Team
 
 cdef enum:
-    ROUND = 64  # solves: enough to be worth sharing, and few enough to stay in the cache
+    ROUND = 16  # solves: enough to be worth sharing, and few enough to stay in the cache
 
 ctypedef int (*UncheckedRun)(Driver driver) noexcept nogil
 
 
 def solve_all(strategy, list models not None, int workers, time_limit, iteration_limit):
-    """The answer to each model, or its Exception, and the control of each."""
-    cdef Round round = Round(min(workers, len(models)))
-    cdef list drivers = [Driver(strategy) for _ in range(min(round.room, len(models)))], answers = [], controls = []
-    cdef Driver driver
+    """A generator of each model's answer, or its Exception, with its control. Close it if it is left unfinished."""
+    if workers > 1 and len(models) > ROUND:
+        return solve_in_rounds(strategy, models, Team(min(workers, ROUND)), time_limit, iteration_limit)
+    return solve_in_turn(Driver(strategy), models, time_limit, iteration_limit)
+
+
+def solve_in_turn(Driver driver, list models, time_limit, iteration_limit):
     cdef Control control
-    cdef Model model
+    for model in models:
+        control = Control.__new__(Control, time_limit, iteration_limit)
+        driver.workspace.forget_problem()
+        try:
+            answer = driver.solve(model, control)
+        except Exception as error:
+            answer = error
+        yield answer, control
+
+
+def solve_in_rounds(strategy, list models, Team team, time_limit, iteration_limit):
+    """While the team runs one round, the caller ends the round before, uses its answers, and begins the next."""
+    cdef Round coming = Round(strategy), running = Round(strategy)
+    cdef Py_ssize_t first
     try:
-        for model in models:
-            driver, control = drivers[round.count], Control.__new__(Control, time_limit, iteration_limit)
-            driver.workspace.forget_problem()
-            controls.append(control)
-            round.begin(driver, model, control)
-            if round.count == round.room:
-                answers += round.end()
-        return answers + round.end(), controls
+        for first in range(0, len(models) + ROUND, ROUND):  # the last round is empty
+            for model in models[first:first + ROUND]:
+                coming.begin(model, Control.__new__(Control, time_limit, iteration_limit))
+            with nogil:
+                team.finish()
+                team.offer(run_member, <void*>coming, coming.count)
+            yield from running.end()
+            coming, running = running, coming
     finally:
-        round.close()
+        with nogil:
+            team.finish()
+        team.dismiss()
 
 
 cdef void run_member(void* round, int k, int _) noexcept nogil:
@@ -39,8 +57,7 @@ cdef void run_member(void* round, int k, int _) noexcept nogil:
     cdef void* driver = (<Round>round).running[k]
     if driver == NULL:
         return
-    if (<Round>round).team is not None:
-        (<Driver>driver).control.resume()
+    (<Driver>driver).control.resume()
     if (<UncheckedRun>Driver.run)(<Driver>driver) < 0:
         with gil:
             (<Round>round).note_error(k)
@@ -55,24 +72,22 @@ cdef class Round:
     """Solves that are too brief for threads that take turns at the GIL. The caller's thread begins and ends them all,
     and in between the team runs their drivers' loops."""
 
-    cdef Team team  # None for one thread
-    cdef int room, count
+    cdef int count
     cdef list drivers, errors
     cdef (void*)[<int>ROUND] running  # NULL for a solve that has raised
 
-    def __cinit__(self, int workers):
-        self.team = Team(workers) if workers > 1 else None
-        self.room = ROUND if workers > 1 else 1
-        self.drivers, self.errors = [None] * self.room, [None] * self.room
+    def __cinit__(self, strategy):
+        self.drivers, self.errors = [Driver(strategy) for _ in range(ROUND)], [None] * ROUND
 
-    cdef int begin(self, Driver driver, Model model, Control control) except -1:
-        self.drivers[self.count], self.running[self.count] = driver, <void*>driver
+    cdef int begin(self, Model model, Control control) except -1:
+        cdef Driver driver = self.drivers[self.count]
+        self.running[self.count] = <void*>driver
+        driver.workspace.forget_problem()
         try:
             driver.begin(model, control, None)
         except BaseException as error:
             self.errors[self.count], self.running[self.count] = error, NULL
-        if self.team is not None:
-            control.pause()
+        control.pause()
         self.count += 1
         return 0
 
@@ -83,29 +98,20 @@ cdef class Round:
             self.errors[k], self.running[k] = error, NULL
 
     cdef list end(self):
-        """The answer to each solve that has been begun, or the Exception that it has raised."""
-        cdef list answers = []
+        """The answer to each solve that has been begun, or the Exception that it has raised, and its control."""
+        cdef list outcomes = []
         cdef Driver driver
         cdef int k, count = self.count
         self.count = 0
-        if self.team is not None:
-            with nogil:
-                self.team.share(run_member, <void*>self, count)
-        elif count:
-            run_member(<void*>self, 0, 0)
         for k in range(count):
             driver = self.drivers[k]
             try:
                 if self.running[k] == NULL:
                     raise self.errors[k]
-                if self.team is not None:
-                    driver.control.resume()
-                answers.append(driver.end())
+                driver.control.resume()
+                outcomes.append((driver.end(), driver.control))
             except Exception as error:
                 driver.abandon()
-                answers.append(error)
+                outcomes.append((error, driver.control))
         PyErr_CheckSignals()
-        return answers
-
-    cdef int close(self) except -1:
-        return 0 if self.team is None else self.team.dismiss()
+        return outcomes

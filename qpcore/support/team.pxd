@@ -21,6 +21,9 @@ cdef class Team(Arena):
 
     # Run tasks 0..count-1, which are begun in that order, and return when all have ended.
     cdef void share(self, Task task, void* context, int count) noexcept nogil
+    # Its two halves, between which the caller may do something else.
+    cdef void offer(self, Task task, void* context, int count) noexcept nogil
+    cdef void finish(self) noexcept nogil
     # Wait for the helpers to leave. They also do so by themselves, after some time without work.
     cdef int dismiss(self) except -1
 

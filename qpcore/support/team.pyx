@@ -39,6 +39,10 @@ cdef class Team(Arena):
         self.is_present = self.ints(size)
 
     cdef void share(self, Task task, void* context, int count) noexcept nogil:
+        self.offer(task, context, count)
+        self.finish()
+
+    cdef void offer(self, Task task, void* context, int count) noexcept nogil:
         cdef int helper
         self.task, self.context, self.first = task, context, self.end
         atomic_write(&self.end, difference(self.first, -count))
@@ -46,6 +50,8 @@ cdef class Team(Arena):
             if not atomic_read(self.is_present + helper):
                 with gil:
                     self.recruit(helper)
+
+    cdef void finish(self) noexcept nogil:
         while self.take_task(0):
             pass
         while atomic_read(&self.finished) != self.end:

@@ -7,7 +7,7 @@ import sys
 import threading
 from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -24,7 +24,6 @@ from qpcore.problem.solution import Solution
 from qpcore.support.control import Control
 
 LEAST_SHARED = 3000  # n (n + m) of a problem that is worth a thread of its own
-BETWEEN_TICKS = 20_000  # tiny problems, which take a tenth of a second or more
 
 
 def solve_many(
@@ -91,10 +90,8 @@ def _on_threads(
     strategy = strategy_for(**rest)
     if warm_start is None and x0 is None and not strategy.options.needs_own_control:
         tiny = [k for k, flag in enumerate(is_tiny) if flag]
-        for first in range(0, len(tiny), BETWEEN_TICKS):
-            positions = tiny[first : first + BETWEEN_TICKS]
-            answers, controls = solve_all(strategy, [batch[k]._model for k in positions], workers, *limits)
-            for k, answer, control in zip(positions, answers, controls, strict=True):
+        with closing(solve_all(strategy, [batch[k]._model for k in tiny], workers, *limits)) as answers:
+            for k, (answer, control) in zip(tiny, answers, strict=True):
                 if isinstance(answer, Solution) and answer.status == OPTIMAL and control.error is None:
                     outcomes[k] = Result(batch[k], answer, control, answer.route)
                 else:

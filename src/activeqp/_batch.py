@@ -78,19 +78,22 @@ def _on_threads(
     batch: list[Problem], outcomes: list[Any], workers: int, options: dict[str, Any], tick: Callable[[], object]
 ) -> None:
     """A tiny solve never hands the GIL over, so threads of Python would only queue for it."""
-    is_tiny = [
-        isinstance(p, Problem) and p._integrality is None and (model := p._model).n * (model.n + model.m) < LEAST_SHARED
-        for p in batch
-    ]
-    if len(large := [k for k, flag in enumerate(is_tiny) if not flag]) > 1 and workers > 1:
+    tiny, models, large = [], [], []
+    for k, p in enumerate(batch):
+        is_continuous = isinstance(p, Problem) and p._integrality is None
+        if is_continuous and (model := p._model).n * (model.n + model.m) < LEAST_SHARED:
+            tiny.append(k)
+            models.append(model)
+        else:
+            large.append(k)
+    if len(large) > 1 and workers > 1:
         _share_out(batch, large, outcomes, workers, options, tick)
     rest = dict(options)
     warm_start, x0 = rest.pop("warm_start", None), rest.pop("x0", None)
     limits = rest.pop("time_limit", None), rest.pop("iteration_limit", None)
     strategy = strategy_for(**rest)
     if warm_start is None and x0 is None and not strategy.options.needs_own_control:
-        tiny = [k for k, flag in enumerate(is_tiny) if flag]
-        with closing(solve_all(strategy, [batch[k]._model for k in tiny], workers, *limits)) as answers:
+        with closing(solve_all(strategy, models, workers, *limits)) as answers:
             for k, (answer, control) in zip(tiny, answers, strict=True):
                 if isinstance(answer, Solution) and answer.status == OPTIMAL and control.error is None:
                     outcomes[k] = Result(batch[k], answer, control, answer.route)

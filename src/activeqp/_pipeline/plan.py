@@ -28,6 +28,7 @@ DENSE_SPEED = 10_000  # m^3 of a dense Cholesky factorization that takes as long
 
 # The primal method is tried first if it is expected to cost no more than this many block solves.
 WORTH_A_TRY = 1.5
+HEAVY_FILL = 6.0  # block solves without fill: if the fill costs more, it decides in their place
 # It may then spend what a block solve would, so that at most half of the whole is lost, and this much work more.
 MARGIN = 20_000.0
 # Other budgets, in block solves
@@ -193,18 +194,21 @@ def _convex_budget(traits: Traits, warm: bool) -> float:
     if inequalities == 0 or costs.free_null_space(traits) > block:  # without any, one factorization solves it
         return 0
     # With a full Q a step reads only the columns of the free variables, of which there are few as a rule.
-    if (traits.full_Q and FEW_ROWS * m <= n) or costs.primal(traits) < WORTH_A_TRY * block:
+    if traits.full_Q and FEW_ROWS * m <= n:
         return block + MARGIN
+    is_linear, primal = traits.curved_variables == 0, costs.primal(traits)
+    if primal < WORTH_A_TRY * block:
+        return block + MARGIN if is_linear or warm else block
     if n + m > LARGE:
         return 0
-    if traits.curved_variables == 0:  # the steps of a linear program are sparse, and often far cheaper than expected
+    if is_linear:  # the steps of a linear program are sparse, and often far cheaper than expected
         return block + MARGIN
     # The crash basis may be near the solution if 0 is a vertex, free variables take up every row, or rows are few.
     if not warm and (homogeneous >= 0.9 * n or 0 < m <= traits.free_variables or 0 < FEW_ROWS * m <= n <= MEDIUM):
         return GAMBLE * block
     filled = costs.block_with_fill(traits)
-    if costs.primal(traits) < WORTH_A_TRY * filled:
+    if not warm and filled < HEAVY_FILL * block:
+        return 0
+    if primal < WORTH_A_TRY * filled:
         return filled + MARGIN
-    return (
-        GAMBLE * filled if GAMBLE * filled > block and not warm else 0
-    )  # beside heavy fill, a small null space is cheap
+    return 0 if warm else GAMBLE * filled  # beside heavy fill, a small null space is cheap

@@ -40,11 +40,12 @@ class Dense:
         return ((matrix.mT if transposed else matrix) @ vector[..., None])[..., 0]
 
     def outer(self, left: list[Any], right: list[Any], like: Any) -> Any:
-        """The sum of left[k] right[k]' over k, and over the members that share a matrix."""
-        columns, rows = torch.stack(left, -2), torch.stack(right, -2)
+        """left[0] right[0]' + left[1] right[1]', summed over the members that share a matrix."""
         if like.dim() == 2:
-            columns, rows = columns.flatten(0, -2), rows.flatten(0, -2)
-        return (columns.mT @ rows).sum_to_size(like.shape)
+            return torch.stack(left).flatten(0, -2).mT @ torch.stack(right).flatten(0, -2)
+        # A batched product of such thin matrices is slower than these two passes.
+        first = left[0].unsqueeze(-1) * right[0].unsqueeze(-2)
+        return torch.addcmul(first, left[1].unsqueeze(-1), right[1].unsqueeze(-2)).sum_to_size(like.shape)
 
 
 class SparsePattern:
@@ -140,8 +141,9 @@ class Respond(torch.autograd.Function):  # type: ignore[misc]
         (Q_layout, A_layout), wanted = context.layouts, context.needs_input_grad
         adjoint = Respond.apply(context.layouts, Q, A, gradient, token, None)
         (x, y), (u, v) = _split(found, A_layout, A), _split(adjoint, A_layout, A)
-        in_Q = Q_layout.outer([-u / 2, x], [x, -u / 2], Q) if wanted[1] else None
-        in_A = A_layout.outer([-y, -v], [u, x], A) if wanted[2] else None
+        half = u * -0.5
+        in_Q = Q_layout.outer([half, x], [x, half], Q) if wanted[1] else None
+        in_A = A_layout.outer([y, v], [-u, -x], A) if wanted[2] else None
         return None, in_Q, in_A, adjoint, None, None
 
     @staticmethod

@@ -103,6 +103,8 @@ def _solve(given: tuple[Any, ...], options: dict[str, Any], on_failure: str, mem
     if on_failure == "nan":
         found = torch.where(success[..., None], found, torch.nan)
     n = c.shape[-1]
+    if memory is None:  # `solve` returns x alone
+        return Output(found[..., :n].to(device, dtype, copy=True), None, None, None)
     x, z, y = (part.to(device, dtype, copy=True) for part in found.split([n, n, found.shape[-1] - 2 * n], -1))
     return Output(x, y, z, success.to(device))
 

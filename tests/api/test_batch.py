@@ -79,3 +79,9 @@ def test_tiny_members_of_every_kind_get_what_each_gets_alone(workers):
     assert [(r.status, r.x.tobytes(), r.iterations) for r in found] == [
         (r.status, r.x.tobytes(), r.iterations) for r in alone
     ]
+
+
+@pytest.mark.parametrize("count", [16, 17, 31, 32, 33, 100])
+def test_no_member_is_lost_between_the_rounds_of_two_threads(count):
+    results = solve_many([Problem([[1]], [k]) for k in range(count)], workers=2)
+    assert [result.x[0] for result in results] == [-k for k in range(count)]

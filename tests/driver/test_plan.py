@@ -120,3 +120,9 @@ def test_a_first_attempt_may_spend_about_what_the_block_method_would_and_a_gambl
     fair, gamble = traits(9000, 3000, **LP), traits(9000, 3000, free_variables=3000)
     assert next(plan(fair, Options(), False)).budget == pytest.approx(costs.block(fair), rel=0.1)
     assert 0 < next(plan(gamble, Options(), False)).budget < costs.block(gamble) / 2
+
+
+@pytest.mark.parametrize(("fill", "first"), [(4, "block"), (12, "primal")])
+def test_only_heavy_fill_earns_the_primal_method_a_try(fill, first):
+    work = fill * costs.block(traits(3000, 2000)) / costs.FACTORIZATIONS
+    assert next(plan(traits(3000, 2000, factor_work=work), Options(), False)).method == first

@@ -122,3 +122,11 @@ def test_models_with_a_goal_out_of_reach(path):
     assert found.feasible is False and not is_feasible(problem, found.conflicts)
     if found.irreducible:
         assert_irreducible(problem, found, most=3)
+
+
+@pytest.mark.parametrize(("gap", "feasible"), [(1e-13, True), (1e-7, False)])
+def test_a_row_just_out_of_reach_is_judged_as_a_solve_judges_it(gap, feasible):
+    problem = Problem(None, [1, 1], [[1, 1]], 2 + gap, None, 0, 1)
+    found = diagnose(problem)
+    assert found.feasible == activeqp.solve(problem).success == feasible
+    assert len(found.conflicts) == (0 if feasible else 3)

@@ -22,7 +22,7 @@ from qpcore.problem.solution import Solution
 from qpcore.support.control import Control
 
 FEASIBLE = 5e-10  # the check's own tolerance for the primal residual
-PLAIN_GAP = 1e-6  # beside a row's terms: far beyond what the check would take for rounding
+PLAIN_GAP = 20 * FEASIBLE  # beside a row's terms: well beyond what the check would take for rounding
 
 Member = tuple[int, bool]  # a constraint, the variables first, and whether it is its upper bound
 

@@ -4,6 +4,10 @@
 
 #include "../../matrix/lanes.h"
 
+#ifdef __clang__ /* It leaves some loops with a maximum scalar, which costs only speed. */
+#pragma clang diagnostic ignored "-Wpass-failed"
+#endif
+
 /* An absent bound is given the numbers of one that is satisfied and never moves. Each of these reads before it chooses,
  * so that the compiler may take several bounds at once. */
 

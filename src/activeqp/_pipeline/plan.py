@@ -28,9 +28,10 @@ DENSE_SPEED = 10_000  # m^3 of a dense Cholesky factorization that takes as long
 
 # The primal method is tried first if it is expected to cost no more than this many block solves.
 WORTH_A_TRY = 1.5
-HEAVY_FILL = 6.0  # block solves without fill: if the fill costs more, it decides in their place
 # It may then spend what a block solve would, so that at most half of the whole is lost, and this much work more.
 MARGIN = 20_000.0
+# Where a block solve costs this many times more with its fill than without, that cost is the one to compare with.
+HEAVY_FILL = 6.0
 # Other budgets, in block solves
 GAMBLE = 0.35  # where few steps may do, but nothing says that they will
 NONCONVEX_BUDGET = 5.0  # negative curvature leads to vertices, and lengthens an interior pass

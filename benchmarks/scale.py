@@ -14,6 +14,16 @@ from benchmarks.problems import QP
 
 inf = np.inf
 STOPS = (0.05, 0.15, 0.3, 0.6)  # time limits, as shares of the whole solve
+NEIGHBORS = 15  # on either side of the middle row, for a local conflict
+
+
+def contradicted(p: QP, weights: np.ndarray, hair: float = 1e-3) -> activeqp.Problem:
+    """With one more row: a combination of the others, asked to exceed by a hair the bound that they give it."""
+    weights = np.where(np.isfinite(p.row_upper), weights, -weights)
+    most = weights @ np.where(np.isfinite(p.row_upper), p.row_upper, p.row_lower)
+    A = sp.vstack([p.A, sp.csr_array([p.A.T @ weights])])
+    sides = np.r_[p.row_lower, most + hair * (1 + abs(most))], np.r_[p.row_upper, inf]
+    return activeqp.Problem(p.Q, p.c, A, *sides, p.lower, p.upper)
 
 
 def variants(p: QP) -> Iterator[tuple[str, activeqp.Problem]]:
@@ -21,6 +31,8 @@ def variants(p: QP) -> Iterator[tuple[str, activeqp.Problem]]:
     one, other = (sp.csr_array(([1.0, 1.0], ([0, 0], pair)), (1, n)) for pair in ([0, n // 2], [1, n - 1]))
     sides = np.r_[p.row_lower, 3, -inf, -inf], np.r_[p.row_upper, inf, 1, 1]
     yield "infeasible", activeqp.Problem(p.Q, p.c, sp.vstack([A, one + other, one, other]), *sides, p.lower, p.upper)
+    yield "local", contradicted(p, 1.0 * (abs(np.arange(m) - m // 2) <= NEIGHBORS))
+    yield "diffuse", contradicted(p, np.random.default_rng(1).random(m))
 
     pair = sp.csc_array(([1.0, -1.0], ([0, 0], [0, 1])), (max(m, 1), 2))[:m]
     Q, bounds = sp.block_diag([p.Q, sp.csc_array((2, 2))]), (np.r_[p.lower, 0, 0], np.r_[p.upper, inf, inf])

@@ -19,7 +19,7 @@ compiled = {
     'tableau',
   ],
   'methods': ['method'],
-  'methods/block': ['barrier', 'block', 'crossover', 'curvature', 'interior', 'newton', 'progress'],
+  'methods/block': ['barrier', 'block', 'crossover', 'curvature', 'farkas', 'interior', 'newton', 'progress'],
   'methods/dual': ['dual', 'linear_variables', 'pivoting', 'separable', 'sparse_dual'],
   'methods/gradient': ['gradient'],
   'methods/smo': ['smo'],

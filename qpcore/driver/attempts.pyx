@@ -93,7 +93,7 @@ cdef class Attempts:
                 continue
             if method == "certificate":
                 self.has_searched = True
-                if self.concludes(certificates.search(self.model, self.control, self.best, self.last.ray_found)):
+                if self.concludes(certificates.search(self.model, self.control, self.best, self.last)):
                     break
                 continue
             if self.last is not None and self.last.outcome == OUT_OF_BUDGET and attempt.continues:

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpcore.driver.attempt import Attempt
-from qpcore.driver.outcomes import FARKAS, RAY, SOLVED, STALLED, STOPPED
+from qpcore.driver.outcomes import DIVERGED, FARKAS, RAY, SOLVED, STALLED, STOPPED
 from qpcore.driver.workspace import Workspace
-from qpcore.forms.auxiliary import RecessionCone, least_violation
+from qpcore.forms.auxiliary import RecessionCone, least_violation, without_objective
 from qpcore.matrix.definite import is_definite
 from qpcore.problem.arrays import Vector, scale_factors, vectors
 from qpcore.problem.evidence import verify
@@ -22,6 +22,7 @@ from qpcore.support.control import Control
 PROJECTION_ERROR = 0.1  # relative, in the identity that tells a projection from noise
 REAL_VIOLATION = 1e-9  # on the scaled problem: a smaller one is rounding, and no sign of a conflict
 CORE_SHARES = (1e-1, 1e-3, 1e-6)  # of the largest violation: each selects the rows that may hold a conflict
+SUSPECTS = 8  # one row in so many, of those with the largest multipliers, is searched before all of them
 
 # For an auxiliary QP, each with the most variables that it takes: all of them may be in the null space.
 _ATTEMPTS = (
@@ -31,9 +32,12 @@ _ATTEMPTS = (
 )
 
 
-def search(model: Model, control: Control, best: Solution, ray: Vector | None = None) -> Solution:
-    """An attempt like any other: a checked certificate, or else the iterate that it was given. `ray` is tried first."""
-    found = _farkas_or_feasible(model, control, lenient=True)
+def search(model: Model, control: Control, best: Solution, last: Solution) -> Solution:
+    """An attempt like any other: a checked certificate, or else the `best` iterate. The `last` attempt may have left
+    a ray, or multipliers that point to a conflict. Those are tried first."""
+    ray = last.ray_found
+    found = _conflict_behind(last.y, model, control) if last.outcome == DIVERGED and ray is None else None
+    found = found or _farkas_or_feasible(model, control, lenient=True)
     if found is not None and found.outcome != FARKAS:
         found = _ray_from(found.x, model, control, lenient=True, known=ray)
     if found is not None:
@@ -47,11 +51,11 @@ def confirm(answer: Solution, model: Model, control: Control) -> Solution:
     """A solution whose residuals could hide a certificate, or that certificate if it passes the strict test.
     A solution that has run off is worth no more than the ordinary test, and is no point to start a ray from."""
     if answer.has_run_off:
-        proof = search(model, control, answer)
+        proof = search(model, control, answer, answer)
         if proof.outcome in (RAY, FARKAS):
             return proof
     found = _farkas_or_feasible(model, control, lenient=False) if answer.may_be_infeasible else None
-    if found is None or found.outcome != FARKAS:
+    if not _is_farkas(found):
         found = _ray_from(answer.x, model, control, lenient=False) if answer.may_be_unbounded else None
     if found is not None:
         found.route = answer.route
@@ -60,36 +64,70 @@ def confirm(answer: Solution, model: Model, control: Control) -> Solution:
     return answer
 
 
-def _farkas_or_feasible(model: Model, control: Control, lenient: bool) -> Solution | None:
-    """A checked Farkas vector, or else the point of least violation.
+def _conflict_behind(y: Vector, model: Model, control: Control) -> Solution | None:
+    """Most conflicts are local. In a network their multipliers spread far, but fall off with the distance."""
+    by_size = np.argsort(-_sizes(y, model), kind="stable")
+    suspects = np.sort(by_size[: model.m // SUSPECTS + 1])
+    found, violation = _least_violation(model, suspects, control)
+    return found if _is_farkas(found) else _conflict_in_core(violation, model, control)
 
-    In a banded A the violation spreads from a conflict and dies away along the band. To mend that tail would take an
-    x beyond all rounding, so it stays, and spoils the proof. The rows that matter are then solved for alone.
-    """
-    nearest, y = _least_violation(model, np.arange(model.m), control, lenient)
-    if nearest is None or nearest.outcome == FARKAS or not lenient:
+
+def _farkas_or_feasible(model: Model, control: Control, lenient: bool) -> Solution | None:
+    """A checked Farkas vector, or else the point of least violation. A real violation can fail as a proof where A is
+    so ill-conditioned that to mend a tiny error in A'y would take an x beyond all rounding."""
+    nearest, violation = _least_violation(model, np.arange(model.m), control, lenient)
+    if _is_farkas(nearest) or not lenient or not violation.any():
         return nearest
-    violation = abs(y) * scale_factors(model)[model.n :]  # y = -r / scale^2
-    for share in CORE_SHARES if violation.max(initial=0) > REAL_VIOLATION else ():
-        found, _ = _least_violation(model, np.flatnonzero(violation >= share * violation.max()), control, lenient)
-        if found is not None and found.outcome == FARKAS:
+    return _conflict_in_core(violation, model, control) or _conflict_of_all(model, control) or nearest
+
+
+def _conflict_in_core(violation: Vector, model: Model, control: Control) -> Solution | None:
+    """Along a band or through a network, the violation dies away from a conflict, and its tail spoils the proof.
+    So the rows that matter are solved for alone."""
+    for share in CORE_SHARES if violation.any() else ():
+        found, _ = _least_violation(model, np.flatnonzero(violation >= share * violation.max()), control)
+        if _is_farkas(found):
             return found
-    return nearest
+    return None
+
+
+def _conflict_of_all(model: Model, control: Control) -> Solution | None:
+    """Where every row takes part, the proof is spoiled by the few multipliers so small that they were set to 0.
+    Those of an interior pass never are, and without an objective they have no gradient to balance."""
+    if control.stopped():
+        return None
+    bare = without_objective(model)
+    found = Workspace().method_for(Attempt("block"), bare, control).run(bare, control)
+    return found if _is_farkas(found) and verify(model, found) else None
 
 
 def _least_violation(
-    model: Model, rows: NDArray[np.intp], control: Control, lenient: bool
+    model: Model, rows: NDArray[np.intp], control: Control, lenient: bool = True
 ) -> tuple[Solution | None, Vector]:
-    """Of these rows alone: the point, checked as a proof, and its multipliers as they were before the check."""
-    y = np.zeros(model.m)
+    """Of these rows alone: the point, checked as a proof, and the scaled violation of each row, which is all 0 if it
+    is no more than rounding."""
+    y, point = np.zeros(model.m), None
+    if control.stopped():  # at a million variables, merely to set the problem up takes a second
+        return None, y
     for nearest in _iterates(least_violation(model, rows), control):
         candidate = new_start(model.n, model.m, nearest.x[: model.n], "x", None, None)
         y[rows] = nearest.y
         candidate.y[:] = y
         candidate.outcome = FARKAS
         if verify(model, candidate, lenient) or nearest.outcome == SOLVED:
-            return candidate, y
-    return None, y
+            point = candidate
+            break
+    violation = _sizes(y, model)  # y = -r / scale^2
+    return point, violation * (violation.max(initial=0) > REAL_VIOLATION)
+
+
+def _sizes(y: Vector, model: Model) -> Vector:
+    """Of the rows' multipliers on the scaled problem."""
+    return abs(y) * scale_factors(model)[model.n :]
+
+
+def _is_farkas(found: Solution | None) -> bool:
+    return found is not None and found.outcome == FARKAS
 
 
 def _ray_from(x: Vector, model: Model, control: Control, lenient: bool, known: Vector | None = None) -> Solution | None:

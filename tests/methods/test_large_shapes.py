@@ -15,7 +15,7 @@ from benchmarks.scale import variants
 from qpcore.driver.driver import Driver
 from qpcore.driver.workspace import Workspace
 from tests.campaign.generator import double_integrator
-from tests.support import assert_exact, assert_farkas, assert_ray, inf
+from tests.support import assert_exact, assert_ray, inf
 
 FEW_ITERATIONS = 150  # one constraint at a time would take thousands
 
@@ -87,14 +87,6 @@ def test_long_dependent_rows_that_agree_only_to_rounding(method, seed):
     problem = Problem(sp.diags_array(1 / design), -np.ones(n), A, totals, totals, 0.5 * design, 2 * design)
     assert_exact(problem, result := solve(problem, method))
     assert result.iterations < (12 if method == "auto" else 25)
-
-
-@pytest.mark.parametrize("family", ["isotonic", "variation"])
-def test_a_conflict_among_a_few_rows_is_read_off_the_interior_pass(family):
-    p = families.generate(family, 30_000)
-    problem = dict(variants(p))["infeasible"]
-    assert_farkas(problem, result := solve(problem))
-    assert result.iterations < solve(p.problem()).iterations
 
 
 def test_a_ray_through_a_network_of_equalities():

@@ -51,6 +51,7 @@ cdef class Block(Method):
     cdef int try_to_finish(self, Solution solution) except -1 nogil
     cdef Outcome review(self, Solution solution) except? STALLED nogil
     cdef Outcome find_certificate(self, Solution solution) except? STALLED nogil
+    cdef int purifies_to_farkas(self, Solution solution) except -1 nogil
     cdef int is_ray(self, Solution solution, const double* point, const double* direction) except -1 nogil
     cdef bint is_farkas(self, Solution solution, const double* y) noexcept nogil
     cdef int notice_indefiniteness(self) except -1 nogil

@@ -7,6 +7,7 @@ from libc.string cimport memset
 from qpcore.matrix.kernels cimport largest
 from qpcore.matrix.ldl cimport SparseLDL, SymmetricSolver
 from qpcore.methods.block.curvature cimport MINIMIZER, SADDLE
+from qpcore.methods.block.farkas cimport factorize_by_size, may_conflict, purified_multipliers, purified_step
 from qpcore.methods.block.progress cimport FAR_OFF, has_stalled, is_time_to_finish, new_progress, record
 from qpcore.problem.model cimport Model
 from qpcore.problem.solution cimport (
@@ -30,6 +31,7 @@ from qpcore.matrix.definite import is_nearly_semidefinite
 
 cdef double SUSPICIOUS = 1e5  # beside the scale of the data: a step in x that may be along a ray
 cdef double DIVERGENCE = 1e18
+cdef double GROWTH = 2  # of the multipliers, before another factorization is spent on purifying them
 cdef double NEARLY_SOLVED = 1e-4  # the error of another method's iterate whose working set is worth a try
 cdef double OVERTIME = 1.5  # times its budget, which a pass may take to settle
 cdef double ENTRY_WORK = 0.5  # of a factorization and its solves, for each variable, row and entry of L ...
@@ -184,7 +186,7 @@ cdef class Block(Method):
         return self.interior.begin() and (not self.notice_indefiniteness() or self.interior.begin())
 
     cdef Outcome predict_and_finish(self, Solution solution) except? STALLED nogil:
-        """Leaves the crossover at a good iterate of the pass, whatever the outcome."""
+        """Leaves the crossover at a good iterate of the pass, or at the last if the multipliers have run off."""
         cdef Progress* progress = &self.progress
         cdef Outcome outcome = UNFINISHED
         cdef int most = MOST_NONCONVEX_ITERATIONS if self.follows_curvature else MOST_ITERATIONS
@@ -237,6 +239,8 @@ cdef class Block(Method):
             if self.interior.error <= FAR_OFF:  # failed rounds can end far off, and the next method starts there
                 self.crossover.start_from_interior(self.interior)
             return STALLED
+        if outcome == DIVERGED and progress.excessive and self.interior.error < INFINITY:
+            self.crossover.start_from_interior(self.interior)  # its multipliers show a search where to look
         return outcome
 
     cdef Outcome solve_equations(self, Solution solution) except? STALLED nogil:
@@ -284,8 +288,8 @@ cdef class Block(Method):
         cdef int n = self.problem.n
         if self.progress.excessive and (self.is_farkas(solution, step + n) or self.is_farkas(solution, point + n)):
             return FARKAS
-        # To purify the step takes a solve or two, which a pass that still gains is spared.
-        if self.progress.excessive and self.progress.idle and self.is_farkas(solution, self.interior.purified_step()):
+        # To purify takes solves, which a pass that still gains is spared.
+        if self.progress.idle and self.purifies_to_farkas(solution):
             return FARKAS
         if not self.may_follow_a_ray():
             return UNFINISHED
@@ -296,6 +300,19 @@ cdef class Block(Method):
             return UNFINISHED
         solution.has_ray = self.checker.holds_ray(self.model, solution, self.problem.scale)
         return DIVERGED if solution.has_ray else UNFINISHED
+
+    cdef int purifies_to_farkas(self, Solution solution) except -1 nogil:
+        """Three ways, from the cheapest to the surest."""
+        if self.progress.excessive and self.is_farkas(solution, purified_step(self.interior)):
+            return True
+        if not may_conflict(self.interior):
+            return False
+        if self.is_farkas(solution, purified_multipliers(self.interior)):
+            return True
+        if not self.interior.largest_multiplier > GROWTH * self.progress.purified:
+            return False
+        self.progress.purified = self.interior.largest_multiplier
+        return factorize_by_size(self.interior) and self.is_farkas(solution, purified_multipliers(self.interior))
 
     cdef bint may_follow_a_ray(self) noexcept nogil:
         """The iterate is feasible and not stationary, and its steps are huge."""

@@ -19,8 +19,6 @@ cdef class Interior(Barrier):
     cdef int begin_near(self, const double* x) except -1 nogil
     # One iteration, after which the errors are those of the new iterate.
     cdef int advance(self) except -1 nogil
-    # The last step in y, as near to a Farkas vector as the factors bring it. It is valid until they are used again.
-    cdef const double* purified_step(self) except NULL nogil
 
     cdef int reset(self) except -1 nogil
     cdef void center(self, const double* value, const double* force) noexcept nogil

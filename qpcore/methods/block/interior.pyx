@@ -11,14 +11,12 @@ from qpcore.methods.block.newton cimport BOUNDED, EQUAL
 cdef enum:
     MOST_FACTORIZATIONS = 3  # in one iteration
     MOST_CORRECTORS = 2
-    MOST_PURIFICATIONS = 2
     MOST_SHORT_STEPS = 3  # in a row, before the iterate is moved back inside
     MOST_INFLATIONS = 4
     MOST_NONCONVEX_INFLATIONS = 100
 
 cdef double FIRST_DRIFT_LIMIT = 1e4  # of y, beside the terms of the gradient
 cdef double DRIFT_STEP = 30
-cdef double ORDINARY = 1e-3  # beside the largest change of a multiplier: one that is no part of a Farkas vector
 
 # The first point, and moving back inside
 cdef double INTERIOR = 5  # the first slacks and duals, beside the typical force on a bound
@@ -163,22 +161,6 @@ cdef class Interior(Barrier):
         """The least y with the same A'y, by a solve with that on the right. Both vectors are of the form (0, y)."""
         self.kkt.multiply(y, least)
         return self.kkt.solver.solve(least)
-
-    cdef const double* purified_step(self) except NULL nogil:
-        """Without a feasible point, the step is a Farkas vector plus the ordinary changes of the other multipliers.
-        Leave out the entries that are small, and then take away the part of the rest that has an effect on A'y."""
-        cdef double* least = self.residual
-        cdef double* y = self.right
-        cdef int _, j, n = self.problem.n, m = self.problem.m
-        cdef double ordinary = ORDINARY * largest(m, self.step.point + n)
-        for j in range(n + m):
-            y[j] = self.step.point[j] if j >= n and fabs(self.step.point[j]) > ordinary else 0
-        for _ in range(MOST_PURIFICATIONS):
-            self.find_least_multipliers(y, least)
-            axpy(m, -1, least + n, y + n)
-            if largest(m, least + n) > largest(m, y + n):  # it was mostly that part
-                break
-        return y + n
 
     cdef int shrink_multipliers(self) except -1 nogil:
         """Where equalities are dependent, rounding lets y drift along the null space of A', until its own rounding

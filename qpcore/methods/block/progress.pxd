@@ -7,6 +7,7 @@ cdef struct Progress:
     # The best that an interior pass has done so far.
     double least_error, least_violation, least_mu, lowest_objective
     double tried  # the error at which the crossover was last tried
+    double purified  # the largest multiplier, when a factorization was last made to purify them
     int idle  # iterations since any of them improved much
     int excessive  # iterations in a row whose dual objective has been far above the primal one
     int inflations  # of the pass, so far

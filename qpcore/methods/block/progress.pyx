@@ -23,7 +23,7 @@ cdef enum:
 
 
 cdef Progress new_progress() noexcept nogil:
-    return Progress(INFINITY, INFINITY, INFINITY, INFINITY, INFINITY, 0, 0, 0)
+    return Progress(INFINITY, INFINITY, INFINITY, INFINITY, INFINITY, 0, 0, 0, 0)
 
 
 cdef bint record(Progress* progress, Interior interior, bint descending) noexcept nogil:
@@ -40,7 +40,7 @@ cdef bint record(Progress* progress, Interior interior, bint descending) noexcep
         progress.idle = 0
         if descending:  # what came before was near another stationary point
             progress.least_error = progress.tried = INFINITY
-    if interior.mu < PROGRESS * progress.least_mu and interior.gap == interior.error > FAR_OFF:
+    if interior.mu < PROGRESS * progress.least_mu and interior.gap == interior.error > FAR_OFF and not progress.excessive:
         progress.least_mu = interior.mu  # the relative gap stays near 1 while the objective falls with it
         progress.idle = 0
     # No feasible point allows a dual objective above the primal one.

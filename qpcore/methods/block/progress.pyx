@@ -40,8 +40,10 @@ cdef bint record(Progress* progress, Interior interior, bint descending) noexcep
         progress.idle = 0
         if descending:  # what came before was near another stationary point
             progress.least_error = progress.tried = INFINITY
-    if interior.mu < PROGRESS * progress.least_mu and interior.gap == interior.error > FAR_OFF and not progress.excessive:
-        progress.least_mu = interior.mu  # the relative gap stays near 1 while the objective falls with it
+    # The relative gap stays near 1 while the objective falls with mu. Without a feasible point, mu falls in vain.
+    if interior.gap == interior.error > FAR_OFF and interior.mu < PROGRESS * progress.least_mu and not (
+            progress.excessive):
+        progress.least_mu = interior.mu
         progress.idle = 0
     # No feasible point allows a dual objective above the primal one.
     cdef double excess = (interior.dual_objective - interior.objective) / interior.problem.cost_scale

@@ -9,11 +9,9 @@ cdef void gemm(const char* how, int m, int n, int k, double alpha, const double*
                const double* B, int ldb, double beta, double* C, int ldc) noexcept nogil
 # Triangular solve in place of the m by n matrix B. `how` gives side, triangle, transposition, diagonal.
 cdef void trsm(const char* how, int m, int n, const double* A, int lda, double* B, int ldb) noexcept nogil
-# Overwrite the lower triangle with its Cholesky factor. False if the matrix is not positive
-# definite or the control expires.
+# Overwrite the lower triangle with its Cholesky factor, on the control's threads, whose number changes no bit.
+# False if the matrix is not positive definite or the control expires.
 cdef bint cholesky(int n, double* A, int lda, Control control) noexcept nogil
-# The same on the control's threads, whose number changes no bit.
-cdef bint shared_cholesky(int n, double* A, int lda, Control control) noexcept nogil
 # P A = L U in place, for an m by n matrix with m >= n. Step k swaps row k with row swaps[k] - 1. False if the control
 # expires. A zero pivot is left in U.
 cdef bint pivoted_lu(int m, int n, double* A, int* swaps, Control control) noexcept nogil

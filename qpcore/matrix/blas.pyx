@@ -33,23 +33,12 @@ cdef void trsm(const char* how, int m, int n, const double* A, int lda, double* 
         dtrsm(flag, flag + 1, flag + 2, flag + 3, &m, &n, &one, <double*>A, &lda, B, &ldb)
 
 
-cdef bint cholesky(int n, double* A, int lda, Control control) noexcept nogil:
+cdef bint factor_tile(int n, double* A, int lda) noexcept nogil:
+    cdef int info
     if n <= SMALL_ORDER:
         return small_cholesky(n, A, lda) == n
-    cdef double one = 1, minus_one = -1
-    cdef int width, info
-    while n > 0:
-        width = min(n, <int>PANEL)
-        dpotrf(b"L", &width, A, &lda, &info)
-        if info != 0 or control.expired():
-            return False
-        n -= width
-        if n > 0:
-            trsm(b"RLTN", n, width, A, lda, A + width, lda)
-            dsyrk(b"L", b"N", &n, &width, &minus_one, A + width, &lda, &one,
-                  A + width * (<Py_ssize_t>lda + 1), &lda)
-            A += width * (<Py_ssize_t>lda + 1)
-    return True
+    dpotrf(b"L", &n, A, &lda, &info)
+    return info == 0
 
 
 cdef struct Panel:
@@ -75,14 +64,14 @@ cdef void update_tile(void* context, int k, int _) noexcept nogil:
          panel.lda)
 
 
-cdef bint shared_cholesky(int n, double* A, int lda, Control control) noexcept nogil:
+cdef bint cholesky(int n, double* A, int lda, Control control) noexcept nogil:
     cdef Panel panel = Panel(A, lda, 0, n)
     cdef int tiles
     while panel.below > 0:
         panel.corner += panel.width * (<Py_ssize_t>lda + 1)
         panel.width = min(panel.below, <int>TILE)
         panel.below -= panel.width
-        if not cholesky(panel.width, panel.corner, lda, control):
+        if not factor_tile(panel.width, panel.corner, lda) or (n > SMALL_ORDER and control.expired()):
             return False
         tiles = (panel.below + TILE - 1) // TILE
         control.share(divide_tile, &panel, tiles)

@@ -9,7 +9,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memset
 
-from qpcore.matrix.blas cimport shared_cholesky
+from qpcore.matrix.blas cimport cholesky
 from qpcore.matrix.kernels cimport axpy, solve_upper, solve_upper_transposed
 from qpcore.matrix.sparse cimport Compressed, Precise, entries, line_dot
 from qpcore.methods.dual.linear_variables cimport LinearVariables
@@ -321,7 +321,7 @@ cdef class Separable(Method):
             self.damping[i] = DAMPING * row[i] + LEAST_DAMPING * self.whole_diagonal[i] or 1
             row[i] += self.damping[i]
         self.control.factorizations += 1
-        return shared_cholesky(self.m, self.hessian, self.m, self.control)
+        return cholesky(self.m, self.hessian, self.m, self.control)
 
     cdef void solve(self, const double* right, double* out) noexcept nogil:
         copy(self.m, right, out)

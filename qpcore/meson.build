@@ -3,8 +3,8 @@ compiled = {
   'support': ['control', 'guard', 'memory', 'sweep', 'team'],
   'matrix': [
     'arrangement', 'blas', 'compact', 'definite', 'dissection', 'elimination', 'elimination_tree', 'factor', 'foreign',
-    'intake', 'ldl', 'lines', 'lu', 'markowitz', 'ordering', 'qr', 'schedule', 'separator', 'sparse', 'storage',
-    'symbolic', 'triangular',
+    'intake', 'ldl', 'lines', 'long_rows', 'lu', 'markowitz', 'ordering', 'qr', 'schedule', 'separator', 'sparse',
+    'storage', 'symbolic', 'triangular',
   ],
   'problem': [
     'certificate', 'check', 'equilibration', 'evidence', 'jacobi', 'model', 'necessity', 'scaling', 'solution',

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpcore.driver.attempt import Attempt
-from qpcore.driver.outcomes import DIVERGED, FARKAS, RAY, SOLVED, STALLED, STOPPED
+from qpcore.driver.outcomes import DIVERGED, FARKAS, RAY, SOLVED, STALLED, STOPPED, UNFINISHED
 from qpcore.driver.workspace import Workspace
 from qpcore.forms.auxiliary import RecessionCone, least_violation, without_objective
 from qpcore.matrix.definite import is_definite
@@ -23,6 +23,8 @@ PROJECTION_ERROR = 0.1  # relative, in the identity that tells a projection from
 REAL_VIOLATION = 1e-9  # on the scaled problem: a smaller one is rounding, and no sign of a conflict
 CORE_SHARES = (1e-1, 1e-3, 1e-6)  # of the largest violation: each selects the rows that may hold a conflict
 SUSPECTS = 8  # one row in so many, of those with the largest multipliers, is searched before all of them
+NEAR_VERTEX = 1000  # dimensions of a null space, each of which takes a primal step or two, ...
+VERTEX_WORK = 400  # ... and what those steps may cost for each variable, row and entry: about two interior passes
 
 # For an auxiliary QP, each with the most variables that it takes: all of them may be in the null space.
 _ATTEMPTS = (
@@ -34,9 +36,11 @@ _ATTEMPTS = (
 
 def search(model: Model, control: Control, best: Solution, last: Solution) -> Solution:
     """An attempt like any other: a checked certificate, or else the `best` iterate. The `last` attempt may have left
-    a ray, or multipliers that point to a conflict. Those are tried first."""
+    a ray, or an iterate that points to a conflict. Those are tried first."""
     ray = last.ray_found
-    found = _conflict_behind(last.y, model, control) if last.outcome == DIVERGED and ray is None else None
+    found = None
+    if last.outcome == DIVERGED and ray is None:
+        found = _conflict_behind(last.y, model, control) or _conflict_at_a_vertex(last, model, control)
     found = found or _farkas_or_feasible(model, control, lenient=True)
     if found is not None and found.outcome != FARKAS:
         found = _ray_from(found.x, model, control, lenient=True, known=ray)
@@ -72,13 +76,25 @@ def _conflict_behind(y: Vector, model: Model, control: Control) -> Solution | No
     return found if _is_farkas(found) else _conflict_in_core(violation, model, control)
 
 
+def _conflict_at_a_vertex(last: Solution, model: Model, control: Control) -> Solution | None:
+    """A conflict that takes in nearly every row leaves little freedom, so a few primal steps from that working set
+    prove it. Their LU factors bear the condition of a long chain of rows, where KKT factors would square it."""
+    if last.null_space_dimension > NEAR_VERTEX or control.stopped():
+        return None
+    bare, start = without_objective(model), last.copy()
+    start.outcome = UNFINISHED
+    budget = VERTEX_WORK * (model.n + model.m + model.A.nonzeros)
+    found = Workspace().method_for(Attempt("primal", "sparse"), bare, control).run(bare, control, start, budget)
+    return found if _is_farkas(found) and verify(model, found) else None
+
+
 def _farkas_or_feasible(model: Model, control: Control, lenient: bool) -> Solution | None:
     """A checked Farkas vector, or else the point of least violation. A real violation can fail as a proof where A is
     so ill-conditioned that to mend a tiny error in A'y would take an x beyond all rounding."""
     nearest, violation = _least_violation(model, np.arange(model.m), control, lenient)
     if _is_farkas(nearest) or not lenient or not violation.any():
         return nearest
-    return _conflict_in_core(violation, model, control) or _conflict_of_all(model, control) or nearest
+    return _conflict_in_core(violation, model, control) or nearest
 
 
 def _conflict_in_core(violation: Vector, model: Model, control: Control) -> Solution | None:
@@ -89,16 +105,6 @@ def _conflict_in_core(violation: Vector, model: Model, control: Control) -> Solu
         if _is_farkas(found):
             return found
     return None
-
-
-def _conflict_of_all(model: Model, control: Control) -> Solution | None:
-    """Where every row takes part, the proof is spoiled by the few multipliers so small that they were set to 0.
-    Those of an interior pass never are, and without an objective they have no gradient to balance."""
-    if control.stopped():
-        return None
-    bare = without_objective(model)
-    found = Workspace().method_for(Attempt("block"), bare, control).run(bare, control)
-    return found if _is_farkas(found) and verify(model, found) else None
 
 
 def _least_violation(

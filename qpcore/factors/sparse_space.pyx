@@ -27,6 +27,7 @@ from qpcore.matrix.sparse cimport (
     sparse_largest,
 )
 from qpcore.support.memory cimport copy
+from qpcore.support.tolerances cimport STRICT_THRESHOLD
 
 # The pivot of an exchange is known from its row and from its column. Their relative difference ...
 cdef double SUSPECT = 1e-9  # ... calls for a new factorization after the exchange
@@ -35,7 +36,6 @@ cdef double GROWTH = 100  # an entry of Z above this calls for another choice of
 # Pivots half the size of their row's largest entry can make Z grow exponentially along a band.
 cdef double WILD_GROWTH = 1e4  # beyond this, a basis is selected again by the largest entries
 cdef double DEVEX_DRIFT = 9  # the ratio of a weight to its true value at which all are reset
-cdef double STRICT_THRESHOLD = 0.5  # for LU pivots, when columns are being selected or updates go wrong
 cdef double COLUMNWISE = 0.3  # the share of M in a pivot row's terms above which one pass by columns is faster
 cdef double DROPPED_RATE = 1e-15  # an entry of a pivot row
 cdef double LEAST_WEIGHT = 1e-6

@@ -1,6 +1,7 @@
 cimport cython
 
 from qpcore.matrix.lines cimport Lines
+from qpcore.matrix.long_rows cimport LongRows
 from qpcore.matrix.sparse cimport Compressed
 from qpcore.support.control cimport Control
 from qpcore.support.memory cimport Arena
@@ -34,6 +35,7 @@ cdef class Markowitz(Arena):
     cdef double updates, most_updates  # of entries, in one factorization
 
     cdef Lines rows, columns  # the active submatrix; `columns` has its pattern only
+    cdef LongRows long_rows  # of that submatrix, which are empty in `rows` meanwhile
     cdef Buckets row_lists, column_lists
     cdef double* row_largest  # negative when out of date
     cdef double* row_terms  # the size of what has cancelled in a row, and in those subtracted from it
@@ -51,6 +53,7 @@ cdef class Markowitz(Arena):
                                     int count) except -1 nogil
     cdef int take_row_singletons(self, const Compressed* matrix) except -1 nogil
     cdef int load_nucleus(self, const int* chosen, int count) except -1 nogil
+    cdef int restore_long_rows(self, const int* chosen, int count) except -1 nogil
     cdef int finish_densely(self, const int* chosen, int count, Control control) except -1 nogil
     cdef bint has_sound_pivots(self, double* factors, const int* rows, int height, int width) noexcept nogil
     cdef int record_dense(self, const double* factors, const int* rows, int height, int width) except -1 nogil

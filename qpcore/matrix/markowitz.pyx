@@ -8,12 +8,12 @@ from qpcore.matrix.blas cimport pivoted_lu
 from qpcore.matrix.lines cimport find, length, make_room, new_lines, open_line, put, take
 from qpcore.matrix.sparse cimport line_length
 from qpcore.support.memory cimport fill
+from qpcore.support.tolerances cimport CANCELLED, STRICT_THRESHOLD
 
 # Both presume rows scaled to a largest entry near 1.
 cdef double SINGULAR = 1e-11  # no smaller entry is a pivot
 cdef double NOISE = 1e-13  # nor is one this small beside its row's terms ...
 cdef double MOST_NOISE = 1e-9  # ... up to here: over long chains of rows, that estimate far exceeds the error
-cdef double CANCELLED = 1e-15  # an entry that shrinks by this factor in one step is rounding error
 # What is left counts as dense once the cheapest pivot would update this share of it.
 cdef double DENSE_UPDATE = 0.08
 cdef double DENSE_SPEED = 30  # LAPACK's updates, in the time of one sparse one
@@ -75,6 +75,7 @@ cdef class Markowitz(Arena):
         self.work = self.doubles(width)
         self.mark = self.ints(width)
         self.queue = self.ints(longest)
+        self.long_rows = LongRows.__new__(LongRows, width)
 
     cdef int factorize(self, const Compressed* matrix, const int* chosen, int count,
                        Control control) except -1 nogil:
@@ -83,16 +84,23 @@ cdef class Markowitz(Arena):
         cdef bint may_go_dense = count >= self.height  # LAPACK takes the rows in turn, so each needs a pivot
         self.rank = self.lower.used = self.upper.used = 0
         self.updates = 0
+        self.long_rows.forget()  # the last call may have stopped early
         self.load_rows(matrix, chosen, count)
         self.take_column_singletons(matrix, chosen, count)
         self.take_row_singletons(matrix)
         if self.rank == min(self.height, count):
             return 0
         self.load_nucleus(chosen, count)
-        while self.rank < min(self.height, count) and self.search(&row, &column):
+        while self.rank < min(self.height, count):
+            if not self.search(&row, &column):
+                if self.restore_long_rows(chosen, count):
+                    continue
+                break
             updates = <double>length(&self.rows, row) * length(&self.columns, column)
             if (may_go_dense and self.height - self.rank >= LEAST_DENSE
                     and updates >= DENSE_UPDATE * (self.height - self.rank) * (count - self.rank)):
+                if self.restore_long_rows(chosen, count):
+                    continue
                 if self.finish_densely(chosen, count, control):
                     break
                 may_go_dense = False
@@ -202,7 +210,6 @@ cdef class Markowitz(Arena):
             j = chosen[k]
             if self.step_of_column[j] < 0:
                 open_line(&self.columns, j, self.column_count[j] + 4)
-                link(&self.column_lists, j, self.column_count[j])
         for i in range(self.height):
             if self.step_of_row[i] >= 0:
                 continue
@@ -212,10 +219,36 @@ cdef class Markowitz(Arena):
                 j = self.rows.index[e]
                 if self.step_of_column[j] < 0:
                     put(&self.rows, i, j, self.rows.value[e])
-                    put(&self.columns, j, i, 0)
-            self.row_largest[i] = -1
-            link(&self.row_lists, i, length(&self.rows, i))
+        self.long_rows.set_aside(&self.rows, self.height, self.step_of_row)
+        for i in range(self.height):
+            if self.step_of_row[i] < 0:
+                for e in range(self.rows.start[i], self.rows.end[i]):
+                    put(&self.columns, self.rows.index[e], i, 0)
+                self.row_largest[i] = -1
+                link(&self.row_lists, i, length(&self.rows, i))
+        for k in range(count):
+            if self.step_of_column[chosen[k]] < 0:
+                link(&self.column_lists, chosen[k], length(&self.columns, chosen[k]))
         return 0
+
+    cdef int restore_long_rows(self, const int* chosen, int count) except -1 nogil:
+        """Put what is left of them back in the active submatrix. Returns whether there were any."""
+        cdef const double* value = self.long_rows.values
+        cdef int i, j, k, r, restored = self.long_rows.count
+        for r in range(restored):
+            i = self.long_rows.row[r]
+            make_room(&self.rows, i, count - self.rank)
+            for k in range(count):
+                j = chosen[k]
+                if self.step_of_column[j] < 0 and value[j]:
+                    make_room(&self.columns, j, 1)
+                    put(&self.rows, i, j, value[j])
+                    put(&self.columns, j, i, 0)
+                    relink(&self.column_lists, j, length(&self.columns, j))
+            relink(&self.row_lists, i, length(&self.rows, i))
+            value += self.long_rows.width
+        self.long_rows.forget()
+        return restored
 
     cdef int finish_densely(self, const int* chosen, int count, Control control) except -1 nogil:
         """Partial pivoting on the transpose takes the largest entry of each row, which passes any threshold.
@@ -287,13 +320,14 @@ cdef class Markowitz(Arena):
         return 0
 
     cdef double least_pivot(self, int row) noexcept nogil:
+        """While long rows wait, the others have columns to spare, and a careless choice would grow along a band."""
         cdef double most = self.row_largest[row]
         cdef int e
         if most < 0:
             for e in range(self.rows.start[row], self.rows.end[row]):
                 most = max(most, fabs(self.rows.value[e]))
             self.row_largest[row] = most
-        return max(self.threshold * most, noise_floor(self.row_terms[row]))
+        return max((STRICT_THRESHOLD if self.long_rows.count else self.threshold) * most, noise_floor(self.row_terms[row]))
 
     cdef bint search(self, int* row, int* column) noexcept nogil:
         """Find an acceptable pivot with a low product of counts, looking at short lines first.
@@ -348,7 +382,7 @@ cdef class Markowitz(Arena):
         cdef int below = length(&self.columns, column)
         cdef double terms = max(self.row_terms[row], fabs(pivot))
         open_line(&self.upper, step, length(&self.rows, row))
-        self.record(row, column, pivot, below)
+        self.record(row, column, pivot, below + self.long_rows.count)
         for e in range(self.rows.start[row], self.rows.end[row]):
             j = self.rows.index[e]
             put(&self.upper, step, j, self.rows.value[e])
@@ -363,6 +397,11 @@ cdef class Markowitz(Arena):
             self.row_largest[i] = -1
             self.row_terms[i] = max(self.row_terms[i], fabs(multiplier) * terms)
             relink(&self.row_lists, i, length(&self.rows, i))
+        for k in range(self.long_rows.count):
+            i, multiplier = self.long_rows.row[k], self.long_rows.eliminate(k, column, pivot, &self.upper, step)
+            if multiplier:
+                put(&self.lower, step, i, multiplier)
+                self.row_terms[i] = max(self.row_terms[i], fabs(multiplier) * terms)
         for e in range(self.upper.start[step], self.upper.end[step]):
             j = self.upper.index[e]
             self.work[j] = 0

@@ -24,6 +24,12 @@
 /* The error of a short sum, about ten roundings, beside its largest term. */
 #define QP_SUM_ROUNDING 2e-15
 
+/* In an elimination, an entry that shrinks by this factor in one step is rounding error. */
+#define QP_CANCELLED 1e-15
+
+/* The least LU pivot, beside the largest entry of its row, when columns are being selected or updates go wrong. */
+#define QP_STRICT_THRESHOLD 0.5
+
 /* With Q scaled to a unit diagonal, an eigenvalue above minus this is what forming a singular B'B in
  * double precision leaves, and Q counts as semidefinite. */
 #define QP_EIGENVALUE_ROUNDING 1e-11

@@ -5,6 +5,8 @@ cdef extern from "qpcore/support/tolerances.h" nogil:
     const double MOST_LEVERAGE "QP_MOST_LEVERAGE"
     const double HIDING_RESIDUAL "QP_HIDING_RESIDUAL"
     const double SUM_ROUNDING "QP_SUM_ROUNDING"
+    const double CANCELLED "QP_CANCELLED"
+    const double STRICT_THRESHOLD "QP_STRICT_THRESHOLD"
     const double EIGENVALUE_ROUNDING "QP_EIGENVALUE_ROUNDING"
     const double DATA_ROUNDING "QP_DATA_ROUNDING"
     const double REMOTE_BOUND "QP_REMOTE_BOUND"

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from hypothesis import example, given
 from numpy.testing import assert_allclose
 
@@ -81,6 +82,25 @@ def test_lu_of_a_basis_that_fills_in(m, width):
     lu, right = handles.LuHandle(M), random.normal(size=m)
     assert lu.factorize(range(width)) == m
     assert_allclose(M @ lu.solve(right), right, atol=1e-9)
+
+
+@pytest.mark.parametrize(("surplus", "dependent"), [(0, 0), (50, 0), (50, 1), (-1, 0)])
+@pytest.mark.parametrize("band", [3, 40])
+def test_lu_of_a_band_and_some_long_rows(band, surplus, dependent):
+    """With a wide band, the end of the elimination is dense."""
+    random, m, long = np.random.default_rng(band), 1300, 4
+    offsets = range(-(band // 2), band // 2 + 1)
+    A = sp.diags_array([random.uniform(-1, 1) if k else band for k in offsets], offsets=offsets, shape=(m, m + surplus))
+    A = A.toarray()[: m - long] / band
+    rows = random.uniform(-1, 1, (long, m + surplus)) * (random.random((long, m + surplus)) < 0.9)
+    rows[:dependent] = random.integers(-1, 2, m - long) @ A / 2
+    M, right = np.c_[np.r_[A, rows][random.permutation(m)], -np.eye(m)], random.normal(size=m)
+    lu = handles.LuHandle(M)
+    for _ in range(2):
+        assert lu.factorize(range(m + surplus)) == min(m - dependent, m + surplus)
+        assert_allclose(M @ lu.solve(right), right, atol=1e-8)
+        cost = random.normal(size=M.shape[1])
+        assert_allclose((lu.solve_transposed(cost) @ M)[lu.basis()], cost[lu.basis()], atol=1e-8)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (7, 3), (3, 7), (1300, 150), (90, 300), (2100, 420)])

@@ -44,11 +44,7 @@ def test_a_local_conflict_whose_multipliers_spread_through_a_network(seed):
     assert_refuted_within(100, dict(variants(families.generate("dispatch", 30_000, seed)))["local"])
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [2, 3])
 def test_a_conflict_among_all_second_differences(seed):
-    """A convex fit. Its rows have singular values near 1e-8."""
-    n = 30_000
-    data = np.linspace(-1, 1, n) ** 2 + 0.1 * np.random.default_rng(seed).normal(size=n)
-    D = sp.diags([1.0, -2, 1], [0, 1, 2], shape=(n - 2, n))
-    p = families._qp("convex", sp.identity(n), -data, D, 0, inf, -inf, inf)
-    assert_refuted_within(150, contradicted(p, np.random.default_rng(seed).random(n - 2)))
+    """The rows of this trend filter have singular values near 1e-8, and the one that contradicts them is dense."""
+    assert_refuted_within(400, dict(variants(families.generate("trend", 100_000, seed)))["diffuse"])

@@ -60,11 +60,11 @@ def penalized(model: Model, control: Control) -> Model | None:
     if fixed.any() and is_semidefinite((convex := model.updated(c, Q=Q, offset=offset)).Q, control):
         return convex
 
+    scale = sp.diags_array(scale_factors(model)[:n])
     for rows in _affordable_rows(A, np.flatnonzero((lower == upper)[n:]), A.nnz + Q.nnz):
         held, b = A[rows] @ free, lower[n + rows] - A[rows] @ origin
         if not held.nnz:
             continue
-        scale = sp.diags_array(scale_factors(model)[:n])
         weights = _normalized(held @ scale) * abs(scale @ Q @ scale).max() ** 0.5
         held, b = weights @ held, weights @ b
         gram = held.T @ held

@@ -321,13 +321,14 @@ cdef class Markowitz(Arena):
 
     cdef double least_pivot(self, int row) noexcept nogil:
         """While long rows wait, the others have columns to spare, and a careless choice would grow along a band."""
+        cdef double threshold = STRICT_THRESHOLD if self.long_rows.count else self.threshold
         cdef double most = self.row_largest[row]
         cdef int e
         if most < 0:
             for e in range(self.rows.start[row], self.rows.end[row]):
                 most = max(most, fabs(self.rows.value[e]))
             self.row_largest[row] = most
-        return max((STRICT_THRESHOLD if self.long_rows.count else self.threshold) * most, noise_floor(self.row_terms[row]))
+        return max(threshold * most, noise_floor(self.row_terms[row]))
 
     cdef bint search(self, int* row, int* column) noexcept nogil:
         """Find an acceptable pivot with a low product of counts, looking at short lines first.

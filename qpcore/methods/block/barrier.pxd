@@ -49,8 +49,8 @@ cdef class Barrier(Newton):
     cdef bint has_bound(self, int j, int side) noexcept nogil
     # After any change to the iterate but a step: its weights, multipliers and errors.
     cdef void evaluate(self) noexcept nogil
-    # Set `step`, or `trial` if it is RECENTERED, and how far it can go. Only the CENTERED one is refined, and False is
-    # as for `refine`. `trust` is the share of the second-order term; the lengths are those at which to recenter.
+    # Set `step`, or `trial` if it is RECENTERED, and how far it can go. Only the CENTERED one is refined, and False if
+    # it is of no use. `trust` is the share of the second-order term; the lengths are those at which to recenter.
     cdef int find_newton_step(self, Aim aim, double mu, double trust, double primal, double dual) except -1 nogil
     # From the affine step: predict the working set, and return what mu would be after it.
     cdef double predict(self) noexcept nogil

@@ -45,6 +45,9 @@ cdef class Curvature(Arena):
     cdef double room(self, double sign) noexcept nogil
 
 
+cdef double ASYMMETRY  # of a first point, times `scatter`: by symmetry, the iterates could stay on a saddle
+
+
 cdef inline double scatter(int j) noexcept nogil:
     """A fixed sequence in (-1/2, 1/2) with no pattern that a model would share."""
     cdef unsigned long long bits = (j + 1ULL) * 0x9E3779B97F4A7C15ULL

@@ -11,6 +11,8 @@ from libc.math cimport INFINITY, fabs
 from qpcore.matrix.kernels cimport all_finite, axpy, largest, scale
 from qpcore.support.memory cimport copy, zero
 
+ASYMMETRY = 1e-4
+
 cdef double ZERO_MULTIPLIER = 1e-9  # beside the terms of the gradient
 cdef double ZERO_CURVATURE = 1e-10  # eps, beside the largest entry in each column of Q
 cdef double LEAST_SHIFT = 1e-12  # eps, for a variable that Q does not touch

@@ -5,7 +5,7 @@ from libc.math cimport fabs, sqrt
 
 from qpcore.matrix.kernels cimport axpy, largest
 from qpcore.methods.block.barrier cimport AFFINE, CENTERED, RECENTERED, UPPER, Step
-from qpcore.methods.block.curvature cimport scatter
+from qpcore.methods.block.curvature cimport ASYMMETRY, scatter
 from qpcore.methods.block.newton cimport BOUNDED, EQUAL
 
 cdef enum:
@@ -23,7 +23,6 @@ cdef double INTERIOR = 5  # the first slacks and duals, beside the typical force
 cdef double LEAST_FORCE = 1e-2
 cdef double FAR_SLACK = 1e3  # beside the typical one: a bound further off starts with a smaller dual
 cdef double PUSH = 0.05  # of a given point from its bounds, beside their distance
-cdef double ASYMMETRY = 1e-4
 cdef double INFLATION = 3  # times Mehrotra's shift
 cdef double DUAL_GROWTH = 6
 cdef double INFLATABLE = 1e-4  # the error below which the iterate is too good to give up

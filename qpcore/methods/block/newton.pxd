@@ -32,7 +32,7 @@ cdef class Newton(Arena):
     cdef int factorize(self) except -1 nogil
     cdef int factorize_roughly(self) except -1 nogil
     # Refine a solution toward the unregularized equations, and adjust the regularization for the next factorization.
-    # False if the solution is of no use and that factorization would do better. `spare` is workspace.
+    # Returns whether the solution is of use. `spare` is workspace.
     cdef int refine(self, double* solution, double* spare) except -1 nogil
 
     cdef void write_shifts(self, const Piece* piece) noexcept nogil

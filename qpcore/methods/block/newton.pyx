@@ -124,12 +124,11 @@ cdef class Newton(Arena):
         # Rounding dominates. Raise whichever regularization can rise without taking its place, or both if the
         # step is so poor that it says nothing of that.
         cdef bint usable = error <= allowed / INEXACTNESS
-        cdef bint can_rise = min(self.primal_regularization, self.dual_regularization) < MOST_REGULARIZATION
         if not usable or primal_drag < max(allowed / REGULARIZATION_STEP, dual_drag):
             self.primal_regularization = min(REGULARIZATION_STEP * self.primal_regularization, MOST_REGULARIZATION)
         if not usable or dual_drag < max(allowed / REGULARIZATION_STEP, primal_drag):
             self.dual_regularization = min(REGULARIZATION_STEP * self.dual_regularization, MOST_REGULARIZATION)
-        return usable or not can_rise
+        return usable
 
     cdef double step_error(self, const double* solution) noexcept nogil:
         """Set the residual of the unregularized equations, and return its relative size."""

@@ -14,8 +14,9 @@ gradient, with w_i = rho_i (t - clip(t)) and t = a_i'v + y_i / rho_i. After each
 cimport cython
 from libc.math cimport NAN, fabs
 
+from qpcore.matrix.kernels cimport dot
 from qpcore.matrix.sparse cimport Compressed, entries, line_dot, partial_dot
-from qpcore.methods.block.curvature cimport scatter
+from qpcore.methods.block.curvature cimport ASYMMETRY, scatter
 from qpcore.methods.method cimport Method
 from qpcore.problem.check cimport Checker
 from qpcore.problem.model cimport Model
@@ -26,7 +27,6 @@ from qpcore.support.memory cimport copy, zero
 from qpcore.support.sweep cimport Piece, Sweep, Tally
 
 cdef double PENALTY = 0.25  # the curvature of a row's penalty along the row, beside that of Q
-cdef double ASYMMETRY = 1e-4  # of the first point, since by symmetry the iterates could stay on a saddle
 cdef double SETTLED = 1e-6  # a step without momentum, beside the largest x
 cdef double RUN_OFF = 1e8  # an x of the scaled problem that is likely to be on a ray
 cdef double ENTRY_WORK = 0.04  # of a step, for each variable and entry of Q and A
@@ -122,9 +122,7 @@ cdef class GradientProjection(Method):
             diagonal[j] = sum_of_sizes(Q, Q.start[j], Q.start[j + 1])
         for i in range(self.problem.m):
             first, end = rows.start[i], rows.start[i + 1] - 1  # the last entry is that of -I
-            length, squares = sum_of_sizes(rows, first, end), 0
-            for e in range(first, end):
-                squares += rows.value[e] ** 2
+            length, squares = sum_of_sizes(rows, first, end), dot(end - first, rows.value + first, rows.value + first)
             self.penalty[i] = PENALTY * typical / (squares or 1)
             for e in range(first, end):
                 diagonal[rows.index[e]] += self.penalty[i] * length * fabs(rows.value[e])

@@ -92,7 +92,7 @@ def _farkas_or_feasible(model: Model, control: Control, lenient: bool) -> Soluti
     """A checked Farkas vector, or else the point of least violation. A real violation can fail as a proof where A is
     so ill-conditioned that to mend a tiny error in A'y would take an x beyond all rounding."""
     nearest, violation = _least_violation(model, np.arange(model.m), control, lenient)
-    if _is_farkas(nearest) or not lenient or not violation.any():
+    if not lenient:
         return nearest
     return _conflict_in_core(violation, model, control) or nearest
 
@@ -110,8 +110,8 @@ def _conflict_in_core(violation: Vector, model: Model, control: Control) -> Solu
 def _least_violation(
     model: Model, rows: NDArray[np.intp], control: Control, lenient: bool = True
 ) -> tuple[Solution | None, Vector]:
-    """Of these rows alone: the point, checked as a proof, and the scaled violation of each row, which is all 0 if it
-    is no more than rounding."""
+    """Of these rows alone: the point, checked as a proof, and the scaled violation of each row. That is all 0 if there
+    is nothing to search on: it is no more than rounding, or the proof holds, or the time is up."""
     y, point = np.zeros(model.m), None
     if control.stopped():  # at a million variables, merely to set the problem up takes a second
         return None, y
@@ -123,6 +123,8 @@ def _least_violation(
         if verify(model, candidate, lenient) or nearest.outcome == SOLVED:
             point = candidate
             break
+    if _is_farkas(point) or control.stopped():
+        return point, np.zeros(model.m)
     violation = _sizes(y, model)  # y = -r / scale^2
     return point, violation * (violation.max(initial=0) > REAL_VIOLATION)
 

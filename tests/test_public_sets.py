@@ -167,7 +167,7 @@ def test_rounding_in_a_long_sum_is_no_proof_of_infeasibility(path, seed):
 
 
 @public("qplib_convex/QPLIB_9002.mat")
-@pytest.mark.parametrize("seed", [None, 2, 4])
+@pytest.mark.parametrize("seed", [None, 2, 3, 4, 16])
 def test_flows_that_span_twelve_orders(path, seed):
     p = load(path) if seed is None else load(path).shuffled(seed)
     problem = activeqp.Problem(p.Q, p.c, p.A, p.row_lower, p.row_upper, p.lower, p.upper)

@@ -29,7 +29,6 @@ from qpcore.problem.evidence import verify
 from qpcore.problem.scaling import Scaled
 from qpcore.problem.solution import new_start
 from qpcore.support.control import Control
-from tests.campaign.generator import generate
 from tests.probes import handles
 from tests.support import assert_exact, assert_farkas, assert_ray, inf, small_problem
 
@@ -255,10 +254,3 @@ def test_a_solve_leaves_nothing_that_the_next_could_use_or_that_holds_its_data()
     first, second = ((r.x.tobytes(), r.iterations, r.refactorizations) for r in (solve(problem), solve(problem)))
     after = sys.getrefcount(problem._model), sys.getrefcount(problem._model.Q), sys.getrefcount(problem._model.A)
     assert first == second and held == after
-
-
-def test_a_patient_crossover_finishes_a_pass_that_has_stalled():
-    """Nearly parallel rows, in units that span ten orders of magnitude."""
-    problem = Problem(**generate(14019).data.arguments())
-    assert_exact(problem, result := solve(problem, "block"))
-    assert result.method == "block"

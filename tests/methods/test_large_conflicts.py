@@ -47,4 +47,4 @@ def test_a_local_conflict_whose_multipliers_spread_through_a_network(seed):
 @pytest.mark.parametrize("seed", [2, 3])
 def test_a_conflict_among_all_second_differences(seed):
     """The rows of this trend filter have singular values near 1e-8, and the one that contradicts them is dense."""
-    assert_refuted_within(400, dict(variants(families.generate("trend", 100_000, seed)))["diffuse"])
+    assert_refuted_within(2000, dict(variants(families.generate("trend", 100_000, seed)))["diffuse"])

@@ -6,7 +6,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from qpcore.driver import certificates
-from qpcore.driver.outcomes import FINAL, REFUTED, SOLVED, STOPPED
+from qpcore.driver.outcomes import FINAL, REFUTED, SOLVED, STALLED, STOPPED
 from qpcore.driver.workspace import Workspace
 from qpcore.forms.convexity import with_rounding_removed
 from qpcore.forms.correction import correction
@@ -67,9 +67,12 @@ def _correct(case: Case) -> Solution:
     found = case.solve(form.model, case.control, form.map_start(case.answer))
     if found.outcome == STOPPED:
         case.answer.outcome = STOPPED
-    if found.outcome != SOLVED:  # a certificate for the step proves nothing of the problem
+    # A step needs only a few right digits, so it may serve though it fails its own check.
+    # A certificate for it proves nothing of the problem.
+    if found.outcome not in (SOLVED, STALLED):
         return case.answer
     answer = form.restore(found)
+    answer.outcome = SOLVED  # if the check on the problem agrees
     return answer if verify(case.model, answer, flagging=True) else case.answer
 
 

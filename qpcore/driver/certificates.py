@@ -21,7 +21,7 @@ from qpcore.support.control import Control
 
 PROJECTION_ERROR = 0.1  # relative, in the identity that tells a projection from noise
 REAL_VIOLATION = 1e-9  # on the scaled problem: a smaller one is rounding, and no sign of a conflict
-CORE_SHARES = (1e-1, 1e-3, 1e-6)  # of the largest violation: each selects the rows that may hold a conflict
+CORE_SHARES = (1e-1, 1e-3, 1e-6, 1e-12)  # of the largest violation: each selects the rows that may hold a conflict
 SUSPECTS = 8  # one row in so many, of those with the largest multipliers, is searched before all of them
 NEAR_VERTEX = 1000  # dimensions of a null space, each of which takes a primal step or two, ...
 VERTEX_WORK = 400  # ... and what those steps may cost for each variable, row and entry: about two interior passes
@@ -38,9 +38,7 @@ def search(model: Model, control: Control, best: Solution, last: Solution) -> So
     """An attempt like any other: a checked certificate, or else the `best` iterate. The `last` attempt may have left
     a ray, or an iterate that points to a conflict. Those are tried first."""
     ray = last.ray_found
-    found = None
-    if last.outcome == DIVERGED and ray is None:
-        found = _conflict_behind(last.y, model, control) or _conflict_at_a_vertex(last, model, control)
+    found = _conflict_behind(last, model, control) if last.outcome == DIVERGED and ray is None else None
     found = found or _farkas_or_feasible(model, control, lenient=True)
     if found is not None and found.outcome != FARKAS:
         found = _ray_from(found.x, model, control, lenient=True, known=ray)
@@ -68,12 +66,16 @@ def confirm(answer: Solution, model: Model, control: Control) -> Solution:
     return answer
 
 
-def _conflict_behind(y: Vector, model: Model, control: Control) -> Solution | None:
+def _conflict_behind(last: Solution, model: Model, control: Control) -> Solution | None:
     """Most conflicts are local. In a network their multipliers spread far, but fall off with the distance."""
-    by_size = np.argsort(-_sizes(y, model), kind="stable")
+    by_size = np.argsort(-_sizes(last.y, model), kind="stable")
     suspects = np.sort(by_size[: model.m // SUSPECTS + 1])
     found, violation = _least_violation(model, suspects, control)
-    return found if _is_farkas(found) else _conflict_in_core(violation, model, control)
+    if _is_farkas(found):
+        return found
+    if violation.any():  # they do conflict
+        return _conflict_in_core(violation, model, control)
+    return _conflict_at_a_vertex(last, model, control)
 
 
 def _conflict_at_a_vertex(last: Solution, model: Model, control: Control) -> Solution | None:

@@ -38,10 +38,10 @@ def test_purified_multipliers_keep_their_signs_on_dependent_rows(seed):
     assert_refuted_within(28, contradicted(p, random.random(2 * k), hair=1e-5))
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_local_conflict_whose_multipliers_spread_through_a_network(seed):
-    """To minimize the violation of all the rows takes over 80 iterations here, and gives no proof."""
-    assert_refuted_within(100, dict(variants(families.generate("dispatch", 30_000, seed)))["local"])
+@pytest.mark.parametrize(("n", "seed"), [(30_000, 0), (30_000, 1), (30_000, 2), (100_000, 0)])
+def test_a_local_conflict_whose_multipliers_spread_through_a_network(n, seed):
+    """To minimize the violation of all the rows takes far longer here, and mostly gives no proof."""
+    assert_refuted_within(140, dict(variants(families.generate("dispatch", n, seed)))["local"])
 
 
 @pytest.mark.parametrize("seed", [2, 3])

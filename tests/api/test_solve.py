@@ -174,7 +174,7 @@ def slow_problem():
 
 @pytest.mark.parametrize("method", ["primal", "block"])
 def test_time_limit_and_callback_stop_a_long_solve(slow_problem, method):
-    assert solve(slow_problem, method, time_limit=0.5).status == "time_limit"
+    assert solve(slow_problem, method, time_limit=0.05).status == "time_limit"
     seen = []
     result = solve(slow_problem, method, callback=lambda progress: seen.append(progress) or len(seen) == 3)
     assert result.status == "interrupted" and len(seen) == 3
@@ -189,8 +189,16 @@ def test_a_long_dense_factorization_can_be_stopped():
 
 @pytest.mark.parametrize("method", ["primal", "block"])
 def test_ctrl_c_raises_and_leaves_the_solver_working(slow_problem, method):
-    solver = activeqp.Solver(slow_problem, method=method, time_limit=60)
-    threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
+    """The block method may end within any fixed delay, so its timer starts with its iterations."""
+    key = threading.Timer(0.5 if method == "primal" else 0.02, signal.raise_signal, [signal.SIGINT])
+
+    def start_timer(progress):
+        if progress.phase != "setup" and key.ident is None:
+            key.start()
+
+    solver = activeqp.Solver(slow_problem, method, time_limit=60, callback=start_timer if method == "block" else None)
+    if method == "primal":
+        key.start()
     with pytest.raises(KeyboardInterrupt) as caught:
         solver.solve()
     assert caught.value.result.status == "interrupted"

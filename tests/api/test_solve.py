@@ -196,7 +196,8 @@ def test_ctrl_c_raises_and_leaves_the_solver_working(slow_problem, method):
         if progress.phase != "setup" and key.ident is None:
             key.start()
 
-    solver = activeqp.Solver(slow_problem, method, time_limit=60, callback=start_timer if method == "block" else None)
+    callback = start_timer if method == "block" else None
+    solver = activeqp.Solver(slow_problem, method=method, time_limit=60, callback=callback)
     if method == "primal":
         key.start()
     with pytest.raises(KeyboardInterrupt) as caught:

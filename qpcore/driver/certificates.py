@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from qpcore.driver.attempt import Attempt
 from qpcore.driver.outcomes import DIVERGED, FARKAS, RAY, SOLVED, STALLED, STOPPED, UNFINISHED
 from qpcore.driver.workspace import Workspace
-from qpcore.forms.auxiliary import RecessionCone, least_violation, without_objective
+from qpcore.forms.auxiliary import RecessionCone, least_violation
 from qpcore.matrix.definite import is_definite
 from qpcore.problem.arrays import Vector, scale_factors, vectors
 from qpcore.problem.evidence import verify
@@ -23,7 +23,7 @@ PROJECTION_ERROR = 0.1  # relative, in the identity that tells a projection from
 REAL_VIOLATION = 1e-9  # on the scaled problem: a smaller one is rounding, and no sign of a conflict
 CORE_SHARES = (1e-1, 1e-3, 1e-6, 1e-12)  # of the largest violation: each selects the rows that may hold a conflict
 SUSPECTS = 8  # one row in so many, of those with the largest multipliers, is searched before all of them
-NEAR_VERTEX = 1000  # dimensions of a null space, each of which takes a primal step or two, ...
+MOST_FREE = 1000  # dimensions of a null space, each of which takes a primal step or two, ...
 VERTEX_WORK = 400  # ... and what those steps may cost for each variable, row and entry: about two interior passes
 
 # For an auxiliary QP, each with the most variables that it takes: all of them may be in the null space.
@@ -81,9 +81,9 @@ def _conflict_behind(last: Solution, model: Model, control: Control) -> Solution
 def _conflict_at_a_vertex(last: Solution, model: Model, control: Control) -> Solution | None:
     """A conflict that takes in nearly every row leaves little freedom, so a few primal steps from that working set
     prove it. Their LU factors bear the condition of a long chain of rows, where KKT factors would square it."""
-    if last.null_space_dimension > NEAR_VERTEX or control.stopped():
+    if last.null_space_dimension > MOST_FREE or control.stopped():
         return None
-    bare, start = without_objective(model), last.copy()
+    bare, start = model.updated(np.zeros(model.n), Q=None, offset=0), last.copy()
     start.outcome = UNFINISHED
     budget = VERTEX_WORK * (model.n + model.m + model.A.nonzeros)
     found = Workspace().method_for(Attempt("primal", "sparse"), bare, control).run(bare, control, start, budget)
@@ -94,8 +94,6 @@ def _farkas_or_feasible(model: Model, control: Control, lenient: bool) -> Soluti
     """A checked Farkas vector, or else the point of least violation. A real violation can fail as a proof where A is
     so ill-conditioned that to mend a tiny error in A'y would take an x beyond all rounding."""
     nearest, violation = _least_violation(model, np.arange(model.m), control, lenient)
-    if not lenient:
-        return nearest
     return _conflict_in_core(violation, model, control) or nearest
 
 
@@ -112,8 +110,8 @@ def _conflict_in_core(violation: Vector, model: Model, control: Control) -> Solu
 def _least_violation(
     model: Model, rows: NDArray[np.intp], control: Control, lenient: bool = True
 ) -> tuple[Solution | None, Vector]:
-    """Of these rows alone: the point, checked as a proof, and the scaled violation of each row. That is all 0 if there
-    is nothing to search on: it is no more than rounding, or the proof holds, or the time is up."""
+    """Of these rows alone: the point, checked as a proof, and the scaled violation of each row. That is all 0 if no
+    search follows: it is no more than rounding, the proof holds, the test is the strict one, or the time is up."""
     y, point = np.zeros(model.m), None
     if control.stopped():  # at a million variables, merely to set the problem up takes a second
         return None, y
@@ -125,7 +123,7 @@ def _least_violation(
         if verify(model, candidate, lenient) or nearest.outcome == SOLVED:
             point = candidate
             break
-    if _is_farkas(point) or control.stopped():
+    if _is_farkas(point) or not lenient or control.stopped():
         return point, np.zeros(model.m)
     violation = _sizes(y, model)  # y = -r / scale^2
     return point, violation * (violation.max(initial=0) > REAL_VIOLATION)

@@ -1,4 +1,4 @@
-"""Convex QPs whose solutions are certificates for another problem. All but `without_objective` always have one."""
+"""Convex QPs whose solutions are certificates for another problem. Each always has a solution."""
 
 from typing import Any, NamedTuple
 
@@ -18,12 +18,6 @@ def least_violation(model: Model, rows: NDArray[np.intp]) -> Model:
     A = sp.hstack([by_rows(model.A)[rows], sp.eye_array(rows.size)])
     bounds = np.r_[lower[:n], -free], np.r_[upper[:n], free]
     return new_model(squares, None, A, lower[n + rows], upper[n + rows], *bounds, 0.0)
-
-
-def without_objective(model: Model) -> Model:
-    _, lower, upper = vectors(model)
-    n = model.n
-    return new_model(None, np.zeros(n), by_rows(model.A), lower[n:], upper[n:], lower[:n], upper[:n], 0.0)
 
 
 def recession_bounds(model: Model) -> tuple[Vector, Vector]:
